@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint types soak bench
+
+demo: .venv/installed
+	@$(BIN)/sparecast demo
+
+test: .venv/installed-dev
+	@bash .ci/system-packages
+	$(BIN)/pytest -m "not soak"
+
+lint: .venv/installed-dev types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# The checkout is the package, so both tools work on a copy in which it is named `sparecast`.
+types: .venv/installed-dev
+	@link=$$(mktemp -d) && trap 'rm -r "$$link"' EXIT && mkdir "$$link/sparecast" \
+	&& cp -R *.py schemas models streams tools "$$link/sparecast" && cd "$$link" \
+	&& "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" \
+		--cache-dir "$(CURDIR)/.mypy_cache" -p sparecast \
+	&& "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
+
+soak: .venv/installed-dev
+	$(BIN)/pytest -m soak
+
+bench: .venv/installed
+	$(INSTALL) -e ".[bench]"
+	$(BIN)/sparecast bench
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing Sparecast into .venv"
+	@$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[dev]"
+	@touch $@ .venv/installed

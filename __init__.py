@@ -1,0 +1,1 @@
+"""Sparecast: remaining life, demand forecasts and spare orders from condition monitoring."""

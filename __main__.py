@@ -1,0 +1,6 @@
+"""`python -m sparecast`."""
+
+from .tools.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Trackers: they follow each machine's wear, reading by reading."""

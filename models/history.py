@@ -1,0 +1,17 @@
+"""A history, cut into the lives of single parts."""
+
+from dataclasses import dataclass
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One part's life in one machine."""
+
+    machine: str
+    installed: int  # instant (µs): its `installed` event, or else its first reading
+    age_s: Floats  # of each reading; never falling
+    features: dict[str, Floats]  # the same names in every unit; NaN where a reading lacks one
+    end_s: float  # age at failure or removal, or else at the last reading
+    failed: bool  # False: right-censored

@@ -1,0 +1,1 @@
+"""From waveforms and features to one degradation signal."""

@@ -1,0 +1,1 @@
+"""Demand, stock policies, replacement advice and the ledger."""

@@ -1,0 +1,1 @@
+"""The three stages: extract, update and plan."""

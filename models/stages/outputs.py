@@ -1,0 +1,40 @@
+"""What a stage returns, and what the worker needs from a stage that has state."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from ...schemas.records import Demand, Health, Order, Rejected
+
+
+@dataclass
+class Outputs:
+    """Everything that one batch caused. Frames must reach their partition in this order."""
+
+    signals: list[tuple[int, bytes]] = field(default_factory=list)  # (partition, frame) to update
+    risks: list[tuple[int, bytes]] = field(default_factory=list)  # (partition, frame) to plan
+    health: list[Health] = field(default_factory=list)
+    demand: list[Demand] = field(default_factory=list)
+    orders: list[Order] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)  # records by what became of them
+
+
+class Stateful(Protocol):
+    """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule."""
+
+    def process(self, frames: Sequence[bytes]) -> Outputs:
+        """Take the next frames of the input log. Frames seen before change nothing."""
+        ...
+
+    def changed_pages(self) -> dict[str, bytes | None]:
+        """The pages that changed since the last call; None for one that is gone.
+
+        They are valid only together: store all of them or none.
+        """
+        ...
+
+    def restore(self, pages: Mapping[str, bytes]) -> None:
+        """Load all pages of one checkpoint into a new stage."""
+        ...

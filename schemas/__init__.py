@@ -1,0 +1,1 @@
+"""Records, the plant file, the model file and their codecs."""

@@ -1,0 +1,1 @@
+"""Decoders for the message formats that the input topics take."""

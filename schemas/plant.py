@@ -1,0 +1,76 @@
+"""The plant file: which machines hold which parts, and how messages name them."""
+
+import hashlib
+import tomllib
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from .errors import InputError
+from .limits import MAX_NAME_LENGTH
+from .model import load_model
+from .part import Part
+from .strict import convert, read_settings_text
+from .times import parse_duration
+
+
+class Input(msgspec.Struct, frozen=True, kw_only=True):
+    """The `[input]` table."""
+
+    machine_tag: str = "machine"
+    ignore_features: tuple[str, ...] = ()
+
+
+class Plant(msgspec.Struct, frozen=True, kw_only=True):
+    """A plant file with its models loaded."""
+
+    parts: dict[str, Part]
+    input: Input = Input()
+
+    def part_of(self, machine: str) -> Part | None:
+        """The first part that lists this machine, by name or by pattern."""
+        for part in self.parts.values():
+            if any(machine == entry or fnmatchcase(machine, entry) for entry in part.machines):
+                return part
+        return None
+
+
+class _Outline(msgspec.Struct):
+    parts: dict[str, dict[str, Any]]
+    input: Input = Input()
+
+
+def fingerprint(settings: object) -> str:
+    """A short digest that changes whenever the settings do."""
+    return hashlib.blake2b(msgspec.json.encode(settings), digest_size=8).hexdigest()
+
+
+def load_plant(path: Path) -> Plant:
+    """Read and check a plant file and the model files that it names."""
+    try:
+        data = tomllib.loads(read_settings_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    outline = convert(data, _Outline, str(path))
+    if not outline.parts:
+        raise InputError(f"{path}: has no parts; add a table such as [parts.bearing]")
+    parts = {name: _load_part(name, table, path) for name, table in outline.parts.items()}
+    return Plant(parts=parts, input=outline.input)
+
+
+def _load_part(name: str, table: dict[str, Any], path: Path) -> Part:
+    place = f"parts.{name}"
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise InputError(f"{path}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters")
+    settings = {**table, "name": name}
+    for field in msgspec.structs.fields(Part):
+        if field.name.endswith("_s") and field.encode_name in table:
+            try:
+                settings[field.encode_name] = parse_duration(str(table[field.encode_name]))
+            except ValueError as error:
+                raise InputError(f"{path}: {place}.{field.encode_name}: {error}") from None
+    if isinstance(table.get("model"), str):
+        settings["model"] = msgspec.to_builtins(load_model(path.parent / table["model"]))
+    return convert(settings, Part, str(path), place)

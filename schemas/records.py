@@ -1,0 +1,77 @@
+"""The records on the output topics."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+Time = Annotated[
+    str, Meta(description="RFC 3339, in UTC", extra_json_schema={"format": "date-time"})
+]
+Stage = Literal["healthy", "degrading", "failed", "idle"]
+Action = Literal["run", "order", "replace"]
+
+
+class Output(msgspec.Struct, frozen=True, kw_only=True):
+    """What every output has. A replay may repeat an `id`, but never with other content."""
+
+    schema: Literal[1] = 1
+    id: str
+    time: Time
+
+
+class Health(Output, frozen=True, kw_only=True):
+    """One machine's condition, remaining life and advice."""
+
+    machine: str
+    part: str
+    stage: Stage
+    signal: float | None
+    threshold: float | None
+    sensor: Literal["ok", "stuck"]
+    age_s: float
+    life_p05_s: float | None
+    life_p50_s: float | None
+    life_p95_s: float | None
+    action: Action
+    order_at: Time | None
+    replace_at: Time | None
+
+
+class Demand(Output, frozen=True, kw_only=True):
+    """How many spares of a part the plant will need within `horizon_s`, and its stock."""
+
+    part: str
+    horizon_s: float
+    mean: float
+    pmf: list[float]  # pmf[k] is the probability of needing exactly k
+    base_stock: int
+    on_hand: int
+    on_order: int
+    overdue: int  # of `on_order`, past its lead time
+    stockout_probability: float
+    machines: int
+    stale: int
+
+
+class Order(Output, frozen=True, kw_only=True):
+    """Spares to buy. Act on each `id` once."""
+
+    part: str
+    quantity: int
+    needed_by: Time
+    policy: str
+    reason: str
+    at_risk: list[str]
+
+
+class Rejected(Output, frozen=True, kw_only=True):
+    """An input that could not be used."""
+
+    reason: str
+    detail: str
+    topic: str
+    partition: int
+    offset: int
+    index: int  # which record of the message
+    original: bytes  # base64 in JSON

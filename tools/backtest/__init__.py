@@ -1,0 +1,1 @@
+"""Accuracy and cost, measured on units that the fit did not see."""

@@ -1,0 +1,1 @@
+"""A local one-node Apache Kafka."""

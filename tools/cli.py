@@ -1,0 +1,80 @@
+"""The `sparecast` command. Each subcommand is imported only when it is called."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from ..schemas.errors import InputError
+from .terminal import plain
+
+COMMANDS = (
+    "demo",
+    "init",
+    "features",
+    "fit",
+    "predict",
+    "backtest",
+    "run",
+    "simulate",
+    "report",
+    "check",
+    "worker",
+    "kafka",
+    "replay",
+    "tail",
+    "archive",
+    "bench",
+)
+
+
+class _LazyGroup(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS:
+            return None
+        single = typer.Typer(add_completion=False, rich_markup_mode=None)
+        module = importlib.import_module(f".commands.{cmd_name}", __package__)
+        single.command(cmd_name)(module.command)
+        return typer.main.get_command(single)
+
+
+app = typer.Typer(
+    cls=_LazyGroup,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+@app.callback()
+def _root() -> None:
+    """Remaining life, demand forecasts and spare orders from condition monitoring.
+
+    Example: sparecast demo
+    """
+
+
+def main() -> None:
+    """Run a command. Bad input ends with status 2 and a message, not a traceback."""
+    # The arrays here are small; a pool of BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="sparecast")
+    except (InputError, OSError) as error:
+        for line in f"sparecast: {_describe(error)}".splitlines():
+            print(plain(line), file=sys.stderr)
+        sys.exit(2)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

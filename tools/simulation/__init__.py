@@ -1,0 +1,1 @@
+"""A seeded plant that wears, fails and is restocked."""

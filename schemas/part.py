@@ -8,12 +8,14 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import field
 
+from .limits import MAX_QUANTITY
 from .model import Model
 
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 Period = Annotated[float, msgspec.Meta(ge=0.001)]
 Count = Annotated[int, msgspec.Meta(ge=0)]
+Quantity = Annotated[int, msgspec.Meta(ge=1, le=MAX_QUANTITY)]
 
 
 class Costs(msgspec.Struct, frozen=True, kw_only=True):
@@ -50,6 +52,13 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     notice_s: NonNegative = field(name="notice", default=0.0)
     on_hand: Count = 0
     costs: Costs = Costs()
+
+    service_level: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
+    min_order: Quantity = 1
+    pack_size: Quantity = 1
+    assume_delivery: bool = False
+    plug_in: bool = False
+    discount: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0  # for each review
 
     geometry: Geometry | None = None
     rpm: Positive | None = None

@@ -1,0 +1,54 @@
+"""The distribution of a sum of independent counts."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jit import jit
+
+NEGLIGIBLE = 1e-20
+BLOCK = 256
+
+
+def pooled_pmf(tails: Floats) -> Floats:
+    """The pmf of the total, where `tails[i, k]` is P(count i > k)."""
+    first, body = _pool(np.ascontiguousarray(tails))
+    beyond = np.cumsum(body[::-1])[::-1]
+    return np.concatenate((np.zeros(first), body[: np.count_nonzero(beyond > 1e-13)]))
+
+
+@jit
+def _pool(tails: Floats) -> tuple[int, Floats]:
+    # Summing in blocks and dropping both negligible ends keeps the work linear in the pool's size.
+    # Unlike an FFT, it leaves small probabilities accurate and none negative.
+    count, depth = tails.shape
+    first, total = 0, np.ones(1)
+    own = np.empty(depth + 1)
+    for start in range(0, count, BLOCK):
+        block = np.ones(1)
+        for row in range(start, min(start + BLOCK, count)):
+            above = 1.0
+            for k in range(depth):
+                own[k] = above - tails[row, k]
+                above = tails[row, k]
+            own[depth] = above
+            skipped, block = _add(block, own)
+            first += skipped
+        skipped, total = _add(total, block)
+        first += skipped
+    return first, total
+
+
+@jit
+def _add(long: Floats, short: Floats) -> tuple[int, Floats]:
+    total = np.zeros(len(long) + len(short) - 1)
+    for j in range(len(short)):
+        weight = short[j]
+        if weight > 0.0:
+            for i in range(len(long)):
+                total[i + j] += weight * long[i]
+    low, high = 0, len(total)
+    while low < high - 1 and total[low] < NEGLIGIBLE:
+        low += 1
+    while high > low + 1 and total[high - 1] < NEGLIGIBLE:
+        high -= 1
+    return low, total[low:high]

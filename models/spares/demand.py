@@ -1,0 +1,111 @@
+"""How many spares a pool of machines will need (Li and Ryan, 2008)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Rows
+from ..interfaces import FAILED, INSTALL, REPLACE, Tracker
+from .convolution import pooled_pmf
+from .pool import Pool
+
+UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
+NEGLIGIBLE = 1e-12
+MOST_REPEATS = 200  # of one machine within one horizon
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Demand within a horizon."""
+
+    horizon_s: float
+    pmf: Floats
+    risk: Floats  # for each machine, the chance that it needs at least one spare
+    due_s: Floats  # for each machine, when it is known to need one; infinite if it is not
+
+    @property
+    def mean(self) -> float:
+        """The expected number of spares."""
+        return float((self.pmf * np.arange(len(self.pmf))).sum())
+
+    def level(self, probability: float) -> int:
+        """The least stock that covers demand with this probability."""
+        covered = np.cumsum(self.pmf)
+        return min(int(np.searchsorted(covered, max(probability, 1e-15))), len(covered) - 1)
+
+    def beyond(self, stock: int) -> float:
+        """The chance that demand exceeds this stock."""
+        return min(float(self.pmf[stock + 1 :].sum()), 1.0)
+
+
+class Forecaster:
+    """Counts each machine once: its present part, and then that part's successors."""
+
+    def __init__(self, tracker: Tracker, plug_in: bool = False) -> None:
+        self._tracker = tracker
+        self._plug_in = plug_in
+        zero = np.zeros(1)
+        new = tracker.track(
+            tracker.fresh(1), np.zeros(1, np.int64), np.full(1, INSTALL, np.uint8), zero, zero
+        )
+        self._new = tracker.plug_in(new) if plug_in else new
+
+    def forecast(self, pool: Pool, horizon_s: float) -> Forecast:
+        """The pool's demand from now until `horizon_s` from now."""
+        estimates = self._tracker.plug_in(pool.estimates) if self._plug_in else pool.estimates
+        down = pool.empty | (pool.stage == FAILED)
+        due_s = np.where(np.isnan(pool.replace_in_s), np.inf, np.maximum(pool.replace_in_s, 0.0))
+        due_s[down | ((pool.action == REPLACE) & np.isinf(due_s))] = 0.0
+        if not len(due_s):
+            return Forecast(horizon_s, np.ones(1), np.zeros(0), due_s)
+
+        silent_s = np.maximum(pool.silent_s, 0.0)
+        risk, evidence = self.first_failure(estimates, silent_s, horizon_s)
+        certain = due_s <= horizon_s
+        risk[certain] = 1.0
+        columns = [risk]
+        rows = np.flatnonzero(risk > NEGLIGIBLE)
+        while len(rows) and len(columns) < MOST_REPEATS:
+            nth = len(columns) + 1
+            own = self._tracker.life(estimates[rows]).nth_failure(silent_s[rows] + horizon_s, nth)
+            own = np.where(down[rows], 0.0, own / evidence[rows])
+            # Had the part failed in the silence, its successor would still start only now.
+            aged = np.flatnonzero((silent_s[rows] > 0) & (own > NEGLIGIBLE))
+            if len(aged):
+                most = self._successors(np.array([horizon_s]), nth - 1)
+                own[aged] = np.minimum(own[aged], risk[rows[aged]] * most)
+            # The swap comes at its date or at a failure before that, whichever is first.
+            dated = np.flatnonzero(certain[rows])
+            if len(dated):
+                after = self._successors(horizon_s - due_s[rows[dated]], nth - 1)
+                own[dated] = np.maximum(own[dated], after)
+            column = np.zeros(len(risk))
+            column[rows] = np.clip(own, 0.0, columns[-1][rows])
+            columns.append(column)
+            rows = rows[column[rows] > NEGLIGIBLE]
+        return Forecast(horizon_s, pooled_pmf(np.stack(columns, axis=1)), risk, due_s)
+
+    def first_failure(
+        self, estimates: Rows, silent_s: Floats, horizon_s: float
+    ) -> tuple[Floats, Floats]:
+        """P(failed by the horizon | none was reported in the silence), and P(none was reported).
+
+        The longer a worn part is silent, the likelier it is that it failed and nobody said so.
+        """
+        risk = self._tracker.life(estimates).cdf((silent_s + horizon_s)[:, None])[:, 0]
+        reported = np.zeros(len(risk))
+        aged = np.flatnonzero((silent_s > 0) & (risk > 0))
+        if len(aged):
+            before = self._tracker.life(estimates[aged]).cdf(silent_s[aged, None])[:, 0]
+            reported[aged] = (1 - UNREPORTED) * before
+        return np.clip((risk - reported) / (1 - reported), 0.0, 1.0), 1 - reported
+
+    def _successors(self, seconds: Floats, nth: int) -> Floats:
+        return self._tracker.life(np.repeat(self._new, len(seconds))).nth_failure(seconds, nth)
+
+
+def most_urgent(forecast: Forecast, most: int) -> Ints:
+    """The machines that weigh most in the forecast, most urgent first."""
+    risk = forecast.risk
+    rows = np.flatnonzero(risk >= max(min(0.01, risk.max(initial=0.0) / 2), NEGLIGIBLE))
+    return rows[np.lexsort((forecast.due_s[rows], -risk[rows]))[:most]]

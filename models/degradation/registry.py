@@ -1,0 +1,48 @@
+"""Which tracker runs which kind of model. A new kind is one file and one line here."""
+
+from importlib import import_module
+
+import numpy as np
+
+from ...schemas.model import Model
+from ..arrays import Rows
+from ..interfaces import HOLD, Tracker
+
+# Imported on use: the neural predictor needs an optional library.
+TRACKERS = {
+    "wear": ("textbook", "TextbookTracker"),
+    "weibull": ("baselines", "WeibullTracker"),
+    "no-updating": ("baselines", "NoUpdatingTracker"),
+    "neural": ("neural", "NeuralTracker"),
+}
+
+
+def tracker_for(model: Model) -> Tracker:
+    """The tracker that runs this model."""
+    module, name = TRACKERS[model.kind]
+    tracker: Tracker = getattr(import_module(f".{module}", __package__), name)(model)
+    return tracker
+
+
+def carry_over(old: Model, new: Model, states: Rows) -> Rows:
+    """States for `new` from those stored under `old`.
+
+    What was learnt is kept if it means the same under both. Otherwise each part keeps its age,
+    and the next readings place it on the new scale.
+    """
+    before, after = tracker_for(old), tracker_for(new)
+    if type(before) is type(after) and _meaning(old) == _meaning(new):
+        return states.copy()
+    count = len(states)
+    held, zeros = np.full(count, HOLD, np.uint8), np.zeros(count)
+    ages = before.track(states.copy(), np.arange(count), held, zeros, zeros)["age_s"]
+    carried = after.fresh(count)
+    if resume := getattr(after, "resume", None):
+        resume(carried, ages)
+    elif "age_s" in (after.state_dtype.names or ()):
+        carried["age_s"] = ages
+    return carried
+
+
+def _meaning(model: Model) -> tuple[object, ...]:
+    return model.signal, model.scale, model.unit_s, model.neural

@@ -1,0 +1,99 @@
+"""A history as one signal for each life, and the choices that every fit shares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.errors import InputError
+from ...schemas.model import Fusion, Scale
+from ...schemas.strict import nearest
+from ...schemas.times import UNIT_SECONDS
+from ..arrays import Floats
+from ..history import Unit
+from ..signals.combine import fuse, names_of
+
+FEWEST_READINGS = 3
+
+
+@dataclass(frozen=True)
+class Path:
+    """One life's signal, without gaps."""
+
+    age_s: Floats
+    signal: Floats
+    end_s: float
+    failed: bool
+
+
+def paths_of(units: Sequence[Unit], signal: str | Fusion) -> list[Path]:
+    """The lives that have enough readings of the signal to show a trend."""
+    paths = []
+    for unit in units:
+        values = fuse(signal, [unit.features[name] for name in names_of(signal)])
+        seen = np.isfinite(values)
+        age_s = unit.age_s[seen]
+        if len(age_s) >= FEWEST_READINGS and age_s[-1] > age_s[0]:
+            paths.append(Path(age_s, values[seen], unit.end_s, unit.failed))
+    if not paths:
+        raise InputError(
+            f"no life has {FEWEST_READINGS} readings of {', '.join(names_of(signal))} at "
+            "different times, which is the least that shows a trend; give a longer history"
+        )
+    return paths
+
+
+def ends(values: Floats) -> tuple[float, float]:
+    """Where a series starts and where it ends, each proof against a spike or a stop."""
+    count = min(max(len(values) // 30, 1), 5) | 1
+    return float(np.median(values[: 3 * count - 2])), float(np.median(values[-count:]))
+
+
+def choose_signal(units: Sequence[Unit], signal: str | None) -> str:
+    """The named feature, or else the one whose change over a life is largest and most alike."""
+    names = list(units[0].features) if units else []
+    if not names:
+        raise InputError("the history has no readings with a numeric feature")
+    if signal is None:
+        return max(names, key=lambda name: trend(units, name))
+    if signal not in names:
+        raise InputError(f"the history has no feature {signal!r}; {nearest(signal, names)}")
+    return signal
+
+
+def trend(units: Sequence[Unit], name: str) -> float:
+    """A feature's mean change over a life, over its scatter within and between lives."""
+    series = [(u.features[name][np.isfinite(u.features[name])], u.failed) for u in units]
+    series = [(values, failed) for values, failed in series if len(values) >= FEWEST_READINGS]
+    whole = [v for v, failed in series if failed] or [v for v, _ in series]
+    if not whole:
+        return -1.0
+    first, last = np.array([ends(values) for values in whole]).T
+    jitter = np.mean([np.abs(np.diff(values, 2)).mean() for values in whole])
+    change = abs(np.mean(last - first))
+    return float(change / (last.std() + jitter + 0.01 * change)) if change else 0.0
+
+
+def choose_threshold(paths: Sequence[Path], threshold: float | None) -> float:
+    """The given threshold, or else the median signal at failure."""
+    if threshold is not None:
+        return threshold
+    last = [ends(path.signal)[1] for path in paths if path.failed]
+    if not last:
+        raise InputError(
+            f"none of the {len(paths)} lives ends in a `failed` event, so nothing shows where a "
+            "part fails; give the failures with --events, or the failing signal with --threshold"
+        )
+    return float(np.median(last))
+
+
+def choose_time_unit(paths: Sequence[Path]) -> str:
+    """The longest unit of which a typical life has at least twenty."""
+    typical = np.median([path.end_s for path in paths])
+    return next((unit for unit in ("d", "h", "min") if typical >= 20 * UNIT_SECONDS[unit]), "s")
+
+
+def levels(signal: Floats, scale: Scale) -> Floats:
+    """Signals on a scale."""
+    x = signal + scale.offset
+    return np.log(x) if scale.power == 0 else x**scale.power / scale.power

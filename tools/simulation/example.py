@@ -1,0 +1,128 @@
+"""The example plant: pumps that share one kind of bearing."""
+
+import json
+import math
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+
+from ...schemas.model import Model, save_model
+from ...schemas.part import Costs, Part
+from ...schemas.plant import Plant
+from ...schemas.times import from_datetime
+from .floor import Floor
+from .lives import SimulatedLives, training_units
+from .loop import UseOneBuyOne, telemetry
+from .site import Site, numbered
+from .stockroom import Stockroom
+from .wear import DAY_S, Wear
+
+START = from_datetime(datetime(2026, 1, 1, tzinfo=UTC))
+STEP_S = 4 * 3600.0
+LEAD_TIME_S = 7 * DAY_S
+BEARING = Wear()
+TRAINING_LIVES = 40
+COSTS = Costs(
+    unit=400,
+    emergency=900,
+    holding_per_day=1.0,
+    shortage_per_day=5000,
+    planned=600,
+    failure=6000,
+    ordering=10,
+)
+
+
+@cache
+def example_model() -> Model:
+    """The default model, fitted to lives of the example bearing. It is not told the truth."""
+    from ...models.fitting.fit import fit  # slow to import, and the open loop needs no model
+
+    return fit(training_units(BEARING, STEP_S, TRAINING_LIVES), signal=BEARING.signal)
+
+
+def example_plant(machines: int = 40, **changes: Any) -> Plant:
+    """The example's plant, with an opening stock to suit its size. `changes` are `Part` fields."""
+    part = Part(
+        name="bearing",
+        model=changes.get("model") or example_model(),
+        machines=("pump-*",),
+        lead_time_s=LEAD_TIME_S,
+        review_every_s=DAY_S,
+        publish_every_s=DAY_S,
+        notice_s=DAY_S,
+        on_hand=_opening_stock(machines),
+        costs=COSTS,
+    )
+    return Plant(parts={part.name: msgspec.structs.replace(part, **changes)})
+
+
+def example_site(machines: int, seed: int = 0, step_s: float = STEP_S, **changes: Any) -> Site:
+    """The example's pumps. `changes` are `Part` fields."""
+    part = example_plant(machines, **changes).parts["bearing"]
+    return Site(part, numbered("pump-", machines), BEARING, step_s, seed)
+
+
+def open_loop(
+    machines: int,
+    steps: int | None = None,
+    *,
+    seed: int = 0,
+    aged: bool = False,
+    step_s: float = STEP_S,
+    start: int = START,
+    wear: Wear = BEARING,
+) -> Iterator[pa.RecordBatch]:
+    """The example plant run to failure: for each step its readings, then its events if any."""
+    lives = SimulatedLives(wear, machines, step_s, seed, aged)
+    stock = Stockroom(_opening_stock(machines), LEAD_TIME_S)
+    floor = Floor("bearing", numbered("pump-", machines), lives, stock, start, emergency=True)
+    for batches in telemetry(floor, UseOneBuyOne(floor), steps):
+        yield from batches
+
+
+def write_plant(plant: Plant, folder: Path) -> Path:
+    """Write `plant.toml` and its model files into the folder, and return the former's path."""
+    lines = ["# A simulated plant, written by Sparecast."]
+    for number, part in enumerate(plant.parts.values(), 1):
+        model = "model.json" if len(plant.parts) == 1 else f"model-{number}.json"
+        save_model(part.model, folder / model)
+        name = part.name if part.name.isascii() and part.name.isalnum() else _toml(part.name)
+        lines += ["", f"[parts.{name}]", f'model = "{model}"', *_table(part, f"parts.{name}")]
+    path = folder / "plant.toml"
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def _table(settings: msgspec.Struct, place: str) -> list[str]:
+    keys, tables = [], []
+    for field in msgspec.structs.fields(settings):
+        key, value = field.encode_name, getattr(settings, field.name)
+        if key in ("name", "model") or (value == field.default and key != "policy"):
+            continue
+        if isinstance(value, msgspec.Struct):
+            tables += ["", f"[{place}.{key}]", *_table(value, f"{place}.{key}")]
+        else:
+            keys.append(f"{key} = {_toml(_duration(value) if field.name[-2:] == '_s' else value)}")
+    return keys + tables
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1)):
+        if seconds % size == 0:
+            return f"{seconds / size:.0f}{unit}"
+    return f"{seconds:f}s"
+
+
+def _opening_stock(machines: int) -> int:
+    demand = machines * LEAD_TIME_S / BEARING.typical_life_s
+    return math.ceil(demand + 1.5 * math.sqrt(demand))

@@ -1,0 +1,120 @@
+"""How simulated parts really wear: the truth that the pipeline has to estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from .chance import Keys, branch, normal, uniform
+
+DAY_S = 86400.0
+_START, _DRIFT, _ONSET, _THRESHOLD, _AGE, _JUMP, _STEPS = range(7)
+_WALK, _BRIDGE, _NOISE, _SPIKE, _SPIKE_SIZE = range(5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wear:
+    """A part is flat until its onset; then its level is a Brownian motion with drift.
+
+    Levels are on the scale that `power` and `offset` give, as in a model file. Rates are per day.
+    The defaults are a pump bearing that runs at 1.8 mm/s, fails near 11 mm/s after some four
+    months, and shows it for the last month.
+    """
+
+    signal: str = "rms"
+    power: float = 0.0
+    offset: float = 0.0
+    onset_days: float = 100.0  # Weibull scale; 0: wear begins at once
+    onset_shape: float = 2.5
+    start: float = math.log(1.8)
+    start_sd: float = 0.12
+    drift: float = 0.06
+    drift_sd: float = 0.015
+    correlation: float = 0.0
+    diffusion: float = 0.0012
+    noise_sd: float = 0.04
+    threshold: float = math.log(11.0)
+    threshold_sd: float = 0.05
+    spikes: float = 0.002  # share of readings
+    stops: float = 0.01  # share of days on which a machine stands still
+
+    @property
+    def typical_life_s(self) -> float:
+        """Roughly the mean life."""
+        healthy = self.onset_days * math.gamma(1 + 1 / self.onset_shape)
+        return (healthy + (self.threshold - self.start) / self.drift) * DAY_S
+
+    def to_signal(self, level: Floats) -> Floats:
+        """What a sensor shows at this level."""
+        if self.power == 0:
+            return np.exp(level) - self.offset
+        if self.power == 1:
+            return level - self.offset
+        return np.maximum(self.power * level, 1e-12) ** (1 / self.power) - self.offset
+
+
+class Paths:
+    """The wear of some parts, step by step. Each part's path follows from its key alone."""
+
+    def __init__(self, wear: Wear, step_s: float, keys: Keys) -> None:
+        self.wear, self.step_s = wear, step_s
+        full_scale = np.abs(wear.to_signal(np.array([wear.start, wear.threshold]))).max()
+        self._decimals = 5 - math.floor(math.log10(full_scale))  # six digits, as sensors give
+        self.keys = keys.copy()
+        self.steps = np.zeros(len(keys), np.int64)
+        self.level, self.drift, self.onset_s, self.threshold = np.zeros((4, len(keys)))
+        self.renew(np.arange(len(keys)), keys)
+
+    def renew(self, slots: Ints, keys: Keys) -> None:
+        """Put new parts into these slots."""
+        wear, first = self.wear, normal(keys, _START)
+        second = wear.correlation * first + math.sqrt(1 - wear.correlation**2) * normal(
+            keys, _DRIFT
+        )
+        self.keys[slots], self.steps[slots] = keys, 0
+        self.level[slots] = wear.start + wear.start_sd * first
+        # A normal drift can be negative, and such a part would last for ever.
+        self.drift[slots] = np.maximum(wear.drift + wear.drift_sd * second, wear.drift / 5)
+        self.threshold[slots] = wear.threshold + wear.threshold_sd * normal(keys, _THRESHOLD)
+        weibull = (-np.log(uniform(keys, _ONSET))) ** (1 / wear.onset_shape)
+        self.onset_s[slots] = wear.onset_days * DAY_S * weibull
+
+    def age(self) -> None:
+        """Move each new part to a random point of its life, as in a plant that has long run."""
+        room = np.maximum(self.threshold - self.level, 0)
+        life_s = self.onset_s + room / self.drift * DAY_S
+        self.steps = (uniform(self.keys, _AGE) * life_s / self.step_s).astype(np.int64)
+        days = np.maximum(self.steps * self.step_s - self.onset_s, 0) / DAY_S
+        # A Brownian bridge to the threshold, since the part is known to have lasted until now.
+        left = np.maximum(1 - self.drift * days / np.maximum(room, 1e-300), 0)
+        spread = np.sqrt(self.wear.diffusion * days * left)
+        rise = self.drift * days + spread * normal(self.keys, _JUMP)
+        self.level += room - np.abs(room - rise)
+
+    def advance(self, slots: Ints) -> tuple[Floats, Floats]:
+        """Run for one step. Returns the readings, and how far into the step each part failed."""
+        wear = self.wear
+        self.steps[slots] += 1
+        steps = self.steps[slots]
+        keys = branch(self.keys[slots], _STEPS + steps)
+        worn_s = np.minimum(steps * self.step_s - self.onset_s[slots], self.step_s)
+        failed_s = np.full(len(slots), np.inf)
+        worn = np.flatnonzero(worn_s > 0)
+        failed_s[worn] = self._walk(slots[worn], keys[worn], worn_s[worn] / DAY_S)
+        signal = wear.to_signal(self.level[slots] + wear.noise_sd * normal(keys, _NOISE))
+        spiked = np.flatnonzero(uniform(keys, _SPIKE) < wear.spikes)
+        signal[spiked] *= 2 + 3 * uniform(keys[spiked], _SPIKE_SIZE)
+        return np.round(signal, self._decimals), failed_s
+
+    def _walk(self, slots: Ints, keys: Keys, days: Floats) -> Floats:
+        variance = self.wear.diffusion * days
+        rise = self.drift[slots] * days + np.sqrt(variance) * normal(keys, _WALK)
+        before = self.threshold[slots] - self.level[slots]
+        after = before - rise
+        self.level[slots] += rise
+        # Between two readings below the threshold, the path touched it with probability
+        # exp(−2·before·after/variance).
+        touched = -np.log(uniform(keys, _BRIDGE)) * variance >= 2 * before * after
+        share = np.maximum(before, 0) / (np.abs(before) + np.abs(after) + 1e-300)
+        return np.where(touched | (before <= 0), share * self.step_s, np.inf)

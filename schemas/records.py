@@ -52,6 +52,12 @@ class Demand(Output, frozen=True, kw_only=True):
     stockout_probability: float
     machines: int
     stale: int
+    price: float | None = None  # `spot`: today's
+    next_price: float | None = None  # `spot`: expected at the next review
+    sell: int | None = None  # `spot`: spares on hand that are better sold at today's price
+    myopic_level: int | None = None  # `optimal`: the level that `base-stock` would hold
+    myopic_loss: float | None = None  # `optimal`: what `base-stock` would cost more, as a share
+    myopic_loss_bound: float | None = None
 
 
 class Order(Output, frozen=True, kw_only=True):

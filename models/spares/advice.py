@@ -1,29 +1,173 @@
-"""When to order for one machine, and when to replace its part."""
+"""When to order for one machine, and when to replace its part.
+
+The advice takes it that a spare will be there; the review sees to that.
+"""
 
 import numpy as np
 
 from ...schemas.part import Part
-from ..arrays import Codes, Floats, Rows
-from ..interfaces import FAILED, ORDER, REPLACE, RUN, Tracker
-from . import economics
+from ...schemas.times import UNIT_SECONDS
+from ..arrays import Codes, Flags, Floats, Rows
+from ..interfaces import FAILED, HEALTHY, ORDER, REPLACE, Tracker
+from . import economics, renewal
+from .demand import new_part
+from .life_table import tabulate
 
-RISK_THAT_MATTERS = 0.05
+CRITICAL = ("sequential", "joint")
+RISK_THAT_MATTERS = 1 - economics.DEFAULT_SERVICE_LEVEL
+CHUNK = 4096  # machines whose tables are held at once
 
 
 class Adviser:
     """Pure and row by row: a machine's advice never depends on the others in the call."""
 
     def __init__(self, part: Part, tracker: Tracker) -> None:
-        self._tracker = tracker
-        self._horizon_s = economics.horizon_s(part)
+        self._part, self._tracker = part, tracker
+        costs = part.costs
+        failure = costs.failure or 0.0
+        self._terms = terms = renewal.Terms(
+            planned=float(max(costs.planned or 0.0, 1e-6 * failure)),
+            failure=float(failure),
+            holding=economics.holding_per_s(part),
+            shortage=costs.shortage_per_day / economics.DAY_S,
+            ordering=float(costs.ordering if part.policy == "joint" else 0.0),
+            lead_time=float(part.lead_time_s),
+        )
+        self._plans = costs.planned is not None and terms.failure > terms.planned
+        # With the spare at hand, the order's cost is one more cost of each cycle.
+        self._at_hand = terms._replace(
+            planned=terms.planned + terms.ordering, failure=terms.failure + terms.ordering
+        )
+        self._weighs_stock = False
+        self._order_risk = RISK_THAT_MATTERS
+        if part.policy in CRITICAL and part.service_level is not None:
+            self._order_risk = 1 - part.service_level
+        elif part.policy in CRITICAL and terms.holding and terms.shortage:
+            self._weighs_stock = True
+            self._order_risk = terms.holding / (terms.holding + terms.shortage)
+
+        new = new_part(tracker)
+        lives = tracker.life(new).quantiles([0.5, 0.1, 0.01])[0]
+        self._typical_s = float(next((t for t in lives if 0 < t < np.inf), UNIT_SECONDS["year"]))
+        self._retirement_s = self._retirement(new)
 
     def actions(self, estimates: Rows, interval_s: Floats) -> Codes:
-        """What to do at each of these readings."""
-        risk = self._tracker.life(estimates).cdf(np.array([[self._horizon_s]]))[:, 0]
-        actions = np.where(risk >= RISK_THAT_MATTERS, ORDER, RUN).astype(np.uint8)
-        actions[estimates["stage"] == FAILED] = REPLACE
+        """What to do at each of these readings. Most need one value of the life distribution."""
+        step = self._step(interval_s)
+        # Orders go out only at reviews, so look as far as the next chance to order.
+        cover = self._part.lead_time_s + np.maximum(self._part.review_every_s, interval_s)
+        risk = self._risk(estimates, cover)
+        order = risk >= self._order_risk
+        replace = estimates["stage"] == FAILED
+        if self._plans:
+            healthy = estimates["stage"] == HEALTHY
+            order |= healthy & (estimates["age_s"] + cover >= self._retirement_s)
+            rows = np.flatnonzero(~order & ~healthy & self._may_pay(estimates, cover, step, risk))
+            if len(rows):
+                order[rows] = self._pays(estimates[rows], cover[rows], step[rows], risk[rows])
+            until = self._part.notice_s + step
+            rows = np.flatnonzero(~replace & self._may_pay(estimates, until, step, risk, cover))
+            if len(rows):
+                replace[rows] = self._due(estimates[rows], step[rows])
+        actions = order.astype(np.uint8) * np.uint8(ORDER)
+        actions[replace] = REPLACE
         return actions
 
     def schedule(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
-        """Seconds until the order and until the replacement; NaN without advice."""
-        return np.full(len(estimates), np.nan), np.full(len(estimates), np.nan)
+        """Seconds until the order and until the replacement; NaN without advice.
+
+        An order in the past is one that is too late for the replacement unless a spare is at hand.
+        """
+        order_s, replace_s = np.empty(len(estimates)), np.empty(len(estimates))
+        for start in range(0, len(estimates), CHUNK):
+            rows = slice(start, start + CHUNK)
+            order_s[rows], replace_s[rows] = self._dates(estimates[rows], interval_s[rows])
+        order_s[np.isinf(order_s)] = np.nan
+        replace_s[np.isinf(replace_s)] = np.nan
+        return order_s, replace_s
+
+    def _dates(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
+        part, step = self._part, self._step(interval_s)
+        actions = self.actions(estimates, interval_s)
+        arrival, replace = np.full((2, len(estimates)), np.inf)
+        healthy = estimates["stage"] == HEALTHY
+        if self._plans:
+            # The formulas plan as if no reading would follow. For a healthy part their date would
+            # recede for as long as it stays healthy, so it is given the age at which it is retired.
+            retire = np.maximum(self._retirement_s - estimates["age_s"], part.notice_s + step)
+            replace[healthy] = retire[healthy]
+        rows = np.flatnonzero((actions != REPLACE) & (self._weighs_stock | self._plans & ~healthy))
+        if len(rows):
+            arrival[rows], replace[rows] = self._solve(estimates[rows], step[rows], replace[rows])
+        if not self._weighs_stock:
+            arrival = self._tracker.life(estimates).quantiles([self._order_risk])[:, 0]
+        replace[actions == REPLACE] = part.notice_s
+        order = np.minimum(np.maximum(arrival, part.lead_time_s), replace) - part.lead_time_s
+        return np.where(actions >= ORDER, np.minimum(order, 0.0), order), replace
+
+    def _solve(self, estimates: Rows, step: Floats, retire: Floats) -> tuple[Floats, Floats]:
+        part, terms, ages = self._part, self._terms, estimates["age_s"].copy()
+        earliest = part.notice_s + step
+        first = np.minimum(step, 1e-3 * self._typical_s)
+        last = 10 * np.maximum(ages, self._typical_s) + earliest + part.lead_time_s
+        tables = tabulate(self._tracker.life(estimates), first, last)
+        wearing = self._plans & (estimates["stage"] != HEALTHY)
+        at_hand = renewal.replacement_times(tables, ages, earliest, self._at_hand)
+        replace = np.where(wearing, at_hand, retire)
+        if not self._weighs_stock:
+            return replace, replace
+        arrival = renewal.arrival_times(tables, ages, replace, terms)
+        if part.policy == "joint":
+            best = renewal.joint_times(tables, ages, earliest, terms, arrival, replace)
+            # Once the order is due, only the replacement is left to decide.
+            free = wearing & (best[0] > economics.horizon_s(part))
+            arrival = np.where(wearing, best[0], arrival)
+            replace = np.where(free, best[1], replace)
+        return arrival, replace
+
+    def _due(self, estimates: Rows, step: Floats) -> Flags:
+        """Whether to call the crew now rather than at the next reading."""
+        until = self._part.notice_s + step
+        risk = self._risk(estimates, until)
+        due = self._may_pay(estimates, until, step, risk)
+        if due.any():
+            due[due] = self._pays(estimates[due], until[due], step[due], risk[due])
+        return due
+
+    def _pays(self, estimates: Rows, until: Floats, step: Floats, risk: Floats) -> Flags:
+        """Whether replacing one `step` before `until` has the lower cost rate of the two."""
+        terms, sooner = self._at_hand, np.maximum(until - step, 0.0)
+        before = self._risk(estimates, sooner)
+        extra = terms.failure - terms.planned
+        gained = (until - sooner) * (1 - (before + risk) / 2) * (terms.planned + extra * before)
+        lost = extra * (risk - before) * (estimates["age_s"] + sooner)
+        return (lost > gained) | (before >= 0.5)
+
+    def _may_pay(
+        self,
+        estimates: Rows,
+        until: Floats,
+        step: Floats,
+        risk: Floats,
+        risk_at: Floats | None = None,
+    ) -> Flags:
+        """False where `risk` is too small for `_pays` to hold. A later risk bounds an earlier."""
+        terms = self._at_hand
+        lost = (terms.failure - terms.planned) * risk * (estimates["age_s"] + until)
+        possible = (lost > terms.planned * np.minimum(step, until) / 2) | (risk >= 0.5)
+        return possible if risk_at is None else possible | (until > risk_at)
+
+    def _retirement(self, new: Rows) -> float:
+        """The age at which a part that stays healthy is replaced all the same, if ever."""
+        if not self._plans or new["stage"][0] != HEALTHY:
+            return np.inf
+        aged = np.repeat(new, 3000)
+        aged["age_s"] = np.linspace(0, 3 * self._typical_s, len(aged))
+        due = self._due(aged, self._step(np.zeros(len(aged))))
+        return float(aged["age_s"][due.argmax()]) + self._part.notice_s if due.any() else np.inf
+
+    def _step(self, interval_s: Floats) -> Floats:
+        return np.where(interval_s > 0, interval_s, 1e-4 * self._typical_s)
+
+    def _risk(self, estimates: Rows, seconds: Floats) -> Floats:
+        return self._tracker.life(estimates).cdf(seconds[:, None])[:, 0]

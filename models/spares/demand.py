@@ -11,6 +11,7 @@ from .pool import Pool
 
 UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
 NEGLIGIBLE = 1e-12
+SUREST = 1 - 1e-9
 MOST_REPEATS = 200  # of one machine within one horizon
 
 
@@ -31,11 +32,18 @@ class Forecast:
     def level(self, probability: float) -> int:
         """The least stock that covers demand with this probability."""
         covered = np.cumsum(self.pmf)
-        return min(int(np.searchsorted(covered, max(probability, 1e-15))), len(covered) - 1)
+        wanted = min(max(probability, 1e-15), SUREST)
+        return min(int(np.searchsorted(covered, wanted)), len(covered) - 1)
 
     def beyond(self, stock: int) -> float:
         """The chance that demand exceeds this stock."""
         return min(float(self.pmf[stock + 1 :].sum()), 1.0)
+
+
+def new_part(tracker: Tracker) -> Rows:
+    """The estimate of one part that has just gone in."""
+    slot, step, zero = np.zeros(1, np.int64), np.full(1, INSTALL, np.uint8), np.zeros(1)
+    return tracker.track(tracker.fresh(1), slot, step, zero, zero)
 
 
 class Forecaster:
@@ -44,10 +52,7 @@ class Forecaster:
     def __init__(self, tracker: Tracker, plug_in: bool = False) -> None:
         self._tracker = tracker
         self._plug_in = plug_in
-        zero = np.zeros(1)
-        new = tracker.track(
-            tracker.fresh(1), np.zeros(1, np.int64), np.full(1, INSTALL, np.uint8), zero, zero
-        )
+        new = new_part(tracker)
         self._new = tracker.plug_in(new) if plug_in else new
 
     def forecast(self, pool: Pool, horizon_s: float) -> Forecast:
@@ -60,7 +65,7 @@ class Forecaster:
             return Forecast(horizon_s, np.ones(1), np.zeros(0), due_s)
 
         silent_s = np.maximum(pool.silent_s, 0.0)
-        risk, evidence = self.first_failure(estimates, silent_s, horizon_s)
+        risk, evidence = self._first_failure(estimates, silent_s, horizon_s)
         certain = due_s <= horizon_s
         risk[certain] = 1.0
         columns = [risk]
@@ -85,7 +90,7 @@ class Forecaster:
             rows = rows[column[rows] > NEGLIGIBLE]
         return Forecast(horizon_s, pooled_pmf(np.stack(columns, axis=1)), risk, due_s)
 
-    def first_failure(
+    def _first_failure(
         self, estimates: Rows, silent_s: Floats, horizon_s: float
     ) -> tuple[Floats, Floats]:
         """P(failed by the horizon | none was reported in the silence), and P(none was reported).

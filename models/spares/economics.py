@@ -1,5 +1,6 @@
 """What a plant file's costs mean for one review period."""
 
+from ...schemas.errors import InputError
 from ...schemas.part import Part
 
 DAY_S = 86400.0
@@ -33,7 +34,7 @@ def shortage_per_review(part: Part) -> float:
 def fractile(part: Part, price: float, next_price: float) -> float:
     """The chance of covering demand at which one more spare just pays.
 
-    It is (p − s + α·s′)/(h + p), with shortage p, holding h, discount α and prices s and s′.
+    It is (p − price + α·next_price)/(h + p), with shortage p, holding h and discount α.
     """
     holding, shortage = holding_per_review(part), shortage_per_review(part)
     return (shortage - price + part.discount * next_price) / (holding + shortage)
@@ -47,6 +48,21 @@ def service_level(part: Part) -> float:
     if shortage_per_review(part) and holding_per_review(part) + unit * (1 - part.discount):
         return fractile(part, unit, unit)
     return DEFAULT_SERVICE_LEVEL
+
+
+def require_stock_costs(part: Part) -> None:
+    """Refuse a part whose policy weighs holding against shortage but lacks those costs."""
+    place = f"parts.{part.name}"
+    if not (shortage_per_review(part) and (holding_per_review(part) or part.costs.unit)):
+        raise InputError(
+            f'{place}.costs: policy "{part.policy}" weighs holding against shortage; '
+            'give `holding_per_day` and `shortage_per_day`, or use policy = "base-stock"'
+        )
+    if part.service_level is not None:
+        raise InputError(
+            f'{place}.service_level: policy "{part.policy}" follows the costs; '
+            'remove the key, or use policy = "base-stock"'
+        )
 
 
 def round_up(part: Part, quantity: int) -> int:

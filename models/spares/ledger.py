@@ -35,7 +35,7 @@ class Ledger(msgspec.Struct):
     price: float | None = None
     next_price: float | None = None
     priced_at: int = EARLIEST
-    ordered_for: dict[str, int] = {}  # machine to the life that has had its one order
+    claims: dict[str, int] = {}  # machine to the life for which a spare is set aside
 
     @classmethod
     def opening(cls, part: Part) -> "Ledger":

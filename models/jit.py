@@ -10,6 +10,7 @@ from typing import TypeVar, cast
 import numba
 
 F = TypeVar("F", bound=Callable[..., object])
+_CONSTANTS = ("interfaces.py", "frames.py")  # no loops of their own, but loops read them
 
 
 def _cache_folder(package: Path) -> str:
@@ -18,7 +19,7 @@ def _cache_folder(package: Path) -> str:
     digest = hashlib.blake2b(digest_size=6)
     for source in [*sorted(package.glob("*.py")), Path(__file__).with_name("interfaces.py")]:
         text = source.read_bytes()
-        if b"@jit" in text or source.name == "interfaces.py":
+        if b"@jit" in text or source.name in _CONSTANTS:
             digest.update(text)
     base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sparecast"
     folder = base / "compiled" / f"{package.name}-{digest.hexdigest()}"

@@ -1,8 +1,10 @@
 """The plant file: which machines hold which parts, and how messages name them."""
 
+import fnmatch
 import hashlib
+import re
 import tomllib
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +31,18 @@ class Plant(msgspec.Struct, frozen=True, kw_only=True):
     parts: dict[str, Part]
     input: Input = Input()
 
-    def part_of(self, machine: str) -> Part | None:
-        """The first part that lists this machine, by name or by pattern."""
-        for part in self.parts.values():
-            if any(machine == entry or fnmatchcase(machine, entry) for entry in part.machines):
-                return part
-        return None
+    def part_finder(self) -> Callable[[str], Part | None]:
+        """A function that gives the first part to list a machine, by name or by pattern."""
+        matchers = [(matcher(part.machines), part) for part in self.parts.values()]
+        return lambda machine: next((part for lists, part in matchers if lists(machine)), None)
+
+
+def matcher(entries: Sequence[str]) -> Callable[[str], bool]:
+    """A function that tells whether a name is among these names and shell patterns."""
+    names = frozenset(entries)
+    patterns = [fnmatch.translate(entry) for entry in entries if not set(entry).isdisjoint("*?[")]
+    pattern = re.compile("|".join(patterns) or "(?!)")
+    return lambda name: name in names or pattern.match(name) is not None
 
 
 class _Outline(msgspec.Struct):

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 SECOND = 1_000_000
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -65,6 +66,7 @@ def to_datetime(instant: int) -> datetime:
     return EPOCH + timedelta(microseconds=int(instant))
 
 
+@lru_cache(maxsize=1024)
 def format_time(instant: int) -> str:
     """An instant in RFC 3339, in UTC."""
     return to_datetime(instant).isoformat()[:-6] + "Z"

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -15,6 +16,12 @@ def plain(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_table(table: Table) -> None:
+    """Print a table. In a pipe or a file no cell is folded to fit a width."""
+    wide = Console(markup=False, highlight=False, emoji=False, width=1000)
+    (out if out.is_terminal else wide).print(table)
 
 
 @contextmanager

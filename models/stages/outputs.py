@@ -20,11 +20,17 @@ class Outputs:
     rejected: list[Rejected] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # records by what became of them
 
+    def absorb(self, other: "Outputs") -> None:
+        """Add another batch's outputs after these."""
+        for name in ("signals", "risks", "health", "demand", "orders", "rejected"):
+            getattr(self, name).extend(getattr(other, name))
+        self.counts.update(other.counts)
+
 
 class Stateful(Protocol):
     """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule."""
 
-    def process(self, frames: Sequence[bytes]) -> Outputs:
+    def process(self, frames: Sequence[bytes], /) -> Outputs:
         """Take the next frames of the input log. Frames seen before change nothing."""
         ...
 
@@ -35,6 +41,6 @@ class Stateful(Protocol):
         """
         ...
 
-    def restore(self, pages: Mapping[str, bytes]) -> None:
+    def restore(self, pages: Mapping[str, bytes], /) -> None:
         """Load all pages of one checkpoint into a new stage."""
         ...

@@ -1,0 +1,196 @@
+"""One parsed object, in any of the shapes that producers send, to one record."""
+
+import math
+import re
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import Refusal
+from ..inputs import MACHINE_EVENTS, STOCK_EVENTS, MachineEvent, Reading, Record, StockEvent
+from ..limits import MAX_NAME_LENGTH, MAX_QUANTITY, MAX_WAVEFORM_SAMPLES
+from ..strict import nearest
+from ..times import EARLIEST, LATEST, from_datetime, from_unix
+
+_ENVELOPE = frozenset({"machine", "part", "time", "event", "waveforms", "sample_rate", "id"})
+_UNIX_TIME = re.compile(r"-?\d{1,20}(\.\d{1,9})?", re.ASCII)
+_SAMPLE = re.compile(r"(.+)\[(\d{1,7})\]", re.ASCII)
+_GOOD_QUALITY = re.compile(r"^OK\b|^good|StatusGood|\(0x0\)", re.IGNORECASE)
+
+
+def shown(value: object) -> str:
+    """A value as an error message quotes it."""
+    text = ascii(value[:80] if isinstance(value, str | list) else value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def name_of(value: object, field: str) -> str:
+    """A machine's, part's or order's name. Asset numbers count as names."""
+    if type(value) is int:
+        value = str(value)
+    if value is None:
+        raise Refusal("missing_field", f"the record has no {field!r}")
+    if not isinstance(value, str) or not value.strip():
+        raise Refusal("bad_name", f"{field} is {shown(value)}, which is not a name")
+    if len(value) > MAX_NAME_LENGTH:
+        raise Refusal("too_large", f"{field} is longer than {MAX_NAME_LENGTH} characters")
+    try:
+        value.encode()
+    except UnicodeEncodeError:
+        raise Refusal("not_utf8", f"{field} holds half of a surrogate pair") from None
+    return value
+
+
+def time_of(value: object) -> int:
+    """The instant of an RFC 3339 time, or of a Unix time in s, ms, µs or ns."""
+    if value is None:
+        raise Refusal("missing_field", "the record has no 'time'")
+    if type(value) in (int, float) or (isinstance(value, str) and len(value) <= 64):
+        return _instant(value)
+    raise Refusal("bad_time", f"{shown(value)} is neither RFC 3339 nor Unix time")
+
+
+@lru_cache(maxsize=4096, typed=True)  # machines tend to be read at the same instants
+def _instant(value: str | float) -> int:
+    try:
+        if not isinstance(value, str):
+            instant = from_unix(value)
+        elif ":" not in value and _UNIX_TIME.fullmatch(value):
+            instant = from_unix(float(value) if "." in value else int(value))
+        else:
+            instant = from_datetime(datetime.fromisoformat(value.upper()))
+    except TypeError:
+        raise Refusal("bad_time", f"{value!r} has no time zone; end it in Z or +01:00") from None
+    except ValueError:
+        raise Refusal("bad_time", f"{shown(value)} is neither RFC 3339 nor Unix time") from None
+    if not EARLIEST <= instant < LATEST:
+        raise Refusal("bad_time", f"{shown(value)} is outside the years 1900 to 9998")
+    return instant
+
+
+def number_of(value: Any, field: str) -> float:
+    """A finite number, also from a string that spells one."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise Refusal("bad_value", f"{shown(field)} is {shown(value)}, not a finite number")
+    return number
+
+
+def record_from(data: object, machine_tag: str) -> Record:
+    """The record in one JSON object, Telegraf metric or table row. Raises `Refusal`."""
+    if not isinstance(data, dict):
+        raise Refusal("malformed", f"a record is a JSON object, not {shown(data)}")
+    if isinstance(data.get("fields"), dict):
+        data = _from_telegraf(data, machine_tag)
+    event = data.get("event")
+    if event is None:
+        return _reading(data)
+    if event in MACHINE_EVENTS:
+        machine, time = name_of(data.get("machine"), "machine"), time_of(data.get("time"))
+        return MachineEvent(machine, time, event, data.get("emergency") in (True, "true"))
+    if event in STOCK_EVENTS:
+        return _stock_event(data)
+    cure = nearest(shown(event).strip("'"), MACHINE_EVENTS + STOCK_EVENTS)
+    raise Refusal("unknown_event", f"{shown(event)} is no event; {cure}")
+
+
+def _reading(data: dict[str, Any]) -> Reading:
+    machine, time = name_of(data.get("machine"), "machine"), time_of(data.get("time"))
+    features = data.get("features")
+    if features is None:
+        features = {key: value for key, value in data.items() if key not in _ENVELOPE}
+    if not isinstance(features, dict):
+        raise Refusal("malformed", "'features' must be an object of names and numbers")
+    # An OPC UA input repeats the last good value while its quality is bad.
+    quality = features.get("Quality", data.get("Quality"))
+    if isinstance(quality, str) and not _GOOD_QUALITY.search(quality):
+        raise Refusal("bad_quality", f"the source marks this value {shown(quality)}")
+    waveforms = data.get("waveforms")
+    if waveforms is None:
+        if "rpm" in data:
+            features = {"rpm": data["rpm"], **features}
+        return Reading(machine, time, features)
+    if not isinstance(waveforms, dict):
+        raise Refusal("malformed", "'waveforms' must be an object of channels and their samples")
+    rate = number_of(data.get("sample_rate"), "sample_rate")
+    if rate <= 0:
+        raise Refusal("bad_value", f"'sample_rate' is {rate:g}; it must be above zero")
+    channels = {name: _samples(name, samples) for name, samples in waveforms.items()}
+    return Reading(machine, time, features, channels, rate, _optional(data, "rpm"))
+
+
+def _samples(channel: str, values: Any) -> Any:
+    if isinstance(values, list) and len(values) > MAX_WAVEFORM_SAMPLES:
+        raise Refusal("too_large", f"a waveform has at most {MAX_WAVEFORM_SAMPLES:,} samples")
+    try:
+        if isinstance(values, list):
+            return np.fromiter(values, np.float64, len(values))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise Refusal("bad_value", f"waveform {shown(channel)} must be a list of numbers")
+
+
+def _optional(data: dict[str, Any], field: str) -> float | None:
+    if data.get(field) is None:
+        return None
+    number = number_of(data[field], field)
+    if number < 0:
+        raise Refusal("bad_value", f"{field!r} is {number:g}; it cannot be negative")
+    return number
+
+
+def _stock_event(data: dict[str, Any]) -> StockEvent:
+    event = data["event"]
+    quantity, price = _optional(data, "quantity"), _optional(data, "price")
+    order, label = (None if data.get(key) in (None, "") else data[key] for key in ("order", "id"))
+    if quantity is not None and (quantity % 1 or quantity > MAX_QUANTITY):
+        raise Refusal("bad_value", f"'quantity' is {quantity:g}, not a count of spares")
+    if event == "price" and price is None:
+        raise Refusal("missing_field", "a 'price' event needs 'price'")
+    if event != "price" and quantity is None and (event == "counted" or order is None):
+        raise Refusal("missing_field", f"a {event!r} event needs 'quantity'")
+    return StockEvent(
+        part=name_of(data.get("part"), "part"),
+        time=time_of(data.get("time")),
+        event=event,
+        quantity=None if quantity is None else int(quantity),
+        order=None if order is None else _reference(order, "order"),
+        price=price,
+        next_price=_optional(data, "next_price"),
+        id=None if label is None else _reference(label, "id"),
+    )
+
+
+def _reference(value: object, field: str) -> str:
+    # An order's id is a part's name and a time, so it may be longer than a name.
+    if isinstance(value, str) and MAX_NAME_LENGTH < len(value) <= 2 * MAX_NAME_LENGTH:
+        return name_of(value[:-MAX_NAME_LENGTH], field) + name_of(value[-MAX_NAME_LENGTH:], field)
+    return name_of(value, field)
+
+
+def _from_telegraf(metric: dict[str, Any], machine_tag: str) -> dict[str, Any]:
+    tags, fields = metric.get("tags"), dict(metric["fields"])
+    data = {**(tags if isinstance(tags, dict) else {}), **fields}
+    if data.get(machine_tag) is None and data.get("event") not in STOCK_EVENTS:
+        cure = "name the right one as machine_tag under [input] in the plant file"
+        raise Refusal("missing_field", f"the metric has no tag {machine_tag!r}; {cure}")
+    if "value" in fields and isinstance(metric.get("name"), str):
+        fields.setdefault(metric["name"], fields["value"])
+    data.update(machine=data.get(machine_tag), time=metric.get("timestamp"), features=fields)
+    if "sample_rate" in data:
+        data["waveforms"] = _gather_samples(fields) or None
+    return data
+
+
+def _gather_samples(fields: dict[str, Any]) -> dict[str, list[Any]]:
+    """Telegraf flattens an array to the fields x[0], x[1] and so on."""
+    channels: dict[str, dict[int, Any]] = {}
+    for key in list(fields):
+        if len(key) <= MAX_NAME_LENGTH and (match := _SAMPLE.fullmatch(key)):
+            channels.setdefault(match[1], {})[int(match[2])] = fields.pop(key)
+    return {name: [found.get(i) for i in range(len(found))] for name, found in channels.items()}

@@ -1,0 +1,65 @@
+"""`sparecast run`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...schemas.errors import InputError
+from ..files.options import ReadOptions, with_read_options
+from ..terminal import err, out, plain, progress
+
+
+@with_read_options
+def command(
+    readings: Annotated[Path, typer.Argument(metavar="READINGS", help="The history.")],
+    plant: Annotated[
+        Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
+    ],
+    folder: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="Gets a JSON Lines file for each topic.")
+    ],
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Machine and stock events.")
+    ] = None,
+    *,
+    read: ReadOptions,
+) -> None:
+    """Run the pipeline over a history, with no broker.
+
+    \b
+    Example: sparecast run readings.csv --events events.csv --plant plant.toml --out results
+    """
+    from ...models.stages.outputs import Outputs
+    from ...models.stages.pipeline import Pipeline
+    from ...schemas.plant import load_plant
+    from ..files.feed import feed
+    from ..offline import Rejections, features_of, outputs_of, write_outputs
+
+    settings = load_plant(plant)
+    pipeline = Pipeline(settings)
+    items = feed(readings, events, read.expecting(features_of(settings)))
+    rejections, used = Rejections(), 0
+
+    def watched() -> Iterator[Outputs]:
+        nonlocal used
+        with progress() as show:
+            show(f"Reading {readings.name}", None)
+            for batch in outputs_of(pipeline, items):
+                rejections.add(batch.rejected)
+                used += batch.counts["reading"]
+                show(f"{used:,} readings", None)
+                yield batch
+        rejections.check_columns(used, readings)
+
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; --out takes a folder")
+    counts = write_outputs(watched(), folder)
+    out.print(
+        f"{used:,} readings gave {counts['health']:,} health records, {counts['demand']:,} "
+        f"forecasts and {counts['orders']:,} orders, in {plain(str(folder))}",
+        soft_wrap=True,
+    )
+    for line in rejections.lines():
+        err.print(line, soft_wrap=True)

@@ -1,0 +1,122 @@
+"""The pipeline over a history file, for `run` and `predict`."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from ..models.signals.combine import feature_names
+from ..models.stages.outputs import Outputs
+from ..models.stages.pipeline import Pipeline
+from ..schemas.codecs.arrow import instants
+from ..schemas.errors import InputError
+from ..schemas.part import Part
+from ..schemas.plant import Plant
+from ..schemas.records import Rejected
+from ..schemas.times import SECOND
+from .terminal import plain
+
+TOPICS = ("health", "demand", "orders", "rejected")
+_ROWS = 16384  # fed at a time: outputs for each row of a far larger table would fill memory
+_RAW_BYTES = 4 * 2**20
+DEFAULT_MAX_GAP_S: float = next(
+    field.default for field in msgspec.structs.fields(Part) if field.name == "max_gap_s"
+)
+
+Item = pa.RecordBatch | bytes
+
+
+def features_of(plant: Plant) -> list[str]:
+    """Every feature that some part's model needs."""
+    return [name for part in plant.parts.values() for name in feature_names(part.model)]
+
+
+def outputs_of(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Outputs]:
+    """Run a history in time order. Its end stands in for the grace that closes reviews."""
+    group: list[Item] = []
+    rows = raw_bytes = 0
+    for item in items:
+        if isinstance(item, bytes):
+            pieces = [item]
+            raw_bytes += len(item)
+        else:
+            pieces = [item.slice(start, _ROWS) for start in range(0, len(item), _ROWS)]
+        for piece in pieces:
+            group.append(piece)
+            rows += 1 if isinstance(piece, bytes) else len(piece)
+            if rows >= _ROWS or raw_bytes >= _RAW_BYTES:
+                yield pipeline.feed(*group)
+                yield pipeline.settle()
+                group, rows, raw_bytes = [], 0, 0
+    yield pipeline.feed(*group)
+    yield pipeline.tick()
+
+
+def max_gap_s(items: Sequence[Item]) -> float:
+    """The default `max_gap`, or more where these tables show that readings are far apart."""
+    last: dict[str, int] = {}
+    gaps = []
+    for table in items:
+        if not isinstance(table, bytes) and "machine" in table.schema.names:
+            pairs = zip(table["machine"].to_pylist(), instants(table["time"]).tolist(), strict=True)
+            for machine, time in islice(pairs, _ROWS):
+                if time > last.get(machine, time):
+                    gaps.append(time - last[machine])
+                last[machine] = time
+    return max(DEFAULT_MAX_GAP_S, 20 * float(np.median(gaps or [0])) / SECOND)
+
+
+class Rejections:
+    """A tally of rejected records, with one example for each reason."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._examples: dict[str, Rejected] = {}
+
+    def add(self, records: Iterable[Rejected]) -> None:
+        """Count more records."""
+        for record in records:
+            self._counts[record.reason] += 1
+            self._examples.setdefault(record.reason, record)
+
+    def check_columns(self, used: int, path: Path) -> None:
+        """Raise `InputError` if the file never has the features that the models need."""
+        if not used and set(self._counts) == {"missing_feature"}:
+            raise InputError("\n".join([f"{path}: has no reading for this plant", *self.lines()]))
+
+    def lines(self) -> list[str]:
+        """A line for each reason, the commonest first."""
+        return [
+            plain(f"{count:,} rejected as {reason}, the first at {first.time}: {first.detail}")
+            for reason, count in self._counts.most_common()
+            for first in [self._examples[reason]]
+        ]
+
+
+def write_outputs(outputs: Iterable[Outputs], folder: Path) -> Counter[str]:
+    """Write a JSON Lines file for each topic, and count the records.
+
+    An earlier run's files are replaced only once this one has succeeded.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    drafts = {topic: folder / f".{topic}.jsonl.part" for topic in TOPICS}
+    encode = msgspec.json.Encoder().encode_lines
+    counts: Counter[str] = Counter()
+    try:
+        with ExitStack() as stack:
+            files = {topic: stack.enter_context(path.open("wb")) for topic, path in drafts.items()}
+            for batch in outputs:
+                for topic, file in files.items():
+                    file.write(encode(getattr(batch, topic)))
+                    counts[topic] += len(getattr(batch, topic))
+        for topic, path in drafts.items():
+            path.replace(folder / f"{topic}.jsonl")
+    finally:
+        for path in drafts.values():
+            path.unlink(missing_ok=True)
+    return counts

@@ -60,6 +60,7 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     plug_in: bool = False
     discount: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0  # for each review
     periods: Annotated[int, msgspec.Meta(ge=1, le=60)] = 10  # reviews that `optimal` looks ahead
+    stop_updating: bool = False  # fix the dates by the rule of Elwany and Gebraeel
 
     geometry: Geometry | None = None
     rpm: Positive | None = None

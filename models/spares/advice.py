@@ -8,7 +8,7 @@ import numpy as np
 from ...schemas.part import Part
 from ...schemas.times import UNIT_SECONDS
 from ..arrays import Codes, Flags, Floats, Rows
-from ..interfaces import FAILED, HEALTHY, ORDER, REPLACE, Tracker
+from ..interfaces import DEGRADING, FAILED, HEALTHY, ORDER, REPLACE, Tracker
 from . import economics, renewal
 from .demand import new_part
 from .life_table import tabulate
@@ -85,6 +85,18 @@ class Adviser:
         order_s[np.isinf(order_s)] = np.nan
         replace_s[np.isinf(replace_s)] = np.nan
         return order_s, replace_s
+
+    def final_schedule(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
+        """The schedule where the stopping rule of Elwany and Gebraeel (2008) holds; else NaN.
+
+        It holds once the replacement is within one lead time of the median life. With
+        `stop_updating`, the first such schedule of a life stands.
+        """
+        order_s, replace_s = self.schedule(estimates, interval_s)
+        median_s = self._tracker.life(estimates).quantiles([0.5])[:, 0]
+        stops = replace_s >= median_s - self._part.lead_time_s
+        stops &= estimates["stage"] == DEGRADING
+        return np.where(stops, order_s, np.nan), np.where(stops, replace_s, np.nan)
 
     def _dates(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
         part, step = self._part, self._step(interval_s)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+from ...schemas.errors import InputError
 from ...schemas.part import Part
 from ...schemas.records import Demand, Order
 from ...schemas.times import LATEST, SECOND, format_time
 from ..interfaces import Tracker
 from . import economics
+from .advice import CRITICAL
 from .base_stock import BaseStock
 from .critical import Critical
 from .decision import Decision, Policy
@@ -30,6 +32,11 @@ class Planner:
     """Reviews one part's stock. Raises `InputError` for settings that cannot work."""
 
     def __init__(self, part: Part, tracker: Tracker) -> None:
+        if part.stop_updating and part.policy not in CRITICAL:
+            raise InputError(
+                f'parts.{part.name}.stop_updating: has no effect with policy "{part.policy}"; '
+                'remove it, or use "sequential" or "joint"'
+            )
         self._part = part
         self._policy = POLICIES[part.policy](part, tracker)
         self._forecaster = Forecaster(tracker, part.plug_in)

@@ -3,40 +3,52 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import csv, json, parquet
 
+from .events import event_rows, in_order
+from .history import open_history
+from .merging import MESSAGE, join, times_of
 from .options import ReadOptions
+from .table import filled
 
-_TEXT = ("machine", "event", "part", "order", "id")
-
-
-def _load(path: Path) -> pa.Table:
-    if path.suffix == ".parquet":
-        table = parquet.read_table(path)
-    elif path.suffix == ".jsonl":
-        table = json.read_json(path).flatten()
-        table = table.rename_columns([n.removeprefix("features.") for n in table.column_names])
-    else:
-        table = csv.read_csv(path, convert_options=csv.ConvertOptions(strings_can_be_null=True))
-    kinds = dict.fromkeys(_TEXT, pa.string())
-    kinds |= {"time": pa.timestamp("us", "UTC"), "emergency": pa.bool_(), "quantity": pa.int64()}
-    return table.cast(pa.schema({n: kinds.get(n, pa.float64()) for n in table.column_names}))
+_ROWS_IN_BATCH = 2**16
 
 
-def feed(readings: Path, events: Path | None, read: ReadOptions) -> Iterator[pa.RecordBatch | bytes]:
-    """Arrow batches of readings and events, and raw messages, in time order."""
-    tables = [_load(path) for path in (readings, events) if path]
-    table = pa.concat_tables(tables, promote_options="default")
-    ranks = [1] * len(table)
-    if "event" in table.column_names:
-        rows = list(zip(*(table[n].to_pylist() for n in ("machine", "time", "event")), strict=True))
-        ends = {(m, t) for m, t, e in rows if e in ("failed", "removed")}
-        ranks = [
-            1 if e is None else 2 if e in ("failed", "removed") else 3 if (m, t) in ends else 0
-            for m, t, e in rows
-        ]
-    keys = pa.table({"time": table["time"], "rank": ranks})
-    order = pc.sort_indices(keys, [("time", "ascending"), ("rank", "ascending")])
-    yield from table.take(order).combine_chunks().to_batches(65536)
+def feed(
+    readings: Path, events: Path | None, read: ReadOptions
+) -> Iterator[pa.RecordBatch | bytes]:
+    """Arrow batches of readings and events, and between them the messages that fit no table.
+
+    The files are checked whole before the first item, so an `InputError` leaves nothing half done.
+    """
+    with open_history(readings, events, read) as history:
+        ordered = in_order(history.events)
+        rows = event_rows(event for event, _ in ordered)
+        # An event goes before the first reading that is at or past its mark.
+        marks = np.array([event.time + after for event, after in ordered], np.int64)
+        done = 0
+        for table in history.readings():
+            times = times_of(table)
+            due = int(np.searchsorted(marks, times[-1], side="right"))
+            if due > done:
+                places = np.r_[np.searchsorted(times, marks[done:due]), np.arange(len(times))]
+                both = join([table[:0], rows[done:due], table])
+                table, done = both.take(np.argsort(places, kind="stable")), due
+            yield from _items(table)
+        yield from _items(rows[done:])
+
+
+def _items(table: pa.Table) -> Iterator[pa.RecordBatch | bytes]:
+    start = 0
+    if MESSAGE in table.column_names:
+        messages, table = table[MESSAGE].combine_chunks(), table.drop_columns(MESSAGE)
+        for row in np.flatnonzero(filled(messages)).tolist():
+            yield from _batches(table[start:row])
+            yield messages[row].as_py()
+            start = row + 1
+    yield from _batches(table[start:])
+
+
+def _batches(table: pa.Table) -> list[pa.RecordBatch]:
+    return list(table.combine_chunks().to_batches(_ROWS_IN_BATCH)) if len(table) else []

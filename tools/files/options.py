@@ -79,6 +79,10 @@ class ReadOptions:
             named[role] = header
         return named
 
+    def machine_tag(self) -> str:
+        """The tag that names the machine in a Telegraf metric."""
+        return self.named_columns().get("machine") or "machine"
+
     def zone(self) -> tzinfo:
         """The zone of times that state none."""
         if self.timezone is None or self.timezone.upper() in ("UTC", "Z"):

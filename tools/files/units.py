@@ -1,40 +1,82 @@
 """A history cut into the lives of single parts."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
+from ...models.arrays import Ints
 from ...models.history import Unit
-from .feed import feed
+from ...schemas.errors import InputError
+from ...schemas.inputs import MachineEvent
+from ...schemas.times import SECOND, format_time
+from .events import in_order
+from .history import open_history
+from .merging import features_of, join, machine_codes, merge_rows, times_of
+from .messages import decoded
+from .notes import Notes, quote
 from .options import ReadOptions
 
 
 def read_units(readings: Path, events: Path | None, read: ReadOptions) -> list[Unit]:
-    """Every life that has a reading."""
-    table = pa.Table.from_batches(list(feed(readings, events, read)))
-    names = [f.name for f in table.schema if f.type == pa.float64() and "price" not in f.name]
-    values = {name: table[name].to_numpy() for name in names}
-    times = table["time"].cast(pa.int64()).to_numpy()
-    kinds = table["event"].to_pylist() if "event" in table.column_names else [None] * len(table)
-    units, rows, starts = [], {}, {}
-
-    def close(machine, end, failed):
-        start, own = starts.pop(machine, None), rows.pop(machine, None)
-        if own:
-            start = int(times[own[0]] if start is None else start)
-            end = times[own[-1]] if end is None else end
-            features = {name: column[own] for name, column in values.items()}
-            ages = (times[own] - start) / 1e6
-            units.append(Unit(machine, start, ages, features, float(end - start) / 1e6, failed))
-
-    for row, (machine, kind) in enumerate(zip(table["machine"].to_pylist(), kinds, strict=True)):
-        if kind is None:
-            rows.setdefault(machine, []).append(row)
-        elif machine:
-            close(machine, times[row], kind == "failed")
-            if kind == "installed":
-                starts[machine] = times[row]
-    for machine in list(rows):
-        close(machine, None, False)
+    """Every life that has a reading, by machine name and then in time order."""
+    notes = Notes()
+    with open_history(readings, events, read) as history:
+        table = join([decoded(part, read, history.events, notes) for part in history.readings()])
+    table = merge_rows(table)
+    columns = {name: table[name].to_numpy() for name in features_of(table)}
+    columns = {
+        n: np.where(np.isfinite(c), c, np.nan) for n, c in columns.items() if np.isfinite(c).any()
+    }
+    if not columns:
+        notes.tell()
+        raise InputError(f"{readings}: no reading has a feature that is a number")
+    of_machine = defaultdict(list)
+    for event, after in in_order(history.events):
+        if isinstance(event, MachineEvent):
+            of_machine[event.machine].append((event, after))
+    codes, times = machine_codes(table), times_of(table)
+    order = np.lexsort((times, codes))
+    order = order[np.logical_or.reduce([~np.isnan(column) for column in columns.values()])[order]]
+    units = []
+    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        machine = table["machine"][int(own[0])].as_py()
+        for span, start, end, failed in _lives(times[own], of_machine[machine], notes):
+            features = {name: column[own[span]] for name, column in columns.items()}
+            ages = (times[own[span]] - start) / SECOND
+            units.append(Unit(machine, start, ages, features, (end - start) / SECOND, failed))
+    notes.tell()
     return sorted(units, key=lambda unit: (unit.machine, unit.installed))
+
+
+def _lives(
+    times: Ints, events: list[tuple[MachineEvent, bool]], notes: Notes
+) -> Iterator[tuple[slice, int, int, bool]]:
+    """One machine's lives: their readings, start and end, and whether they ended in failure."""
+    first, opener = 0, None
+    for closer, after in [*events, (None, True)]:
+        last = len(times) if closer is None else int(np.searchsorted(times, closer.time + after))
+        ended = closer is not None and closer.event != "installed"
+        if last > first:
+            # A sensor often reports on after a failure. That is a new life only if it ends too.
+            if opener and opener.event != "installed" and not _ends_another(opener, closer):
+                notes.add(
+                    "after the end",
+                    f"{quote(opener.machine)} has readings after it {_PAST[opener.event]} at "
+                    f"{format_time(opener.time)}; they are not used without an `installed` event",
+                    1,
+                )
+            else:
+                start = opener.time if opener and opener.event == "installed" else int(times[first])
+                end = closer.time if closer and ended else int(times[last - 1])
+                yield slice(first, last), start, end, bool(closer and closer.event == "failed")
+        first, opener = last, closer
+
+
+_PAST = {"failed": "failed", "removed": "was removed"}
+
+
+def _ends_another(end: MachineEvent, following: MachineEvent | None) -> bool:
+    """Whether `following` must be about a later part. A failed part is still to be removed."""
+    return following is not None and following.event in ("failed", end.event)

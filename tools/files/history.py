@@ -1,0 +1,192 @@
+"""A history's files, checked from end to end before anything is made of them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...schemas.codecs.messages import decode
+from ...schemas.errors import InputError, Refusal
+from ...schemas.inputs import MachineEvent, Reading
+from ...schemas.strict import nearest
+from ...schemas.times import EARLIEST
+from .clock import Habits
+from .events import TIME, Event
+from .feature_cells import FeatureCells
+from .layouts import Values
+from .merging import MESSAGE, features_of, join, merge_rows, times_of
+from .mixups import refuse_repeated_hour, refuse_restarted_counts
+from .notes import Notes, quote, some
+from .options import ReadOptions
+from .rows import RowReader, Sorted
+from .sources import open_tables
+from .table import Loose, Table
+from .zones import may_be_repeated
+
+MOST_BYTES_KEPT = 64 * 2**20  # a larger history in time order is read a second time instead
+_ROWS_IN_BATCH = 2**16
+
+
+@contextmanager
+def open_history(readings: Path, events: Path | None, read: ReadOptions) -> Iterator["History"]:
+    """Read and check a history, and tell the user what was assumed."""
+    with ExitStack() as cleanup:
+        notes = Notes()
+        history = History(str(readings), open_tables(readings, read, notes, cleanup), read, notes)
+        if events is not None:
+            history.add_events(open_tables(events, read, notes, cleanup, events=True))
+        history.note_strangers()
+        notes.tell()
+        yield history
+
+
+class History:
+    """Readings and raw messages as tables in time order, and the events beside them."""
+
+    def __init__(self, name: str, tables: list[Table], read: ReadOptions, notes: Notes) -> None:
+        self.name = name
+        self.events: list[Event] = []
+        self.machines: set[str] = set()
+        self._tables, self._read, self._notes = tables, read, notes
+        self._habits, self._cells = Habits(), FeatureCells()
+        self._kept: list[pa.Table] | None = []
+        self._in_order, self._spread = True, False
+        self._survey()
+        self._texts = self._cells.report(read.expected, notes)
+
+    def readings(self) -> Iterator[pa.Table]:
+        """The readings in time order; rows of one instant keep the order that they had."""
+        tables = (self._without_texts(table) for table in self._kept or self._again())
+        if not self._in_order:
+            tables = self._sorted(join(tables))
+        return _merged(tables) if self._spread else tables
+
+    def add_events(self, tables: list[Table]) -> None:
+        """Read events files. A lost event would falsify a life, so any fault is an error."""
+        for table in tables:
+            reader = RowReader(table, self._read, self._habits, FeatureCells(), self._notes, True)
+            for found in reader:
+                self.events += found.events
+                for loose in found.loose:
+                    self.events += self._loose_events(loose, table)
+
+    def note_strangers(self) -> None:
+        """Point out events of machines that have no readings, since one may be mistyped."""
+        named = dict.fromkeys(e.machine for e in self.events if isinstance(e, MachineEvent))
+        if strangers := [machine for machine in named if machine not in self.machines]:
+            cure = nearest(strangers[0], self.machines)
+            hint = f"; for {quote(strangers[0])}, {cure}" if cure.endswith("?") else ""
+            self._notes.add("strangers", f"events but no readings for {some(strangers)}{hint}")
+
+    def _loose_events(self, loose: Loose, table: Table) -> Iterator[Event]:
+        if loose.fault:
+            raise InputError(f"{table.place(loose.line)}: {loose.fault}; correct the row")
+        for record in decode(loose.message, self._read.machine_tag()):
+            if isinstance(record, Refusal | Reading):
+                fault = record.detail if isinstance(record, Refusal) else "this is no event"
+                raise InputError(f"{table.place(loose.line)}: {fault}")
+            yield record
+
+    def _survey(self) -> None:
+        latest, size, good, faults, first_fault = EARLIEST, 0, 0, 0, ""
+        night, numbers = [], False
+        for source in self._tables:
+            for found in RowReader(source, self._read, self._habits, self._cells, self._notes):
+                self.events += found.events
+                self.machines.update(loose.machine for loose in found.loose if loose.machine)
+                if bad := [loose for loose in found.loose if loose.fault or loose.time is None]:
+                    first = min(bad, key=lambda loose: loose.line)
+                    text = f"{source.place(first.line)}: {first.fault or self._fault(first)}"
+                    self._notes.add("rows", f"{text}; the row is not used", len(bad))
+                    faults, first_fault = faults + len(bad), first_fault or text
+                good += len(found.loose) - len(bad) + sum(len(v.rows) for v in found.values)
+                numbers |= any(v.features for v in found.values) or len(found.loose) > len(bad)
+                for values in found.values:
+                    self.machines.update(values.machines.unique().to_pylist())
+                    self._spread |= any(cells.null_count for cells in values.features.values())
+                    rows = values.rows
+                    if found.zoneless.any():
+                        doubtful = found.zoneless[rows] & may_be_repeated(found.times[rows])
+                        night += [_table(values, found).filter(doubtful)] if doubtful.any() else []
+                for table in _tables_of(found, latest):
+                    times = times_of(table)
+                    self._in_order &= bool((np.diff(times, prepend=latest) >= 0).all())
+                    latest, size = int(times[-1]), size + table.nbytes
+                    if self._kept is not None:
+                        self._kept.append(table)
+                if size > MOST_BYTES_KEPT and self._in_order:
+                    self._kept = None
+        if faults > good and not (good and any(table.records for table in self._tables)):
+            raise InputError(
+                f"{first_fault}; {faults:,} of the rows cannot be read. Write times such as "
+                "2026-03-01T08:00:00Z, or name the right columns with --column time=HEADER"
+            )
+        if not good:
+            raise InputError(
+                f"{self.name}: has no readings; each needs a machine, a time and a number"
+            )
+        if not numbers:
+            raise InputError(f"{self.name}: no column holds numbers{self._cells.example()}")
+        if night:
+            refuse_repeated_hour(join(night), self.name)
+
+    def _fault(self, loose: Loose) -> str:
+        refusals = decode(loose.message, self._read.machine_tag())
+        return next((r.detail for r in refusals if isinstance(r, Refusal)), "no record")
+
+    def _again(self) -> Iterator[pa.Table]:
+        latest, cells = EARLIEST, FeatureCells()
+        for source in self._tables:
+            for found in RowReader(source, self._read, self._habits, cells, Notes()):
+                for table in _tables_of(found, latest):
+                    latest = int(times_of(table)[-1])
+                    yield table
+
+    def _without_texts(self, table: pa.Table) -> pa.Table:
+        return table.drop_columns([name for name in features_of(table) if name in self._texts])
+
+    def _sorted(self, table: pa.Table) -> Iterator[pa.Table]:
+        if self._habits.count_s:
+            refuse_restarted_counts(table, self.name)
+        table = table.combine_chunks()
+        order = np.argsort(times_of(table), kind="stable")
+        for start in range(0, len(order), _ROWS_IN_BATCH):
+            yield table.take(order[start : start + _ROWS_IN_BATCH])
+
+
+def _table(values: Values, found: Sorted) -> pa.Table:
+    time = pa.array(found.times[values.rows], TIME)
+    return pa.table({"machine": values.machines, "time": time, **values.features})
+
+
+def _tables_of(found: Sorted, latest: int) -> list[pa.Table]:
+    """A chunk's readings and raw messages in file order. One without a time stays in its place."""
+    tables = [_table(values, found) for values in found.values if len(values.rows)]
+    if not found.loose:
+        return tables
+    lines = [found.lines[values.rows] for values in found.values]
+    lines.append(np.array([loose.line for loose in found.loose]))
+    raw = {
+        "machine": pa.nulls(len(found.loose), pa.string()),
+        "time": pa.array([loose.time for loose in found.loose], TIME),
+        MESSAGE: pa.array([loose.message for loose in found.loose], pa.large_binary()),
+    }
+    table = join([*tables, pa.table(raw)]).take(np.argsort(np.concatenate(lines), kind="stable"))
+    times = pc.fill_null_forward(table["time"]).fill_null(pa.scalar(latest, TIME))
+    return [table.set_column(1, "time", times)]
+
+
+def _merged(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """Merge rows, holding each table's last instant back in case the next table has more of it."""
+    held: list[pa.Table] = []
+    for table in tables:
+        table = join([*held, table])
+        times = times_of(table)
+        cut = int(np.searchsorted(times, times[-1]))
+        held = [table.slice(cut)]
+        if cut:
+            yield merge_rows(table.slice(0, cut))
+    yield from map(merge_rows, held)

@@ -1,0 +1,160 @@
+"""JSON Schema and AsyncAPI from the record types: `python -m sparecast.schemas.generate`."""
+
+import json
+import re
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from . import wire
+from .limits import MAX_RECORDS
+from .model import Model
+from .part import Part
+from .plant import Plant
+from .records import Demand, Health, Order, Rejected
+from .times import UNIT_SECONDS
+
+Json = dict[str, Any]
+
+FOLDER = Path(__file__).with_name("generated")
+_DIALECT = "https://json-schema.org/draft/2020-12/schema"
+_OUTPUTS: dict[str, tuple[type, str | None]] = {  # by topic: the record, and its key
+    "health": (Health, "machine"),
+    "demand": (Demand, "part"),
+    "orders": (Order, "part"),
+    "rejected": (Rejected, None),
+}
+_RECORDS = (*wire.INPUTS, *(kind for kind, _ in _OUTPUTS.values()))
+_INPUT_TOPIC = (
+    "Either input topic takes any input record; a machine's events sent beside its readings stay "
+    "in order with them. Keys are not needed. Influx line protocol and Arrow IPC are taken too."
+)
+
+
+def documents() -> dict[str, str]:
+    """The text of each generated file, by its name."""
+    found = {f"{_slug(kind)}.schema.json": _schema(kind) for kind in _RECORDS}
+    found["input.schema.json"] = _input_message()
+    found["plant.schema.json"] = _plant_file()
+    found["model.schema.json"] = _closed(_schema(Model))
+    found = {name: {"$schema": _DIALECT, **schema} for name, schema in found.items()}
+    found["asyncapi.json"] = _asyncapi()
+    return {name: json.dumps(data, indent=2) + "\n" for name, data in found.items()}
+
+
+def _slug(kind: type) -> str:
+    return re.sub(r"\B(?=[A-Z])", "-", kind.__name__).lower()
+
+
+def _definitions(kinds: Iterable[type], home: str = "#/$defs/") -> Json:
+    _, found = msgspec.json.schema_components(kinds, ref_template=home + "{name}")
+    for kind in _RECORDS:
+        if schema := found.get(kind.__name__):
+            schema |= wire.FURTHER_RULES.get(kind, {})
+            if kind in wire.EXAMPLES:
+                schema["examples"] = [wire.EXAMPLES[kind]]
+            else:  # an output; it has a default for `schema`, but always writes it
+                schema["required"] = ["schema", *schema["required"]]
+    return found
+
+
+def _schema(kind: type) -> Json:
+    others = _definitions([kind])
+    return dict(others.pop(kind.__name__)) | ({"$defs": others} if others else {})
+
+
+def _any_input(home: str) -> Json:
+    return {"anyOf": [{"$ref": home + kind.__name__} for kind in wire.INPUTS]}
+
+
+def _input_array(home: str) -> Json:
+    return {"type": "array", "items": _any_input(home), "minItems": 1, "maxItems": MAX_RECORDS}
+
+
+def _input_message() -> Json:
+    return {
+        "title": "Input",
+        "description": "A JSON message on an input topic: one record, or an array of them.",
+        "anyOf": [_any_input("#/$defs/"), _input_array("#/$defs/")],
+        "$defs": _definitions(wire.INPUTS),
+    }
+
+
+def _closed(schema: Json) -> Json:
+    """Settings files refuse unknown keys. Outputs stay open, since they may gain fields."""
+    for table in (schema, *schema["$defs"].values()):
+        table["additionalProperties"] = False
+    return schema
+
+
+def _plant_file() -> Json:
+    """A `Part` is what is left after loading; the file names its model and spells durations."""
+    schema = _schema(Plant) | {"description": "The plant file, which is written in TOML."}
+    schema["properties"]["parts"]["minProperties"] = 1
+    for name in _definitions([Model]):
+        del schema["$defs"][name]
+    part = schema["$defs"]["Part"]
+    part["description"] = "A kind of spare, the machines that use it, and how it is stocked."
+    part["required"].remove("name")
+    keys = part["properties"]
+    del keys["name"]
+    keys["model"] = {"type": "string", "description": "The model file, relative to this file."}
+    duration = rf"^(\s*[0-9]+(\.[0-9]+)?\s*({'|'.join(UNIT_SECONDS)})(?![a-z]))+\s*$"
+    for field in msgspec.structs.fields(Part):
+        if field.name.endswith("_s"):
+            keys[field.encode_name] = {"type": "string", "pattern": duration, "examples": ["14d"]}
+    return _closed(schema)
+
+
+def _asyncapi() -> Json:
+    home = "#/components/schemas/"
+    schemas = _definitions(_RECORDS, home)
+    messages: Json = {
+        name: {"summary": schema["description"], "payload": {"$ref": home + name}}
+        for name, schema in schemas.items()
+    }
+    messages["Batch"] = {"summary": "Several input records.", "payload": _input_array(home)}
+    inputs = [*(kind.__name__ for kind in wire.INPUTS), "Batch"]
+    topics = {topic: ("receive", _INPUT_TOPIC, inputs) for topic in ("readings", "events")}
+    for topic, (kind, key) in _OUTPUTS.items():
+        text = "Delivered at least once. An `id` may come again, but never with other content."
+        topics[topic] = ("send", text, [kind.__name__])
+        if key:
+            keyed = {"key": {"type": "string", "description": f"The record's `{key}`."}}
+            messages[kind.__name__]["bindings"] = {"kafka": keyed}
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Sparecast",
+            "version": version("sparecast"),
+            "description": "Machine condition in; remaining life, demand and spare orders out.",
+            "license": {"name": "Apache-2.0"},
+        },
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
+        "channels": {
+            topic: {
+                "address": f"{{prefix}}.{topic}",
+                "description": text,
+                "parameters": {"prefix": {"default": "sparecast", "description": "`--prefix`"}},
+                "messages": {name: {"$ref": f"#/components/messages/{name}"} for name in names},
+            }
+            for topic, (_, text, names) in topics.items()
+        },
+        "operations": {
+            f"{action}-{topic}": {"action": action, "channel": {"$ref": f"#/channels/{topic}"}}
+            for topic, (action, _, _) in topics.items()
+        },
+        "components": {"messages": messages, "schemas": schemas},
+    }
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for stale in FOLDER.glob("*.json"):
+        stale.unlink()
+    for file_name, file_text in documents().items():
+        (FOLDER / file_name).write_text(file_text)

@@ -1,0 +1,112 @@
+"""Fit each model without some units, and score it on those."""
+
+from collections.abc import Callable, Sequence
+
+import msgspec
+
+from ...models.fitting.fit import MODEL_NAMES, PAPER_MODELS, fit
+from ...models.history import Unit
+from ...schemas.errors import InputError
+from ...schemas.model import LifeLaw, Model
+from ...schemas.strict import nearest
+from .folds import folds
+from .predictions import predict_lives, trace_of
+from .scores import PERCENTS, Scores, Trace, score
+
+BASELINES = ("weibull", "no-updating")
+CEILING = 2.0  # times the longest training life: an infinite prediction must get a finite score
+
+
+class Choice(msgspec.Struct, frozen=True):
+    """What a model followed in one fold."""
+
+    signal: str
+    threshold: float | None
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """One model's scores, or why it has none."""
+
+    model: str
+    baseline: bool
+    scores: Scores | None = None
+    error: str | None = None
+    choices: list[Choice] = []
+
+
+class Accuracy(msgspec.Struct, frozen=True, kw_only=True):
+    """A whole backtest."""
+
+    units: int
+    tested: int
+    folds: int
+    cap_s: float | None
+    models: list[Result]
+
+
+def backtest(
+    units: Sequence[Unit],
+    models: Sequence[str] = MODEL_NAMES,
+    *,
+    signal: str | None = None,
+    threshold: float | None = None,
+    life: LifeLaw = "first-passage",
+    cap_s: float | None = None,
+    fold_count: int | None = None,
+    progress: Callable[[str, float | None], None] | None = None,
+) -> tuple[Accuracy, dict[str, list[Trace]]]:
+    """The scores, and each model's predictions.
+
+    A model that cannot be fitted in some fold gets no score: all are compared on the same units.
+    """
+    models = list(dict.fromkeys(models))
+    for name in models:
+        if name not in MODEL_NAMES:
+            raise InputError(f"unknown model {name!r}; {nearest(name, MODEL_NAMES)}")
+    splits = folds(units, fold_count)
+    tested = sum(_scorable(unit) for _, test in splits for unit in test)
+    if not tested:
+        raise InputError("no failed life has a reading before its end; give a longer history")
+    results, traces = [], {}
+    for place, name in enumerate(models):
+        found: list[Trace] = []
+        choices = []
+        law = life if name in PAPER_MODELS else "first-passage"
+        try:
+            for fold, (training, test) in enumerate(splits):
+                if progress:
+                    done = (place + fold / len(splits)) / len(models)
+                    progress(f"{name}: fold {fold + 1} of {len(splits)}", done)
+                model = fit(training, model=name, signal=signal, threshold=threshold, life=law)
+                choices.append(_choice(model))
+                found += _traces(model, training, list(filter(_scorable, test)), cap_s)
+        except InputError as error:
+            results.append(Result(model=name, baseline=name in BASELINES, error=str(error)))
+            continue
+        traces[name] = found
+        results.append(
+            Result(model=name, baseline=name in BASELINES, scores=score(found), choices=choices)
+        )
+    if not traces:
+        raise InputError(str(results[0].error))
+    summary = Accuracy(
+        units=len(units), tested=tested, folds=len(splits), cap_s=cap_s, models=results
+    )
+    return summary, traces
+
+
+def _scorable(unit: Unit) -> bool:
+    return len(unit.age_s) > 0 and bool(unit.age_s[0] <= unit.end_s * PERCENTS[-1] / 100)
+
+
+def _traces(
+    model: Model, training: Sequence[Unit], test: Sequence[Unit], cap_s: float | None
+) -> list[Trace]:
+    ceiling_s = CEILING * max(unit.end_s for unit in training)
+    pairs = zip(test, predict_lives(model, test), strict=True)
+    return [trace_of(unit, lives, ceiling_s, cap_s) for unit, lives in pairs]
+
+
+def _choice(model: Model) -> Choice:
+    signal = model.signal
+    return Choice(signal if isinstance(signal, str) else "+".join(signal.weights), model.threshold)

@@ -1,0 +1,119 @@
+"""`sparecast backtest`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ...schemas.errors import InputError
+from ...schemas.times import parse_duration
+from ..files.options import ReadOptions, with_read_options
+from ..terminal import err, plain, progress
+
+
+@with_read_options
+def command(
+    readings: Annotated[Path, typer.Argument(metavar="READINGS", help="The history.")],
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Installations, failures and removals.")
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A model of `fit`; repeat for several. Default: all."),
+    ] = None,
+    signal: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Default: chosen on the training lives.")
+    ] = None,
+    threshold: Annotated[
+        float | None, typer.Option(metavar="X", help="Default: learnt from the training lives.")
+    ] = None,
+    life: Annotated[
+        Literal["first-passage", "level-crossing"],
+        typer.Option(help="For the papers' models: the exact law of life, or the paper's own."),
+    ] = "first-passage",
+    cap: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Cap true and predicted lives, such as 125h."),
+    ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=2, help="Default: one a life up to 10 failures, else 5."),
+    ] = None,
+    plant: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also price its policies, on the first --model."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with charts.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+    *,
+    read: ReadOptions,
+) -> None:
+    """Score the models and baselines on lives that they were not fitted to.
+
+    \b
+    Example: sparecast backtest readings.csv --events events.csv --report backtest.html
+    """
+    import msgspec
+
+    from ...models.fitting.fit import MODEL_NAMES
+    from ...schemas.plant import load_plant
+    from ..backtest.accuracy import backtest
+    from ..backtest.costs import price_policies, print_comparison
+    from ..backtest.table import print_accuracy
+    from ..files.units import read_units
+
+    cap_s = _seconds(cap) if cap is not None else None
+    if report and report.resolve() in [
+        path.resolve() for path in (readings, events, plant) if path
+    ]:
+        raise InputError(f"{report}: is one of the inputs; write the report to another file")
+    parts, costs = load_plant(plant) if plant else None, None
+    with progress() as show:
+        show(f"Reading {readings.name}", None)
+        units = read_units(readings, events, read.expecting([signal] if signal else []))
+        try:
+            if parts:  # first, so that a fault in the plant file shows at once
+                costs = price_policies(
+                    units,
+                    parts,
+                    model=model[0] if model else "auto",
+                    signal=signal,
+                    threshold=threshold,
+                    fold_count=folds,
+                    progress=show,
+                )
+            accuracy, traces = backtest(
+                units,
+                model or MODEL_NAMES,
+                signal=signal,
+                threshold=threshold,
+                life=life,
+                cap_s=cap_s,
+                fold_count=folds,
+                progress=show,
+            )
+        except InputError as error:
+            raise InputError(f"{readings}: {error}") from None
+    if as_json:
+        print(msgspec.json.encode(msgspec.structs.asdict(accuracy) | {"costs": costs}).decode())
+    else:
+        print_accuracy(accuracy)
+        if costs:
+            print_comparison(costs)
+    if report:
+        from ..report.backtest import write_backtest
+
+        write_backtest(accuracy, traces, report, source=readings.name, costs=costs)
+        err.print(plain(f"Wrote {report}"), soft_wrap=True)
+
+
+def _seconds(cap: str) -> float:
+    try:
+        seconds = parse_duration(cap)
+    except ValueError as error:
+        raise InputError(f"--cap: {error}") from None
+    if seconds <= 0:
+        raise InputError("--cap: must be longer than zero")
+    return seconds

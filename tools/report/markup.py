@@ -1,0 +1,55 @@
+"""HTML in which text stays text: only what `tag` built is ever taken as markup."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from ..terminal import plain
+
+
+class Html(str):
+    """Markup that is already safe."""
+
+
+Content = str | None | Iterable["Content"]
+
+
+def join(content: Content) -> Html:
+    """The content as markup. Plain strings are escaped, and None is left out."""
+    if isinstance(content, Html):
+        return content
+    if isinstance(content, str):
+        return Html(escape(plain(content)))
+    return Html("".join(map(join, content or ())))
+
+
+def tag(name: str, *content: Content, **attributes: str) -> Html:
+    """An element. Its name may carry classes, as in "td.number.quiet"."""
+    element, *classes = name.split(".")
+    if classes:
+        attributes["class"] = " ".join(classes)
+    listed = "".join(
+        f' {key.replace("_", "-")}="{escape(plain(value))}"' for key, value in attributes.items()
+    )
+    return Html(f"<{element}{listed}>{join(content)}</{element}>")
+
+
+def table(columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Content]]) -> Html:
+    """A table with (heading, classes such as ".number") columns, which scrolls if too wide."""
+    head = tag("tr", (tag(f"th{classes}", heading) for heading, classes in columns))
+    cells = [f"td{classes}" for _, classes in columns]
+    body = (tag("tr", map(tag, cells, row)) for row in rows)
+    return tag("div.scroll", tag("table", tag("thead", head), tag("tbody", body)))
+
+
+def folded(summary: str, *content: Content) -> Html:
+    """Content behind a click, which the browser's search still finds."""
+    return tag("details", tag("summary", summary), content)
+
+
+def section(anchor: str, heading: str, lead: Content, *content: Content) -> Html:
+    return tag("section", tag("h2", heading), lead and tag("p.lead", lead), content, id=anchor)
+
+
+def legend(*entries: tuple[str, str]) -> Html:
+    """A key to a chart, from (class of the swatch, meaning)."""
+    return tag("p.legend", (tag("span", tag(f"i.{swatch}"), text) for swatch, text in entries))

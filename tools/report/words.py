@@ -1,0 +1,49 @@
+"""Numbers and times as a reader would say them."""
+
+from ...schemas.records import Health
+from ...schemas.times import parse_time, say_duration, to_datetime
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def moment(time: str | int) -> str:
+    """Such as "3 Mar 2026, 08:00", in UTC."""
+    at = to_datetime(parse_time(time) if isinstance(time, str) else time)
+    return f"{at.day} {at:%b %Y, %H:%M}"
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def percent(share: float) -> str:
+    """Rounded, but never to a certainty that is not there."""
+    if 0 < share < 0.001:
+        return "under 0.1 %"
+    if 0.99 < share < 1:
+        return "over 99 %"
+    return f"{100 * share:.1f} %" if 0 < share < 0.095 else f"{100 * share:.0f} %"
+
+
+def median_life(health: Health) -> str:
+    if health.stage == "failed":
+        return "none"
+    if health.life_p50_s is None:
+        return "–" if health.stage == "idle" else "no end in sight"
+    return say_duration(health.life_p50_s)
+
+
+def life_range(health: Health) -> str:
+    """The 5–95 % interval, such as "3 to 12 days"."""
+    if health.stage == "failed" or health.life_p05_s is None:
+        return "–"
+    low = say_duration(health.life_p05_s)
+    if health.life_p95_s is None:
+        return f"{low} or more"
+    high = say_duration(health.life_p95_s)
+    amount, unit = low.split()
+    return f"{amount if high.split()[1].startswith(unit) else low} to {high}"

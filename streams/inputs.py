@@ -1,0 +1,69 @@
+"""How much of each input partition to fetch, and which of it to process now."""
+
+import time
+from operator import attrgetter
+
+from aiokafka import TopicPartition
+
+from .faust_driver import Records
+from .intake import Fetched, Offsets
+from .merge import Merge
+
+# A round of this many messages spreads the stages' fixed costs thin, and takes about 0.2 s.
+_ROUND_MESSAGES = 20_000
+_HELD_BYTES = 2**20  # of one partition, beyond which no more of it is fetched
+_STALLED_S = 5.0  # a partition that brings nothing for so long no longer holds up the others
+_size = attrgetter("serialized_value_size")
+
+
+class Rewound(Exception):
+    """A partition's offsets have gone back, so its topic was deleted and made again."""
+
+
+class Inputs:
+    """This worker's partitions of the readings and events."""
+
+    def __init__(self, starts: Offsets, names: dict[str, str]) -> None:
+        self.processed = dict(starts)  # the frames of everything below are delivered
+        self._positions = dict(starts)
+        self._names = names  # by which the stages know each topic
+        self._merge: Merge[TopicPartition] = Merge()
+        self._awaited_since: dict[TopicPartition, float] = {}
+        self._share = max(500, _ROUND_MESSAGES // max(1, len({p.partition for p in starts})))
+
+    def limits(self) -> dict[TopicPartition, int]:
+        """How many more records of each partition there is room for."""
+        held = {partition: self._merge.held.get(partition, ()) for partition in self._positions}
+        return {
+            partition: self._share - len(records)
+            for partition, records in held.items()
+            if len(records) < self._share and sum(map(_size, records)) < _HELD_BYTES
+        }
+
+    def release(self, fetched: Fetched) -> Records:
+        """Take in a fetch, and give the records to process. Call `delivered` afterwards."""
+        behind, now = [], time.monotonic()
+        for partition, before in self._positions.items():
+            records, end = fetched.records.get(partition, []), fetched.ends[partition]
+            position = self._positions[partition] = fetched.positions[partition]
+            if (records[0].offset if records else position) < before:
+                raise Rewound(partition.topic)
+            name = self._names[partition.topic]
+            for record in records:
+                record.topic = name
+            self._merge.add(partition, records)
+            more = end is None or position < end
+            if not more or partition in self._merge.held:
+                self._awaited_since.pop(partition, None)
+            elif now - self._awaited_since.setdefault(partition, now) > _STALLED_S:
+                continue
+            if more:
+                behind.append(partition)
+        return self._merge.release(behind)
+
+    def delivered(self) -> None:
+        """The frames of all that was released are in Kafka."""
+        held = self._merge.held
+        self.processed = {
+            p: held[p][0].offset if p in held else n for p, n in self._positions.items()
+        }

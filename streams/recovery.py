@@ -1,0 +1,26 @@
+"""Filling the Faust tables from their changelogs."""
+
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from .faust_driver import App, take_entries
+from .intake import Intake
+
+
+async def read_changelog(
+    app: App, intake: Intake, table: Any, changelog: TopicPartition
+) -> dict[bytes, bytes]:
+    """Recover one partition of a table, and move its entries out, to spare a second copy."""
+    take_entries(table, table.data)  # whatever an interrupted recovery left
+    starts = await intake.beginnings([changelog])
+    await intake.read_from(starts)
+    position = starts[changelog]
+    # The end is asked for again, since an owner that has yet to notice its dismissal may still
+    # write, and compaction may then remove what we have not read in favour of what it wrote.
+    while position < (end := (await intake.ends([changelog]))[changelog]):
+        while position < end:
+            fetched = await intake.fetch({changelog: 10_000})
+            app.apply_changelog(table, changelog, fetched.records.get(changelog, ()))
+            position = fetched.positions[changelog]
+    return take_entries(table, table.data)

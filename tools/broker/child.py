@@ -1,0 +1,69 @@
+"""A child process that does not outlive its parent."""
+
+import socket
+import subprocess
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+
+def free_port() -> int:
+    """A loopback port that is unused just now."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Child:
+    """A program that logs to a file. Ctrl-C does not reach it: the parent decides the order."""
+
+    def __init__(
+        self, command: Sequence[str], log: Path, environment: Mapping[str, str] | None = None
+    ) -> None:
+        self.log = log
+        with log.open("ab") as output:
+            self._log_start = output.tell()
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                start_new_session=True,
+            )
+        # The guard reads from a pipe that closes however the parent ends, `kill -9` included.
+        self._guard = subprocess.Popen(
+            [
+                "/bin/sh",
+                "-c",
+                'read -r _ || { kill "$0"; kill -CONT "$0"; }',
+                str(self.process.pid),
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+    def stop(self, patience_s: float = 30) -> int:
+        """Ask it to end, kill it if it will not or on a second Ctrl-C, and give its status."""
+        try:
+            self.process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(patience_s)
+        finally:
+            self.process.kill()
+            self.process.wait()
+            if self._guard.returncode is None:
+                self._guard.communicate(b"\n")
+        return self.process.returncode
+
+    def output(self) -> str:
+        """What it has written so far."""
+        with self.log.open("rb") as output:
+            output.seek(self._log_start)
+            return output.read().decode(errors="replace")
+
+    def last_words(self) -> str:
+        """The end of its output, for an error message."""
+        return "\n".join(self.output().splitlines()[-15:])

@@ -1,0 +1,89 @@
+"""`sparecast worker` as a child process, for the demo, the benchmark and the tests."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+from ...schemas.errors import InputError
+from ...streams.settings import DEFAULT_PREFIX
+from .child import Child, free_port
+
+# -P: a folder named `sparecast` in the working directory must not stand in for the package.
+SPARECAST = (sys.executable, "-P", "-m", "sparecast")
+
+
+class WorkerProcess:
+    """Consumes from the start of the `with` block, and is drained and stopped at its end.
+
+    `options` are further command-line arguments, such as ["--grace", "1s"].
+    """
+
+    def __init__(
+        self,
+        plant_path: Path,
+        broker: str,
+        *,
+        prefix: str = DEFAULT_PREFIX,
+        options: Sequence[str] = (),
+        log: Path | None = None,
+        environment: Mapping[str, str] | None = None,
+        launcher: Sequence[str] = SPARECAST,
+    ) -> None:
+        self.metrics = f"127.0.0.1:{free_port()}"
+        self._command = [
+            *(*launcher, "worker", "--plant", str(plant_path), "--broker", broker),
+            *("--prefix", prefix, "--metrics", self.metrics, *options),
+        ]
+        self._scratch = TemporaryDirectory(prefix="sparecast-worker-")
+        self._log = log or Path(self._scratch.name, "worker.log")
+        self._environment = environment
+
+    def __enter__(self) -> Self:
+        self.start()
+        try:
+            self.await_ready()
+        except BaseException:
+            self.stop()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Start it without waiting."""
+        self.child = Child(self._command, self._log, self._environment)
+
+    def stop(self) -> int:
+        """Send SIGTERM, and give the exit status."""
+        try:
+            return self.child.stop(patience_s=60)
+        finally:
+            self._scratch.cleanup()
+
+    def running(self) -> bool:
+        """Whether its process is alive."""
+        return self.child.process.poll() is None
+
+    def await_ready(self, patience_s: float = 300) -> None:
+        """Return once /readyz answers 200."""
+        deadline = time.monotonic() + patience_s
+        while self.get("/readyz")[0] != 200:
+            if not self.running() or time.monotonic() > deadline:
+                raise InputError(f"the worker did not start:\n{self.child.last_words()}")
+            time.sleep(0.1)
+
+    def get(self, path: str) -> tuple[int, str]:
+        """The status and text of one of its pages; status 0 if it does not answer."""
+        try:
+            with closing(HTTPConnection(self.metrics, timeout=10)) as http:
+                http.request("GET", path)
+                response = http.getresponse()
+                return response.status, response.read().decode()
+        except (OSError, HTTPException):
+            return 0, ""

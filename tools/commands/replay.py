@@ -1,0 +1,56 @@
+"""`sparecast replay`"""
+
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...schemas.limits import MAX_RECORDS
+from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ..broker.options import Broker, Prefix
+from ..files.options import ReadOptions, with_read_options
+from ..terminal import out, progress
+
+
+@with_read_options
+def command(
+    readings: Annotated[Path, typer.Argument(metavar="READINGS", help="A history file.")],
+    events: Annotated[
+        Path | None, typer.Option(help="Its events, sent among the readings.")
+    ] = None,
+    broker: Broker = DEFAULT_BROKER,
+    prefix: Prefix = DEFAULT_PREFIX,
+    arrow: Annotated[
+        int | None,
+        typer.Option(
+            metavar="ROWS",
+            min=1,
+            max=MAX_RECORDS,
+            help="Send Arrow messages of up to this many rows, not one JSON record a message.",
+        ),
+    ] = None,
+    *,
+    read: ReadOptions,
+) -> None:
+    """Send a history to Kafka in time order, at full speed.
+
+    Example: sparecast replay readings.csv --events events.csv --broker 127.0.0.1:9092
+    """
+    from ...streams.sender import Sender
+    from ..files.feed import feed
+
+    connection = Connection(broker, prefix)
+    count = 0
+    with progress() as show:
+        show(f"Reading {readings}", None)
+        items = feed(readings, events, read)
+        first = list(islice(items, 1))  # a bad file is refused before any topic is made
+        with Sender(connection, arrow) as sender:
+            for item in chain(first, items):
+                sender.send(item)
+                count += 1 if isinstance(item, bytes) else item.num_rows
+                show(f"Sent {count:,} records", None)
+    out.print(
+        f"Sent {count:,} records in {sender.messages:,} messages to {sender.topic}", soft_wrap=True
+    )

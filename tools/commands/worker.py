@@ -1,0 +1,91 @@
+"""`sparecast worker`"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...schemas.errors import InputError
+from ...schemas.times import parse_duration
+from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, WorkerSettings
+from ..broker.options import Broker, Prefix
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def command(
+    plant: Annotated[Path, typer.Option(envvar="SPARECAST_PLANT", help="The plant file.")],
+    broker: Broker = DEFAULT_BROKER,
+    prefix: Prefix = DEFAULT_PREFIX,
+    metrics: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            envvar="SPARECAST_METRICS",
+            help="Serves /metrics, /healthz and /readyz. Default: 127.0.0.1:9464, if free.",
+        ),
+    ] = None,
+    partitions: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1024,
+            envvar="SPARECAST_PARTITIONS",
+            help="For the topics it creates. Default: as many as the readings have, or 4.",
+        ),
+    ] = None,
+    grace: Annotated[
+        str,
+        typer.Option(
+            metavar="DURATION",
+            envvar="SPARECAST_GRACE",
+            help="How long a stock review waits for machines that have not reported.",
+        ),
+    ] = "5s",
+    session_timeout: Annotated[
+        str,
+        typer.Option(
+            metavar="DURATION",
+            envvar="SPARECAST_SESSION_TIMEOUT",
+            help="How long a dead worker keeps its partitions.",
+        ),
+    ] = "10s",
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="SPARECAST_LOG_FORMAT", help="Of the log on stderr.")
+    ] = LogFormat.TEXT,
+) -> None:
+    """Turn the readings in Kafka into health, demand and orders, until SIGTERM or Ctrl-C.
+
+    Creates the topics that are missing. Workers with the same prefix share the work.
+
+    Example: sparecast worker --plant plant.toml --broker 127.0.0.1:9092
+    """
+    from ...schemas.plant import load_plant
+
+    settings = WorkerSettings(
+        metrics=metrics,
+        partitions=partitions,
+        grace_s=_seconds(grace, "--grace", 0.1, 86400),
+        session_timeout_s=_seconds(session_timeout, "--session-timeout", 1, 1800),
+    )
+    connection, loaded = Connection(broker, prefix), load_plant(plant)
+
+    from ...streams.logs import start_logging
+    from ...streams.worker import run_worker
+
+    start_logging(log_format is LogFormat.JSON, connection.security)
+    run_worker(loaded, connection, settings)
+
+
+def _seconds(text: str, option: str, least: float, most: float) -> float:
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if not least <= seconds <= most:
+        raise InputError(f"{option}: must be from {least:g}s to {most:g}s")
+    return seconds

@@ -25,7 +25,7 @@ def say_cover(forecast: Forecast, level: int) -> str:
     """What the forecast expects, and how surely this stock meets it."""
     mean = forecast.mean
     expected = (
-        f"there is a {say_chance(forecast.beyond(0))} chance of needing a spare"
+        f"the chance of needing a spare is {say_chance(forecast.beyond(0))}"
         if mean < 0.95
         else f"expected demand is {round(mean, 1):,.10g}"
     )

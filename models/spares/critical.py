@@ -54,7 +54,7 @@ class Critical:
             state = f"is due for replacement in {say_duration(due_s)}"
         else:
             chance, horizon = say_chance(forecast.risk[row]), say_duration(forecast.horizon_s)
-            state = f"has a {chance} chance of failing within {horizon}"
+            state = f"may fail within {horizon} (the chance is {chance})"
         lead_s = self._part.lead_time_s
         delivery = f", and delivery takes {say_duration(lead_s)}" if lead_s else ""
         return f"{machine} {state}{delivery}"

@@ -28,6 +28,16 @@ def tabulate(life: Life, first_s: Floats, last_s: Floats) -> Floats:
 
 
 @jit
+def locate(table: Floats, t: float) -> int:
+    """The column that starts the step in which t lies. `np.searchsorted` is slow to compile."""
+    low, high = 0, table.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table[TIME, middle] <= t else (low, middle)
+    return low
+
+
+@jit
 def read(table: Floats, t: float) -> tuple[float, float]:
     """F(t), and the integral of F from 0 to t."""
     last = table.shape[1] - 1
@@ -36,10 +46,8 @@ def read(table: Floats, t: float) -> tuple[float, float]:
     if t >= table[TIME, last]:
         failed = table[FAILED, last]
         return failed, table[INTEGRAL, last] + failed * (t - table[TIME, last])
-    low, high = 0, last
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if table[TIME, middle] <= t else (low, middle)
+    low = locate(table, t)
+    high = low + 1
     width = table[TIME, high] - table[TIME, low]
     u, start = (t - table[TIME, low]) / width, table[FAILED, low]
     a, b, c = _cubic(

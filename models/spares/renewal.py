@@ -19,9 +19,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import jit
-from .life_table import FAILED, INTEGRAL, TIME, read
+from .life_table import FAILED, INTEGRAL, TIME, locate, read
 
-SWAP, STOCK, JOINT = range(3)  # the three objectives
+# NumPy's integers, since Numba would compile a function anew for each of Python's constants.
+SWAP, STOCK, JOINT = np.arange(3)  # the objectives
+ARRIVAL, REPLACEMENT = np.arange(2)  # the times
 GOLDEN = (math.sqrt(5) - 1) / 2
 HOPELESS = 0.99  # a replacement that failure nearly always forestalls is no plan
 
@@ -77,7 +79,7 @@ def arrival_times(tables: Floats, ages: Floats, replace: Floats, terms: Terms) -
             if rate < least:
                 best, least = u, rate
         low, high = _around(table, best)
-        best = _polish(table, age, terms, STOCK, best, t, True, low, min(high, t))
+        best = _polish(table, age, terms, STOCK, best, t, ARRIVAL, low, min(high, t))
         times[i] = best if best < table[TIME, -1] else np.inf
     return times
 
@@ -95,10 +97,10 @@ def joint_times(
         u, t = _descend(table, age, earliest[i], terms, arrival[i], replace[i])
         for _ in range(2):
             low, high = _around(table, t)
-            t = _polish(table, age, terms, JOINT, u, t, False, max(low, earliest[i]), high)
+            t = _polish(table, age, terms, JOINT, u, t, REPLACEMENT, max(low, earliest[i]), high)
             u = min(u, t)
             low, high = _around(table, u)
-            u = _polish(table, age, terms, JOINT, u, t, True, low, high)
+            u = _polish(table, age, terms, JOINT, u, t, ARRIVAL, low, high)
             t = max(u, t)
         arrivals[i], replacements[i] = u, t
     return arrivals, replacements
@@ -116,7 +118,7 @@ def _replacement(table: Floats, age: float, earliest: float, terms: Terms) -> fl
             swap = terms.planned + (terms.failure - terms.planned) * table[FAILED, j]
             rate = swap / (age + t - table[INTEGRAL, j])
             if rate > least:
-                best = _polish(table, age, terms, SWAP, 0.0, best, False, low, t)
+                best = _polish(table, age, terms, SWAP, 0.0, best, REPLACEMENT, low, t)
                 return best if read(table, best)[0] < HOPELESS else np.inf
             low, best, least = best, t, rate
     return np.inf
@@ -160,8 +162,8 @@ def _descend(
 
 @jit
 def _around(table: Floats, time: float) -> tuple[float, float]:
-    j = np.searchsorted(table[TIME], time)
-    return table[TIME, max(j - 2, 0)], table[TIME, min(j + 1, table.shape[1] - 1)]
+    j = locate(table, time)
+    return table[TIME, max(j - 1, 0)], table[TIME, min(j + 2, table.shape[1] - 1)]
 
 
 @jit
@@ -172,14 +174,14 @@ def _polish(
     objective: int,
     arrival: float,
     replace: float,
-    vary_arrival: bool,
+    vary: int,
     low: float,
     high: float,
 ) -> float:
     """Golden-section search over one of the two times, which may push the other along."""
 
     def rate_at(x: float) -> float:
-        if vary_arrival:
+        if vary == ARRIVAL:
             return cost_rate(table, age, terms, objective, x, max(x, replace))
         return cost_rate(table, age, terms, objective, min(x, arrival), x)
 
@@ -194,5 +196,5 @@ def _polish(
             low, left, at_left = left, right, at_right
             right = low + GOLDEN * (high - low)
             at_right = rate_at(right)
-    start = arrival if vary_arrival else replace
+    start = arrival if vary == ARRIVAL else replace
     return left if at_left < rate_at(start) else start

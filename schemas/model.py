@@ -35,6 +35,14 @@ class Scale(msgspec.Struct, frozen=True):
         except (ValueError, OverflowError):
             return math.nan
 
+    def signal(self, level: float) -> float:
+        """The signal of one level; NaN where there is none."""
+        try:
+            x = math.exp(level) if self.power == 0 else math.pow(level * self.power, 1 / self.power)
+        except (ValueError, OverflowError):
+            return math.nan
+        return x - self.offset
+
 
 class Fusion(msgspec.Struct, frozen=True, omit_defaults=True):
     """One signal from several features: intercept + Σ weight·feature.
@@ -64,6 +72,59 @@ class Weibull(msgspec.Struct, frozen=True):
     scale: Positive
 
 
+class Onset(msgspec.Struct, frozen=True):
+    """A healthy stage without drift, which ends at a Weibull age."""
+
+    shape: Annotated[float, msgspec.Meta(ge=0.2, le=50)]
+    scale: Positive
+    wander: NonNegative = 0.0  # the diffusion of a healthy level
+    settling: NonNegative = 0.0  # the rate at which wear comes to rest again
+
+
+class Spikes(msgspec.Struct, frozen=True):
+    """A reading `deviations` from the forecast is ignored, unless `readings` in a row are."""
+
+    deviations: Annotated[float, msgspec.Meta(ge=2)] = 4.0
+    readings: Annotated[int, msgspec.Meta(ge=2, le=10_000)] = 3
+
+
+class Term(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What one unit of a summary, held within `low` and `high`, adds to the law of life."""
+
+    low: float = -1e9
+    high: float = 1e9
+    wear_odds: float = 0.0  # to the log odds that the part is wearing
+    wear_shift: float = 0.0  # to the log life of a wearing part
+    wear_stretch: float = 0.0  # to the log of its spread
+    healthy_shift: float = 0.0
+    healthy_stretch: float = 0.0
+
+
+Summary = Literal[
+    "constant",
+    "progress",
+    "progress_squared",
+    "baseline",
+    "recent_rise",
+    "log_rise",
+    "log_distance",
+    "log_drift",
+    "log_spread",
+    "log_age",
+    "log_age_squared",
+    "log_age_by_progress",
+    "log_time_wearing",
+    "log_odds",
+]
+
+
+class Calibration(msgspec.Struct, frozen=True):
+    """Corrections to the filter's own law of life, learnt from lives that ended."""
+
+    typical_life: Positive
+    terms: dict[Summary, Term]
+
+
 class Neural(msgspec.Struct, frozen=True):
     """The settings of the predictor for a part with no history (Chen, Xu and Xiao)."""
 
@@ -87,6 +148,13 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     noise: NonNegative = 0.0
     life: LifeLaw = "first-passage"
     carry_drift: bool = False
+    onset: Onset | None = None
+    drift_diffusion: NonNegative = 0.0
+    threshold_var: NonNegative = 0.0  # on the scale
+    spikes: Spikes | None = None
+    idle_below: float | None = None
+    renewal_readings: Annotated[int, msgspec.Meta(ge=2, le=10_000)] | None = None
+    calibration: Calibration | None = None
     weibull: Weibull | None = None
     neural: Neural | None = None
     notes: tuple[str, ...] = ()  # for people: what `fit` saw and chose
@@ -103,6 +171,26 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
                 raise ValueError(f'{key}: has no effect here; remove it or add "kind": "{key}"')
         if self.threshold is not None:
             self._check_threshold(self.threshold)
+        if self.adaptive:
+            self._check_adaptive()
+
+    def _check_adaptive(self) -> None:
+        if self.kind != "wear" or self.prior is None or self.threshold is None:
+            raise ValueError(f"{self.adaptive[0]}: has no effect in a {self.kind} model; remove it")
+        if self.life != "first-passage" or self.carry_drift:
+            key = "carry_drift" if self.carry_drift else "life"
+            raise ValueError(
+                f"{key}: belongs to the papers' models; remove it or `{self.adaptive[0]}`"
+            )
+        if self.onset and self.prior.correlation:
+            raise ValueError("prior.correlation: must be 0 in a model with an onset")
+        if (self.scale.level(self.threshold) - self.prior.start_mean) * self.prior.drift_mean <= 0:
+            raise ValueError("prior.drift_mean: must lead from the start towards the threshold")
+        start = self.scale.signal(self.prior.start_mean)
+        if math.isnan(start):
+            raise ValueError("prior.start_mean: no signal has this level on the scale")
+        if self.idle_below is not None and self.idle_below >= min(self.threshold, start):
+            raise ValueError("idle_below: must be below a new part's signal and the threshold")
 
     def _check_threshold(self, threshold: float) -> None:
         level = self.scale.level(threshold)
@@ -123,11 +211,29 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
             )
 
     @property
+    def adaptive(self) -> tuple[str, ...]:
+        """The keys in use that go beyond the papers' models."""
+        return tuple(
+            key
+            for key in _BEYOND_THE_PAPERS
+            if getattr(self, key) or (key == "idle_below" and self.idle_below is not None)
+        )
+
+    @property
     def unit_s(self) -> float:
         """Seconds in the model's unit of time."""
         return UNIT_SECONDS[self.time_unit]
 
 
+_BEYOND_THE_PAPERS = (
+    "onset",
+    "drift_diffusion",
+    "threshold_var",
+    "spikes",
+    "idle_below",
+    "renewal_readings",
+    "calibration",
+)
 _NEEDS = {
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),

@@ -11,6 +11,7 @@ from ..interfaces import HOLD, Tracker
 # Imported on use: the neural predictor needs an optional library.
 TRACKERS = {
     "wear": ("textbook", "TextbookTracker"),
+    "adaptive": ("adaptive", "AdaptiveTracker"),
     "weibull": ("baselines", "WeibullTracker"),
     "no-updating": ("baselines", "NoUpdatingTracker"),
     "neural": ("neural", "NeuralTracker"),
@@ -19,7 +20,7 @@ TRACKERS = {
 
 def tracker_for(model: Model) -> Tracker:
     """The tracker that runs this model."""
-    module, name = TRACKERS[model.kind]
+    module, name = TRACKERS["adaptive" if model.adaptive else model.kind]
     tracker: Tracker = getattr(import_module(f".{module}", __package__), name)(model)
     return tracker
 
@@ -45,4 +46,13 @@ def carry_over(old: Model, new: Model, states: Rows) -> Rows:
 
 
 def _meaning(model: Model) -> tuple[object, ...]:
-    return model.signal, model.scale, model.unit_s, model.neural
+    falls = model.prior is not None and model.prior.drift_mean < 0
+    stages = model.onset and (model.onset.shape, model.onset.scale)
+    return (
+        model.signal,
+        model.scale,
+        model.unit_s,
+        model.neural,
+        stages,
+        bool(model.adaptive) and falls,
+    )

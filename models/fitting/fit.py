@@ -11,6 +11,7 @@ from ...schemas.errors import InputError
 from ...schemas.model import LifeLaw, Model
 from ...schemas.strict import nearest
 from ..history import Unit
+from .auto import fit_auto
 from .paths import choose_signal
 from .two_stage import FORMS, fit_two_stage
 
@@ -29,7 +30,7 @@ def _lazy(module: str, name: str) -> Fitter:
 
 
 MODELS: dict[str, Fitter] = {
-    "auto": partial(fit_two_stage, name="exponential-correlated"),
+    "auto": fit_auto,
     **{name: partial(fit_two_stage, name=name) for name in FORMS},
     "weibull": _lazy("baselines", "fit_weibull"),
     "no-updating": _lazy("baselines", "fit_no_updating"),
@@ -59,6 +60,8 @@ def fit(
             "--life and --carry-drift belong to the papers' models; add --model with one of "
             + ", ".join(PAPER_MODELS)
         )
+    if model == "auto":
+        return fit_auto(units, signal, threshold, progress)
     if progress:
         progress(f"Fitting the {model} model", None)
     fitted = MODELS[model](units, choose_signal(units, signal), threshold)

@@ -42,8 +42,8 @@ def fuse(signal: str | Fusion, columns: Sequence[Floats]) -> Floats:
 
 
 def usable_range(model: Model) -> tuple[float, float]:
-    """The open interval of signals that have a level on the model's scale."""
-    if model.scale.power == 1:
+    """The open interval of signals that have a level on the model's scale, or mean a stop."""
+    if model.scale.power == 1 or model.idle_below is not None:
         return -math.inf, math.inf
     return 0.0 - model.scale.offset, math.inf
 
@@ -53,10 +53,6 @@ def typical_size(model: Model) -> float:
     if model.threshold is None:
         return math.inf
     sizes = [abs(model.threshold), abs(model.scale.offset)]
-    if model.prior is not None:
-        power, level = model.scale.power, model.prior.start_mean
-        with np.errstate(all="ignore"):
-            start = np.exp(level) if power == 0 else np.float64(level * power) ** (1 / power)
-        if np.isfinite(start):
-            sizes.append(abs(float(start) - model.scale.offset))
+    if model.prior and math.isfinite(start := model.scale.signal(model.prior.start_mean)):
+        sizes.append(abs(start))
     return max(sizes) or math.inf

@@ -4,65 +4,82 @@ from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
+from prometheus_client.metrics import disable_created_metrics
 
 from ..models.stages.outputs import Outputs
 from ..models.stages.update import Census
 from ..schemas.plant import Plant
 from ..schemas.records import Demand
+from .metrics_plant import MOST_URGENT, gauge, machine_gauges, part_gauges
+from .settings import CHANGELOGS, INPUTS, OUTPUTS
+
+_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 
 
 class Metrics:
-    """Recording happens on the event loop, and `collect` on the web server's thread."""
+    """Recording happens on the event loop, and `collect` on the web server's thread.
 
-    most_urgent = 20  # machines of each partition that a census lists
+    So what `collect` reads is replaced whole, never changed in place.
+    """
+
+    most_urgent = MOST_URGENT
 
     def __init__(self, plant: Plant) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._records = Counter(
-            "sparecast_records", "Records by their fate", ["stage", "outcome"], registry=registry
-        )
-        self._rejected = Counter(
-            "sparecast_rejected", "Records sent to `rejected`", ["reason"], registry=registry
-        )
-        self._orders = Counter("sparecast_orders", "Orders placed", ["part"], registry=registry)
-        self._latency = Histogram(
-            "sparecast_latency_seconds",
-            "From a message's timestamp to its health record",
-            registry=registry,
-        )
-        self._checkpoints = Histogram(
-            "sparecast_checkpoint_seconds", "Writing one checkpoint", ["stage"], registry=registry
-        )
-        self._consumed = Counter(
-            "sparecast_messages", "Messages consumed", ["topic"], registry=registry
-        )
-        self._batches = Histogram(
-            "sparecast_batch_seconds", "Processing and delivering", ["stage"], registry=registry
-        )
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"sparecast_{name}", text, labels, registry=registry)
+
+        def histogram(name: str, text: str, *labels: str) -> Histogram:
+            name = f"sparecast_{name}_seconds"
+            return Histogram(name, text, labels, registry=registry, buckets=_BUCKETS_S)
+
+        self._messages = counter("messages", "Kafka messages consumed", "topic")
+        self._records = counter("records", "Records by what became of them", "stage", "outcome")
+        self._outputs = counter("outputs", "Records delivered", "topic")
+        self._rejected = counter("rejected", "Records sent to `rejected`", "reason")
+        self._orders = counter("orders", "Orders placed", "part")
+        self._spares = counter("ordered_spares", "Spares in those orders", "part")
+        self._recoveries = counter("recoveries", "Times that state was restored from Kafka")
+        self._stored = counter("checkpoint_bytes", "State written to the changelogs", "stage")
+        self._latency = histogram("latency", "From a message's timestamp to its health record")
+        self._batches = histogram("batch_duration", "Processing and delivering a batch", "stage")
+        self._checkpoints = histogram("checkpoint_duration", "Writing a checkpoint", "stage")
+        # rate() and increase() miss the first step of a counter that was never seen at zero.
+        for family, values in (
+            (self._messages, (*INPUTS, *CHANGELOGS)),
+            (self._outputs, OUTPUTS),
+            (self._orders, plant.parts),
+            (self._spares, plant.parts),
+        ):
+            for value in values:
+                family.labels(value)
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
-        for part in plant.parts:
-            self._orders.labels(part)
-        self._lag: Mapping[tuple[str, int], int] = {}
+        self._plant = plant
         self._recovery_s: float | None = None
-        self._census: dict[int, Census] = {}
-        self._demand: dict[int, Sequence[Demand]] = {}
+        self.released()
         registry.register(self)
 
     def consumed(self, topic: str, messages: int) -> None:
         """Messages have been handed to an agent."""
-        self._consumed.labels(topic).inc(messages)
+        self._messages.labels(_without_prefix(topic)).inc(messages)
 
     def delivered(self, stage: str, outputs: Outputs, seconds: float) -> None:
         """Kafka has the outputs of a batch of "extract", "update" or "plan", begun so long ago."""
         self._batches.labels(stage).observe(seconds)
         for outcome, count in outputs.counts.items():
             self._records.labels(stage, outcome).inc(count)
-        for record in outputs.rejected:
-            self._rejected.labels(record.reason).inc()
+        for topic in OUTPUTS:
+            self._outputs.labels(topic).inc(len(getattr(outputs, topic)))
+        for reason, count in Tally(record.reason for record in outputs.rejected).items():
+            self._rejected.labels(reason).inc(count)
         for order in outputs.orders:
-            self._orders.labels(order.part).inc()
+            if order.quantity > 0:  # else it is advice to sell
+                self._orders.labels(order.part).inc()
+                self._spares.labels(order.part).inc(order.quantity)
 
     def latency(self, seconds: float) -> None:
         """From the oldest Kafka timestamp in a batch of readings to its health being delivered."""
@@ -74,11 +91,13 @@ class Metrics:
 
     def recovered(self, seconds: float) -> None:
         """The worker has its partitions' state, this long after they were assigned."""
+        self._recoveries.inc()
         self._recovery_s = seconds
 
     def checkpointed(self, stage: str, seconds: float, size: int) -> None:
         """One partition's checkpoint, of `size` bytes, is in the changelog."""
         self._checkpoints.labels(stage).observe(seconds)
+        self._stored.labels(stage).inc(size)
 
     def census(self, partition: int, census: Census) -> None:
         """The machines of one partition; refreshed every few seconds while they change."""
@@ -90,30 +109,24 @@ class Metrics:
 
     def released(self) -> None:
         """The worker has given up all its partitions, and their series go with them."""
-        self._lag, self._census, self._demand = {}, {}, {}
+        self._lag = {}
+        self._census: dict[int, Census] = {}
+        self._demand: dict[int, Sequence[Demand]] = {}
 
     def collect(self) -> Iterator[Metric]:
-        """The series that belong to partitions."""
-        lag = GaugeMetricFamily(
-            "sparecast_lag_messages", "Messages not yet processed", labels=["topic", "partition"]
+        """The gauges."""
+        yield gauge("ready", "1 while /readyz answers 200", [], [([], self.ready())])
+        yield gauge("recovery_duration_seconds", "The last recovery", [], [([], self._recovery_s)])
+        yield gauge(
+            "consumer_lag_messages",
+            "Messages not yet processed",
+            ["topic", "partition"],
+            (([_without_prefix(t), str(number)], lag) for (t, number), lag in self._lag.items()),
         )
-        for (topic, partition), count in self._lag.items():
-            lag.add_metric([topic, str(partition)], count)
-        machines = GaugeMetricFamily(
-            "sparecast_machines", "Machines by stage of life", labels=["part", "stage"]
-        )
-        stages = sum((Tally(census.stages) for census in self._census.values()), Tally())
-        for labels, count in stages.items():
-            machines.add_metric(labels, count)
-        demand = GaugeMetricFamily(
-            "sparecast_demand_mean", "Spares expected to be needed", labels=["part"]
-        )
-        for latest in self._demand.values():
-            for record in latest:
-                demand.add_metric([record.part], record.mean)
-        yield from (lag, machines, demand)
-        yield GaugeMetricFamily("sparecast_ready", "1 while /readyz answers 200", self.ready())
-        if self._recovery_s is not None:
-            yield GaugeMetricFamily(
-                "sparecast_recovery_seconds", "The last recovery of state", self._recovery_s
-            )
+        yield from machine_gauges(list(self._census.values()))
+        yield from part_gauges(self._plant, [d for latest in self._demand.values() for d in latest])
+
+
+def _without_prefix(topic: str) -> str:
+    """So that one dashboard and one set of alerts serve every deployment."""
+    return topic.rpartition(".")[2]

@@ -1,0 +1,139 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a short life alerts only where the stock cannot meet it
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_part_lead_time_seconds{part="empty"}', values: 86400x10}
+      - {series: 'sparecast_part_on_hand{part="empty"}', values: 0x10}
+      - {series: 'sparecast_part_on_order{part="empty"}', values: 3x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="worn",percentile="50"}', values: 7200x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",percentile="5"}', values: 60x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",percentile="50"}', values: 900000x10}
+      - {series: 'sparecast_part_lead_time_seconds{part="stocked"}', values: 86400x10}
+      - {series: 'sparecast_part_on_hand{part="stocked"}', values: 1x10}
+      - {series: 'sparecast_part_on_order{part="stocked"}', values: 0x10}
+      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="first",percentile="50"}', values: 60x10}
+      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="second",percentile="50"}', values: 900000x5 120x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: SparecastFailureBeforeSpare}
+      - eval_time: 6m
+        alertname: SparecastFailureBeforeSpare
+        exp_alerts:
+          - exp_labels: {severity: critical, part: empty, machine: worn}
+            exp_annotations:
+              summary: worn is likely to fail before a spare empty can arrive
+              description: Its median life is 2h 0m 0s. Hurry an open order, or buy a spare at once.
+    promql_expr_test:
+      - expr: count by (machine) (ALERTS{part="stocked",alertstate="firing"})
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{machine="first"}', value: 1}
+          - {labels: '{machine="second"}', value: 1}
+
+  - name: an overdue order keeps alerting when its partition moves, and stops on receipt
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_part_overdue{part="bearing",instance="a"}', values: 2x10 stale}
+      - {series: 'sparecast_part_overdue{part="bearing",instance="b"}', values: _x11 2x10 0x10}
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: SparecastOrderOverdue
+        exp_alerts:
+          - exp_labels: {severity: warning, part: bearing}
+            exp_annotations:
+              summary: 2 of bearing on order are past their lead time
+              description: Ask the supplier, or send the `received` or `cancelled` event that is missing.
+      - {eval_time: 25m, alertname: SparecastOrderOverdue}
+
+  - name: a silent sensor alerts, a short gap does not
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_stale_machines{part="bearing"}', values: 3x40}
+      - {series: 'sparecast_stale_machines{part="filter"}', values: 0x20 1x20}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: SparecastSensorSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, part: bearing}
+            exp_annotations:
+              summary: 3 of the machines with bearing have stopped reporting
+              description: They go on ageing in the forecast, unobserved. `sparecast report` shows each machine's last record.
+
+  - name: a silent plant alerts
+    interval: 5m
+    input_series:
+      - {series: 'sparecast_messages_total{topic="readings"}', values: 0+10x12 120x100}
+      - {series: 'sparecast_messages_total{topic="risks"}', values: 0+1x113}
+    alert_rule_test:
+      - {eval_time: 5h, alertname: SparecastNoReadings}
+      - eval_time: 8h
+        alertname: SparecastNoReadings
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: No readings have arrived for hours
+              description: Check the producers, and that they write to this deployment's topics.
+
+  - name: growing lag alerts, a backlog that shrinks or stays small does not
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_consumer_lag_messages{topic="readings",partition="0"}', values: 0+500x20}
+      - {series: 'sparecast_consumer_lag_messages{topic="signals",partition="0"}', values: 90000-500x20}
+      - {series: 'sparecast_consumer_lag_messages{topic="risks",partition="0"}', values: 0+1x20}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: SparecastLagGrowing
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: readings}
+            exp_annotations:
+              summary: The workers are 7500 messages behind on readings, and falling further behind
+              description: Add workers, up to the number of partitions, or send more readings in each message.
+
+  - name: rejections alert when they rise, not at their usual rate
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_outputs_total{topic="rejected"}', values: 0+2x420 860+20x30}
+    alert_rule_test:
+      - {eval_time: 7h, alertname: SparecastRejectionsRising}
+      - eval_time: 7h15m
+        alertname: SparecastRejectionsRising
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: More inputs than usual are being rejected
+              description: "`sparecast tail rejected` shows the reasons and the original messages."
+
+  - name: a worker that is down alerts, and so does the last one vanishing; a restart does not
+    interval: 1m
+    input_series:
+      - {series: 'up{job="sparecast",instance="a"}', values: 1 0 1 1 0 0 0 0 stale}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: SparecastWorkerDown}
+      - eval_time: 7m
+        alertname: SparecastWorkerDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: sparecast, instance: a}
+            exp_annotations: &down
+              summary: A Sparecast worker does not answer
+              description: Readings wait in Kafka. Without another worker, no advice or order goes out until it is back.
+      - eval_time: 12m
+        alertname: SparecastWorkerDown
+        exp_alerts:
+          - {exp_labels: {severity: critical, job: sparecast}, exp_annotations: *down}
+
+  - name: a worker that never becomes ready alerts, one that recovers does not
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_ready{instance="a"}', values: 0x15}
+      - {series: 'sparecast_ready{instance="b"}', values: 0x3 1x12}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: SparecastWorkerNotReady
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: A Sparecast worker runs but does not consume
+              description: It is recovering its state or cannot reach the broker. See its log.

@@ -1,0 +1,97 @@
+# Gauges go through max() so that an alert stays the same one when its partition moves.
+groups:
+  - name: sparecast-plant
+    rules:
+      - alert: SparecastFailureBeforeSpare
+        # The median life is shorter than the lead time, and either the shelf is empty or there
+        # are more such machines than spares on hand and on order.
+        expr: |
+          max by (part, machine) (sparecast_machine_life_seconds{percentile="50"})
+            < on (part) group_left () max by (part) (sparecast_part_lead_time_seconds)
+          and on (part) (
+            max by (part) (sparecast_part_on_hand) == 0
+            or
+            count by (part) (
+              max by (part, machine) (sparecast_machine_life_seconds{percentile="50"})
+                < on (part) group_left () max by (part) (sparecast_part_lead_time_seconds)
+            ) > max by (part) (sparecast_part_on_hand + sparecast_part_on_order)
+          )
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.machine }} is likely to fail before a spare {{ $labels.part }} can arrive"
+          description: "Its median life is {{ $value | humanizeDuration }}. Hurry an open order, or buy a spare at once."
+
+      - alert: SparecastOrderOverdue
+        expr: max by (part) (sparecast_part_overdue) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} of {{ $labels.part }} on order are past their lead time"
+          description: "Ask the supplier, or send the `received` or `cancelled` event that is missing."
+
+      - alert: SparecastSensorSilent
+        expr: max by (part) (sparecast_stale_machines) > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} of the machines with {{ $labels.part }} have stopped reporting"
+          description: "They go on ageing in the forecast, unobserved. `sparecast report` shows each machine's last record."
+
+      - alert: SparecastNoReadings
+        # Reviews run on the readings' own time, so when all sensors stop, none is counted as stale.
+        # Lengthen the window for a plant that reports less often.
+        expr: sum(increase(sparecast_messages_total{topic=~"readings|events"}[3h])) == 0
+        for: 3h
+        labels:
+          severity: warning
+        annotations:
+          summary: No readings have arrived for hours
+          description: "Check the producers, and that they write to this deployment's topics."
+
+  - name: sparecast-pipeline
+    rules:
+      - alert: SparecastLagGrowing
+        expr: |
+          sum by (topic) (sparecast_consumer_lag_messages) > 100
+          and sum by (topic) (deriv(sparecast_consumer_lag_messages[5m])) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The workers are {{ $value }} messages behind on {{ $labels.topic }}, and falling further behind"
+          description: "Add workers, up to the number of partitions, or send more readings in each message."
+
+      - alert: SparecastRejectionsRising
+        # At least ten in a quarter of an hour, and twice the rate of the six hours before.
+        expr: |
+          sum(increase(sparecast_outputs_total{topic="rejected"}[15m])) >= 10
+          unless sum(rate(sparecast_outputs_total{topic="rejected"}[15m]))
+            <= 2 * sum(rate(sparecast_outputs_total{topic="rejected"}[6h] offset 15m))
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: More inputs than usual are being rejected
+          description: "`sparecast tail rejected` shows the reasons and the original messages."
+
+      - alert: SparecastWorkerDown
+        expr: up{job="sparecast"} == 0 or absent(up{job="sparecast"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: A Sparecast worker does not answer
+          description: "Readings wait in Kafka. Without another worker, no advice or order goes out until it is back."
+
+      - alert: SparecastWorkerNotReady
+        expr: sparecast_ready == 0
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: A Sparecast worker runs but does not consume
+          description: "It is recovering its state or cannot reach the broker. See its log."

@@ -81,4 +81,7 @@ def _load_part(name: str, table: dict[str, Any], path: Path) -> Part:
                 raise InputError(f"{path}: {place}.{field.encode_name}: {error}") from None
     if isinstance(table.get("model"), str):
         settings["model"] = msgspec.to_builtins(load_model(path.parent / table["model"]))
-    return convert(settings, Part, str(path), place)
+    part = convert(settings, Part, str(path), place)
+    if part.valid_range and part.valid_range[0] >= part.valid_range[1]:
+        raise InputError(f"{path}: {place}.valid_range: write the lower limit first")
+    return part

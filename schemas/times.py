@@ -29,7 +29,10 @@ def parse_duration(text: str) -> float:
     terms = _TERM.findall(text)
     if not terms or _TERM.sub("", text) or any(unit not in UNIT_SECONDS for _, unit in terms):
         raise ValueError(f'{text!r} is not a duration; write one like "40s", "10m", "8h" or "14d"')
-    return sum(float(number) * UNIT_SECONDS[unit] for number, unit in terms)
+    seconds = sum(float(number) * UNIT_SECONDS[unit] for number, unit in terms)
+    if seconds > 1000 * UNIT_SECONDS["year"]:
+        raise ValueError(f"{text!r} is more than 1,000 years")
+    return seconds
 
 
 def say_duration(seconds: float | None) -> str:

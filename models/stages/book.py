@@ -9,7 +9,7 @@ from ...schemas.part import Part
 from ...schemas.records import Demand
 from ..spares.ledger import Ledger
 from .frames import NEVER, Origin
-from .pages import PAGE_BYTES, Roster, encode
+from .pages import PAGE_BYTES, Roster, Stored
 from .reports import Reports
 
 
@@ -61,10 +61,16 @@ class Terms(msgspec.Struct):
 
 
 class BookHead(msgspec.Struct):
-    """How many pieces each of a book's records is cut into."""
+    """Which records a book has."""
 
-    name: str
-    pieces: dict[str, int]
+    pages: int
+    per_page: int
+    periods: list[int]
+
+    def records(self) -> list[str]:
+        """Their names."""
+        machines = (f"machines/{number}" for number in range(self.pages))
+        return ["terms", "owed", *machines, *(f"period/{start}" for start in self.periods)]
 
 
 class _Machines(msgspec.Struct):
@@ -90,7 +96,6 @@ class Book:
         self.dirty_pages: set[int] = set()
         self.dirty_periods: set[int] = set()
         self.dirty = True  # the terms or `owed`
-        self._pieces: dict[str, int] = {}
 
     @classmethod
     def opening(cls, part: Part) -> "Book":
@@ -121,58 +126,42 @@ class Book:
             book.periods[start] = msgspec.structs.replace(
                 period, seen=carried(period.seen), heard=heard, after=carried(period.after)
             )
-        book.dirty_pages = set(range(book._page_count()))
+        book.dirty_pages = set(range(book.head().pages))
         book.dirty_periods = set(book.periods)
         return book
 
     def head(self) -> BookHead:
-        """What `restored` needs beside the pages. Call it after `changed_pages`."""
-        return BookHead(self.terms.part.name, dict(sorted(self._pieces.items())))
+        """What `restored` needs beside the records."""
+        return BookHead(-(-len(self.roster) // self.per_page), self.per_page, sorted(self.periods))
 
-    def changed_pages(self) -> Iterator[tuple[str, bytes]]:
-        """The pages that changed since the last call. A long record is cut into pieces."""
-        records: dict[str, object] = {"terms": self.terms, "owed": self.owed} if self.dirty else {}
+    def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
+        """The records that changed since the last call."""
+        if self.dirty:
+            yield from ((f"{prefix}terms", self.terms), (f"{prefix}owed", self.owed))
         for number in self.dirty_pages:
             rows = slice(number * self.per_page, (number + 1) * self.per_page)
-            columns = (self.roster.names, self.reports, self.serials, self.reached)
-            records[f"machines/{number}"] = _Machines(*(column[rows] for column in columns))  # type: ignore[arg-type]
-        for start in self.dirty_periods:
-            self._pieces.pop(f"period/{start}", None)
-            if start in self.periods:
-                records[f"period/{start}"] = self.periods[start]
+            columns = (self.reports[rows], self.serials[rows], self.reached[rows])
+            yield f"{prefix}machines/{number}", _Machines(self.roster.names[rows], *columns)
+        for start in self.dirty_periods & self.periods.keys():
+            yield f"{prefix}period/{start}", self.periods[start]
         self.dirty, self.dirty_pages, self.dirty_periods = False, set(), set()
-        for name, record in records.items():
-            data = encode(record)
-            starts = range(0, len(data), 2 * PAGE_BYTES)
-            self._pieces[name] = len(starts)
-            for piece, start in enumerate(starts):
-                yield f"{name}/{piece}", data[start : start + 2 * PAGE_BYTES]
 
     @classmethod
-    def restored(cls, head: BookHead, pages: Mapping[str, bytes], prefix: str) -> "Book":
-        """The book that gave this head and the pages whose names begin with `prefix`."""
-
-        def record(name: str) -> bytes:
-            return b"".join(pages[f"{prefix}{name}/{piece}"] for piece in range(head.pieces[name]))
-
-        book = cls(msgspec.msgpack.decode(record("terms"), type=Terms))
-        book.owed = msgspec.msgpack.decode(record("owed"), type=Period)
-        for number in range(sum(name.startswith("machines/") for name in head.pieces)):
-            page = msgspec.msgpack.decode(record(f"machines/{number}"), type=_Machines)
+    def restored(cls, head: BookHead, stored: Stored, prefix: str) -> "Book":
+        """The book that gave this head and the records whose names begin with `prefix`."""
+        book = cls(stored.record(f"{prefix}terms", Terms))
+        book.owed = stored.record(f"{prefix}owed", Period)
+        book.periods = {at: stored.record(f"{prefix}period/{at}", Period) for at in head.periods}
+        for number in range(head.pages):
+            page = stored.record(f"{prefix}machines/{number}", _Machines)
             book.roster.slots(page.names)
             book.reports += page.reports
             book.serials += page.serials
             book.reached += page.reached
-        for name in head.pieces:
-            if name.startswith("period/"):
-                start = int(name.removeprefix("period/"))
-                book.periods[start] = msgspec.msgpack.decode(record(name), type=Period)
-        if book.terms.model != book.codec.model:  # this release lays its estimates out otherwise
-            converted = book.under(book.terms.part, [True] * len(book.roster))
-            converted.terms.retired = book.terms.retired
-            return converted
-        book._pieces, book.dirty = dict(head.pieces), False
-        return book
-
-    def _page_count(self) -> int:
-        return -(-len(self.roster) // self.per_page)
+        book.dirty = False
+        if book.terms.model == book.codec.model and book.per_page == head.per_page:
+            return book
+        # This release lays its estimates or its pages out otherwise than the one that stored them.
+        converted = book.under(book.terms.part, [True] * len(book.roster))
+        converted.terms.retired = book.terms.retired
+        return converted

@@ -1,6 +1,6 @@
 """All that the update stage remembers of one part's machines, and how it is stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import msgspec
 import numpy as np
@@ -12,7 +12,7 @@ from ..interfaces import HOLD
 from .admission import CLOCK, SEEN, new_clocks
 from .frames import NEVER, REFRESH, STUCK
 from .notices import NOTICE, new_notices
-from .pages import PAGE_BYTES, Layout, Roster, encode
+from .pages import PAGE_BYTES, Layout, Roster, Stored
 from .partials import Assembly
 
 Marks = dict[tuple[str, int], int]
@@ -24,6 +24,7 @@ class FleetHead(msgspec.Struct):
     part: Part
     retired: bool
     pages: int
+    per_page: int
     layouts: tuple[Layout, Layout, Layout]
     marks: list[tuple[str, int, int]]
 
@@ -94,33 +95,33 @@ class Fleet:
         clocks, notices, states = (Layout.of(table.dtype) for table in self._tables())
         marks = [(*source, position) for source, position in sorted(self.marks.items())]
         pages = -(-len(self.roster) // self._per_page)
-        return FleetHead(self.part, self.retired, pages, (clocks, notices, states), marks)
+        return FleetHead(
+            self.part, self.retired, pages, self._per_page, (clocks, notices, states), marks
+        )
 
-    def changed_pages(self) -> Iterator[tuple[int, bytes]]:
-        """The pages that changed since the last call, by number."""
+    def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
+        """The records that changed since the last call."""
         dirty, self._dirty = self._dirty, set()
         for number in sorted(dirty):
             rows = slice(number * self._per_page, (number + 1) * self._per_page)
             machines = self.roster.names[rows]
             clocks, notices, states = (t[rows][: len(machines)].tobytes() for t in self._tables())
             partials = {m: self.partials[m] for m in machines if m in self.partials}
-            yield number, encode(_Page(machines, (clocks, notices, states), partials))
+            yield f"{prefix}{number}", _Page(machines, (clocks, notices, states), partials)
 
     @classmethod
-    def restored(cls, head: FleetHead, pages: Mapping[str, bytes], prefix: str) -> "Fleet":
-        """The fleet that gave this head and the pages named `prefix` and a number."""
+    def restored(cls, head: FleetHead, stored: Stored, prefix: str) -> "Fleet":
+        """The fleet that gave this head and the records named `prefix` and a number."""
         fleet = cls(head.part, head.retired)
         fleet.marks = {(topic, partition): position for topic, partition, position in head.marks}
         for number in range(head.pages):
-            page = msgspec.msgpack.decode(pages[f"{prefix}{number}"], type=_Page)
+            page = stored.record(f"{prefix}{number}", _Page)
             slots = fleet.slots(page.machines)
             rows = slice(slots[0], slots[-1] + 1)
-            for layout, table, stored in zip(
-                head.layouts, fleet._tables(), page.tables, strict=True
-            ):
-                layout.read_into(table[rows], stored)
+            for layout, table, data in zip(head.layouts, fleet._tables(), page.tables, strict=True):
+                layout.read_into(table[rows], data)
             fleet.partials.update(page.partials)
-        if fleet.head().layouts == head.layouts:  # else all pages are written again, as today's
+        if fleet.head() == head:  # else this release lays state out otherwise, and writes it all
             fleet._dirty.clear()
         return fleet
 

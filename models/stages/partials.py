@@ -8,7 +8,7 @@ from ...schemas.times import SECOND
 from .frames import Origin
 
 _TOGETHER = SECOND  # the nodes of one OPC UA scan are stamped moments apart
-_MOST_OPEN = 16
+_MOST_OPEN = 8
 
 
 class Assembly(msgspec.Struct, array_like=True):

@@ -1,6 +1,7 @@
 """Stage three: pool the machines of each part in one partition, forecast demand, and order."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import msgspec
 
@@ -8,10 +9,11 @@ from ...schemas.errors import Refusal
 from ...schemas.plant import Plant, fingerprint
 from ...schemas.records import Demand
 from ...schemas.times import SECOND
-from . import frames, pages
+from . import frames
 from .book import Book, BookHead
 from .frames import Risks, Stock, Tick
 from .outputs import Outputs
+from .pages import FORMAT, Stored, Writer
 from .rejects import rejected
 from .reviewer import Reviewer
 
@@ -27,8 +29,7 @@ class Plan:
 
     def __init__(self, plant: Plant, partition: int) -> None:
         self._plant, self._wanted = plant, fingerprint(plant)
-        self._stored: set[str] = set()
-        self._stored_head = b""
+        self._writer = Writer()
         self._use(self._wanted, [Book.opening(part) for part in plant.parts.values()])
 
     def process(self, encoded: Sequence[bytes]) -> Outputs:
@@ -71,23 +72,17 @@ class Plan:
 
     def changed_pages(self) -> dict[str, bytes | None]:
         """See `Stateful`."""
-        changed: dict[str, bytes | None] = {}
-        for index, book in enumerate(self._books):
-            changed.update((f"{index}/{name}", page) for name, page in book.changed_pages())
-        head = _Head(pages.FORMAT, self._active, [book.head() for book in self._books])
-        names = _page_names(head)
-        changed.update(dict.fromkeys(self._stored - names))
-        if (encoded := pages.encode(head)) != self._stored_head:
-            changed[pages.HEAD] = encoded
-        self._stored, self._stored_head = names, encoded
-        return changed
+        head = _Head(FORMAT, self._active, [book.head() for book in self._books])
+        names = {f"{i}/{name}" for i, book in enumerate(head.books) for name in book.records()}
+        changed = (book.changed(f"{i}/") for i, book in enumerate(self._books))
+        return self._writer.changes(head, chain.from_iterable(changed), names)
 
-    def restore(self, stored: Mapping[str, bytes]) -> None:
+    def restore(self, pages: Mapping[str, bytes]) -> None:
         """See `Stateful`."""
-        if stored:
-            head = pages.decode_head(stored, _Head)
-            books = [Book.restored(b, stored, f"{index}/") for index, b in enumerate(head.books)]
-            self._stored, self._stored_head = _page_names(head), stored[pages.HEAD]
+        if pages:
+            stored = Stored(pages)
+            head, self._writer = stored.head(_Head), Writer(stored)
+            books = [Book.restored(b, stored, f"{i}/") for i, b in enumerate(head.books)]
             self._use(head.plant, books)
 
     def _use(self, plant: str, books: list[Book]) -> None:
@@ -118,12 +113,3 @@ class Plan:
                 book.terms.retired = book.dirty = True
                 books.append(book)
         self._use(self._wanted, books + [Book.opening(part) for part in parts.values()])
-
-
-def _page_names(head: _Head) -> set[str]:
-    return {
-        f"{index}/{name}/{piece}"
-        for index, book in enumerate(head.books)
-        for name, pieces in book.pieces.items()
-        for piece in range(pieces)
-    }

@@ -36,7 +36,7 @@ class Reports:
         self.signal = fingerprint(part.model.signal)
         self.model = model_tag(part, self.tracker)
         self._dtype = np.dtype([("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype)])
-        self._every_s = report_every(part) / SECOND
+        self._every = report_every(part)
         self.size = self._dtype.itemsize
 
     def pack(self, rows: Rows, estimates: bytes, signal: str, model: str) -> list[bytes]:
@@ -63,7 +63,7 @@ class Reports:
         table = np.frombuffer(b"".join(reports), self._dtype)
         rows = table["row"].copy()
         silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
-        overdue = ~heard & (silent_s >= np.maximum(self._every_s, rows["interval_s"]))
+        overdue = ~heard & (silent_s >= self._next_report_s(rows))
         return Pool(
             review=review,
             time=time,
@@ -78,6 +78,12 @@ class Reports:
             order_in_s=_until(rows["order_at"], time),
             replace_in_s=_until(rows["replace_at"], time),
         )
+
+    def _next_report_s(self, rows: Rows) -> Floats:
+        """How long after each estimate the reading is due that would bring the next report."""
+        wait_s = (self._every - rows["estimated"] % self._every) / SECOND
+        interval_s = np.where(rows["interval_s"] > 0, rows["interval_s"], wait_s)
+        return np.asarray(np.ceil(wait_s / interval_s - 1e-9) * interval_s)
 
     def _estimate_afresh(self, rows: Rows, same_signal: bool) -> tuple[Rows, bytes]:
         """What this model makes of each part's age and last signal, until the next report."""

@@ -100,7 +100,6 @@ class Reviewer:
         book, terms = self.book, self.book.terms
         for start in self.due(through):
             period = book.periods.pop(start)
-            book.dirty_periods.add(start)
             book.dirty = True
             self._advance(period.seen)
             book.owed.takes += period.takes

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 
 import msgspec
 import numpy as np
@@ -11,11 +11,11 @@ from ...schemas.errors import Refusal
 from ...schemas.plant import Plant, fingerprint
 from ...schemas.records import Health
 from ..interfaces import STAGES
-from . import pages
 from .arrivals import Arrivals
 from .fleet import Fleet, FleetHead
 from .frames import Signals, decode_signals
 from .outputs import Outputs
+from .pages import FORMAT, Stored, Writer
 from .updater import Updater
 
 _MOST_ROWS = 16384  # at a time, so that the working arrays stay in the processor's cache
@@ -43,8 +43,7 @@ class Update:
     def __init__(self, plant: Plant, partition: int, partitions: int) -> None:
         self._plant, self._wanted = plant, fingerprint(plant)
         self._partitions = partitions
-        self._stored: set[str] = set()
-        self._stored_head = b""
+        self._writer = Writer()
         self._use(self._wanted, [Fleet(part) for part in plant.parts.values()])
 
     def process(self, frames: Sequence[bytes]) -> Outputs:
@@ -85,22 +84,19 @@ class Update:
 
     def changed_pages(self) -> dict[str, bytes | None]:
         """See `Stateful`."""
-        head = _Head(pages.FORMAT, self._active, [fleet.head() for fleet in self._fleets])
-        names = _page_names(head)
-        changed: dict[str, bytes | None] = dict.fromkeys(self._stored - names)
-        for index, fleet in enumerate(self._fleets):
-            changed.update((f"{index}/{number}", page) for number, page in fleet.changed_pages())
-        if (encoded := pages.encode(head)) != self._stored_head:
-            changed[pages.HEAD] = encoded
-        self._stored, self._stored_head = names, encoded
-        return changed
+        head = _Head(FORMAT, self._active, [fleet.head() for fleet in self._fleets])
+        names = {
+            f"{i}/{page}" for i, fleet in enumerate(head.fleets) for page in range(fleet.pages)
+        }
+        changed = (fleet.changed(f"{i}/") for i, fleet in enumerate(self._fleets))
+        return self._writer.changes(head, chain.from_iterable(changed), names)
 
-    def restore(self, stored: Mapping[str, bytes]) -> None:
+    def restore(self, pages: Mapping[str, bytes]) -> None:
         """See `Stateful`."""
-        if stored:
-            head = pages.decode_head(stored, _Head)
-            fleets = [Fleet.restored(f, stored, f"{index}/") for index, f in enumerate(head.fleets)]
-            self._stored, self._stored_head = _page_names(head), stored[pages.HEAD]
+        if pages:
+            stored = Stored(pages)
+            head, self._writer = stored.head(_Head), Writer(stored)
+            fleets = [Fleet.restored(f, stored, f"{i}/") for i, f in enumerate(head.fleets)]
             self._use(head.plant, fleets)
 
     def _use(self, plant: str, fleets: list[Fleet]) -> None:
@@ -145,7 +141,3 @@ class Update:
                     old.part.model,
                 ):
                     self._updaters[name].refresh(slots, out)
-
-
-def _page_names(head: _Head) -> set[str]:
-    return {f"{i}/{number}" for i, fleet in enumerate(head.fleets) for number in range(fleet.pages)}

@@ -70,14 +70,12 @@ def split(payload: bytes) -> list[bytes]:
             return _elements(msgspec.json.decode(body, type=_TelegrafBatch).metrics)
     if b"\n" not in body:
         return [payload]
-    if not is_json:
-        _check_count(body.count(b"\n"))
-    lines = [line for line in body.split(b"\n", MAX_RECORDS) if line.strip()[:1] not in b"#"]
-    if is_json:  # JSON Lines, unless it is one object laid out over several lines
-        several = all(line[:1] == b"{" for line in lines)
-    else:  # text that is no line protocol at all is one fault, not one for each line
-        several = any(map(_is_line_protocol, lines))
-    return lines if several else [payload]
+    if is_json and body.count(b"\n{") < body.count(b"\n"):
+        return [payload]  # one object laid out over several lines, not JSON Lines
+    _check_count(body.count(b"\n") + 1)
+    lines = [line for line in body.split(b"\n") if line.strip()[:1] not in b"#"]
+    # Text that is no line protocol at all is one fault, not one for each line.
+    return lines if is_json or any(map(_is_line_protocol, lines)) else [payload]
 
 
 def decode_piece(piece: bytes, machine_tag: str) -> Record:

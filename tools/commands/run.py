@@ -33,11 +33,11 @@ def command(
     """
     from ...models.stages.outputs import Outputs
     from ...models.stages.pipeline import Pipeline
-    from ...schemas.plant import load_plant
     from ..files.feed import feed
     from ..offline import Rejections, features_of, outputs_of, write_outputs
+    from ..plants import open_plant
 
-    settings = load_plant(plant)
+    settings = open_plant(plant)
     pipeline = Pipeline(settings)
     items = feed(readings, events, read.expecting(features_of(settings)))
     rejections, used = Rejections(), 0

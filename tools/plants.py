@@ -1,0 +1,19 @@
+"""A plant file, checked as far as it can be without data."""
+
+from pathlib import Path
+
+from ..models.degradation.registry import tracker_for
+from ..models.spares.review import Planner
+from ..schemas.errors import InputError
+from ..schemas.plant import Plant, load_plant
+
+
+def open_plant(path: Path) -> Plant:
+    """Load a plant file, and refuse it now if a model or a policy could not run later."""
+    plant = load_plant(path)
+    for part in plant.parts.values():
+        try:
+            Planner(part, tracker_for(part.model))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return plant

@@ -1,25 +1,148 @@
-"""`sparecast simulate`."""
+"""`sparecast simulate`"""
 
+import math
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...schemas.errors import InputError
+from ...schemas.limits import MAX_MACHINES
+from ...schemas.times import parse_duration, say_duration
+from ...streams.settings import DEFAULT_PREFIX, Connection
+from ..broker.options import Prefix
+from ..terminal import progress
+
+if TYPE_CHECKING:
+    from ..simulation.site import Site
+
+USUAL_LIVES = 3
+
+
+class PolicyName(StrEnum):
+    BASE_STOCK = "base-stock"
+    SEQUENTIAL = "sequential"
+    JOINT = "joint"
+    OPTIMAL = "optimal"
+    SPOT = "spot"
+
 
 def command(
-    out: Annotated[Path, typer.Option(metavar="DIR")],
-    machines: Annotated[int, typer.Option(min=1)] = 40,
-    duration: str = "1y",
-    seed: int = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the history, a plant file and its model here."),
+    ] = None,
+    broker: Annotated[
+        str | None,  # no envvar: made-up readings must never reach a real plant's topics unasked
+        typer.Option(metavar="HOST:PORT", help="Stream to this Kafka, with parts of every age."),
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Price the policies and the baselines.")
+    ] = False,
+    plant: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Simulate this plant, wearing as its models say."),
+    ] = None,
+    machines: Annotated[
+        int, typer.Option(min=1, max=MAX_MACHINES, metavar="N", help="How many hold each part.")
+    ] = 40,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help='Such as 90d, or "forever". Default: three lives.'),
+    ] = None,
+    every: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Between readings. The example's is 4h.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Which random plant.")] = 0,
+    closed_loop: Annotated[
+        bool,
+        typer.Option("--closed-loop", help="Swap and buy as the pipeline says, not at failure."),
+    ] = False,
+    policy: Annotated[
+        list[PolicyName] | None,
+        typer.Option(help="In place of the plant's own. With --compare, give it for each one."),
+    ] = None,
+    pace: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Simulated time per second. Default: flat out."),
+    ] = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the comparison as JSON.")] = False,
 ) -> None:
-    """Simulate a plant.
+    """Simulate a plant: into files, into Kafka, or to see what each policy would cost.
 
+    Without --plant it is a set of pumps whose bearings last four months. The same seed gives the
+    same wear under every policy.
+
+    \b
     Example: sparecast simulate --out plant
+             sparecast simulate --compare --machines 200
+             sparecast simulate --broker 127.0.0.1:9092 --closed-loop --pace 1d
     """
-    from ...schemas.times import parse_duration
-    from ..simulation import example, history
+    policies = [name.value for name in policy or ()]
+    duration_s = math.inf if duration == "forever" else _seconds(duration, "--duration", 0)
+    pace_s, step_s = _seconds(pace, "--pace", 0.001), _seconds(every, "--every", 0.001)
+    for wrong, cure in (
+        (
+            not (out or broker or compare),
+            "say what to do: --out DIR, --broker HOST:PORT or --compare",
+        ),
+        (compare and (out or broker), "--compare writes and sends nothing; give it alone"),
+        (as_json and not compare, "--json is for --compare"),
+        (len(policies) > 1 and not compare, "--policy can be given once, or often with --compare"),
+        (pace and not broker, "--pace is for --broker"),
+        (duration_s == math.inf and not broker, "--duration forever is for --broker"),
+        (duration_s == 0 and compare, "--duration must be above 0 for --compare"),
+    ):
+        if wrong:
+            raise InputError(cure)
+    connection = Connection(broker, prefix) if broker else None
 
-    out.mkdir(parents=True, exist_ok=True)
-    example.write_plant(example.example_plant(machines), out)
-    steps = round(parse_duration(duration) / example.STEP_S)
-    print(dict(history.write_history(example.open_loop(machines, steps, seed=seed), ["rms"], out)))
+    from ..simulation import jobs, plant_file
+
+    if out:
+        plant_file.claim(out)
+    sites = _sites(plant, machines, seed, step_s, policies)
+    if duration_s is None:
+        duration_s = USUAL_LIVES * max(site.wear.typical_life_s for site in sites)
+    if out:
+        jobs.write_settings(sites, out, plant)
+    if connection:
+        jobs.to_broker(sites, duration_s, closed_loop, pace_s, connection)
+    elif out:
+        jobs.to_files(sites, duration_s, closed_loop, out)
+    else:
+        jobs.to_table(sites, duration_s, policies, as_json)
+
+
+def _sites(
+    plant: Path | None, machines: int, seed: int, step_s: float | None, policies: list[str]
+) -> list["Site"]:
+    import msgspec
+
+    from ...schemas.plant import Plant, load_plant
+    from ..simulation import example, truth
+
+    chosen = {"policy": policies[0]} if policies else {}
+    if plant is None:
+        with progress() as show:
+            show("Fitting a model to the example's earlier bearings", None)
+            return [example.example_site(machines, seed, step_s or example.STEP_S, **chosen)]
+    parts = {n: msgspec.structs.replace(p, **chosen) for n, p in load_plant(plant).parts.items()}
+    try:
+        return truth.sites_of(Plant(parts=parts), machines, seed, step_s)
+    except InputError as error:
+        raise InputError(f"{plant}: {error}") from None
+
+
+def _seconds(text: str | None, option: str, least: float) -> float | None:
+    if text is None:
+        return None
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    if not least <= seconds <= parse_duration("1000y"):
+        raise InputError(f"{option}: must be from {say_duration(least)} to 1,000 years")
+    return seconds

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.arrays import Ints
+from ...schemas.limits import MAX_QUANTITY
 from .floor import Floor, Work
 from .lives import Step
 
@@ -19,6 +20,8 @@ EVENTS = pa.schema(
         "quantity": pa.int64(),
         "order": pa.string(),
         "emergency": pa.bool_(),
+        "price": pa.float64(),
+        "next_price": pa.float64(),
     }
 )
 
@@ -47,6 +50,18 @@ class Reporter:
         new = np.flatnonzero(floor.fitted & (floor.lives.age_s() == 0))
         return [self._machine_events(new, "installed")] if len(new) else []
 
+    def fresh_start(self) -> pa.RecordBatch:
+        """Events that make the pipeline forget an earlier run's parts, stock and open orders."""
+        floor = self._floor
+        common = {"time": floor.time, "part": floor.part}
+        stock = [
+            common | {"event": "cancelled", "quantity": MAX_QUANTITY},
+            common | {"event": "counted", "quantity": floor.stock.on_hand},
+        ]
+        aged = np.flatnonzero(floor.lives.age_s() > 0)
+        refits = self._machine_events(aged, "installed", emergency=True)
+        return joined([refits, pa.RecordBatch.from_pylist(stock, EVENTS)])
+
     def events(self, work: Work) -> list[pa.RecordBatch]:
         """The events of a step, as one batch or none."""
         floor = self._floor
@@ -55,12 +70,14 @@ class Reporter:
             common = {"time": floor.time, "event": "received", "part": floor.part}
             rows = [common | {"quantity": d.quantity, "order": d.order} for d in work.deliveries]
             batches.append(pa.RecordBatch.from_pylist(rows, EVENTS))
+        if work.quote:
+            row = {"time": floor.time, "event": "price", "part": floor.part, **work.quote._asdict()}
+            batches.append(pa.RecordBatch.from_pylist([row], EVENTS))
         for slots, event, emergency in (
             (work.failed, "failed", None),
             (work.removed, "removed", None),
             (work.from_shelf, "installed", None),
             (work.bought, "installed", True),
-            (work.censored, "installed", True),
         ):
             if len(slots):
                 batches.append(self._machine_events(slots, event, emergency))
@@ -69,7 +86,7 @@ class Reporter:
     def _machine_events(
         self, slots: Ints, event: str, emergency: bool | None = None
     ) -> pa.RecordBatch:
-        values = (self._floor.time, event, None, None, None, emergency)
+        values = (self._floor.time, event, None, None, None, emergency, None, None)
         columns = [
             pa.repeat(pa.scalar(value, kind), len(slots))
             for value, kind in zip(values, EVENTS.types[1:], strict=True)

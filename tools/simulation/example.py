@@ -1,26 +1,27 @@
 """The example plant: pumps that share one kind of bearing."""
 
-import json
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import msgspec
 import pyarrow as pa
 
-from ...schemas.model import Model, save_model
+from ...schemas.model import Model
 from ...schemas.part import Costs, Part
 from ...schemas.plant import Plant
 from ...schemas.times import from_datetime
 from .floor import Floor
 from .lives import SimulatedLives, training_units
 from .loop import UseOneBuyOne, telemetry
+from .plant_file import write_plant
 from .site import Site, numbered
 from .stockroom import Stockroom
 from .wear import DAY_S, Wear
+
+__all__ = ["START", "example_model", "example_plant", "example_site", "open_loop", "write_plant"]
 
 START = from_datetime(datetime(2026, 1, 1, tzinfo=UTC))
 STEP_S = 4 * 3600.0
@@ -84,43 +85,6 @@ def open_loop(
     floor = Floor("bearing", numbered("pump-", machines), lives, stock, start, emergency=True)
     for batches in telemetry(floor, UseOneBuyOne(floor), steps):
         yield from batches
-
-
-def write_plant(plant: Plant, folder: Path) -> Path:
-    """Write `plant.toml` and its model files into the folder, and return the former's path."""
-    lines = ["# A simulated plant, written by Sparecast."]
-    for number, part in enumerate(plant.parts.values(), 1):
-        model = "model.json" if len(plant.parts) == 1 else f"model-{number}.json"
-        save_model(part.model, folder / model)
-        name = part.name if part.name.isascii() and part.name.isalnum() else _toml(part.name)
-        lines += ["", f"[parts.{name}]", f'model = "{model}"', *_table(part, f"parts.{name}")]
-    path = folder / "plant.toml"
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return path
-
-
-def _table(settings: msgspec.Struct, place: str) -> list[str]:
-    keys, tables = [], []
-    for field in msgspec.structs.fields(settings):
-        key, value = field.encode_name, getattr(settings, field.name)
-        if key in ("name", "model") or (value == field.default and key != "policy"):
-            continue
-        if isinstance(value, msgspec.Struct):
-            tables += ["", f"[{place}.{key}]", *_table(value, f"{place}.{key}")]
-        else:
-            keys.append(f"{key} = {_toml(_duration(value) if field.name[-2:] == '_s' else value)}")
-    return keys + tables
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("d", DAY_S), ("h", 3600), ("min", 60), ("s", 1)):
-        if seconds % size == 0:
-            return f"{seconds / size:.0f}{unit}"
-    return f"{seconds:f}s"
 
 
 def _opening_stock(machines: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Ints
 from ...schemas.times import SECOND
 from .lives import Lives, Step
-from .stockroom import Delivery, Stockroom
+from .stockroom import Delivery, Quote, Stockroom
 
 
 @dataclass(frozen=True)
@@ -18,17 +18,22 @@ class Work:
 
     failed: Ints
     removed: Ints  # taken out in time
-    censored: Ints  # a recorded life ran out; its successor is free and takes no spare
     from_shelf: Ints
     bought: Ints  # refitted with an emergency purchase
     short: Ints  # needed a spare and found none; counted once for each need
     deliveries: list[Delivery]
+    quote: Quote | None
     served_s: Floats  # for every machine: how much of the step it held a working part
 
-    @property
+    @cached_property
+    def ended(self) -> Ints:
+        """The machines whose part came out."""
+        return np.concatenate([self.failed, self.removed])
+
+    @cached_property
     def refitted(self) -> Ints:
         """The machines that got a new part."""
-        return np.concatenate([self.from_shelf, self.bought, self.censored])
+        return np.concatenate([self.from_shelf, self.bought])
 
 
 class Floor:
@@ -73,14 +78,18 @@ class Floor:
 
     def settle(self, step: Step) -> Work:
         """End the step. Whether a swap beat a failure is decided on their exact times."""
-        deliveries = self.stock.receive(self.time)
+        deliveries, quote = self.stock.receive(self.time), self.stock.new_quote(self.time)
         step_s = self.lives.step_s
+        if self.fitted.all() and self.swap_at.min() > self.time and step.ends_s.min() == np.inf:
+            nobody, served_s = np.zeros(0, np.int64), np.full(self.lives.count, float(step_s))
+            return Work(nobody, nobody, nobody, nobody, nobody, deliveries, quote, served_s)
+
         swap_s = (self.swap_at - (self.time - self._step)) / SECOND
         # A swap that had to wait can happen only now that deliveries are in.
         swap_s = np.where(self.waiting, step_s, np.maximum(swap_s, 0))
         due = self.fitted & (swap_s <= step_s) & (swap_s < step.ends_s)
         ended = np.isfinite(step.ends_s)
-        down = ~self.fitted | (ended & ~step.censored & ~due)
+        down = ~self.fitted | (ended & ~due)
         queue = np.concatenate([np.flatnonzero(down), np.flatnonzero(due)])
         taken = self.stock.take(len(queue))
         from_shelf, lacking = queue[:taken], queue[taken:]
@@ -89,19 +98,18 @@ class Floor:
         self.waiting[from_shelf], self.waiting[lacking] = False, not self.emergency
 
         removed = due & (self._among(from_shelf) | self._among(bought))
-        lost = ended & ~removed
         served_s = np.where(removed, swap_s, np.minimum(step.ends_s, step_s)) * self.fitted
         work = Work(
-            failed=np.flatnonzero(lost & ~step.censored),
+            failed=np.flatnonzero(ended & ~removed),
             removed=np.flatnonzero(removed),
-            censored=np.flatnonzero(lost & step.censored),
             from_shelf=from_shelf,
             bought=bought,
             short=short,
             deliveries=deliveries,
+            quote=quote,
             served_s=served_s,
         )
-        self.fitted[work.failed], self.waiting[work.censored] = False, False
+        self.fitted[work.failed] = False
         return work
 
     def refit(self, slots: Ints) -> None:

@@ -20,8 +20,7 @@ class Step:
     slots: Ints  # the machine of each reading
     at_s: Floats  # how far into the step each was taken
     features: dict[str, Floats]
-    ends_s: Floats  # for every machine: how far into the step its part's life ended, or infinity
-    censored: Flags  # for every machine: the record ends there, but the part had not failed
+    ends_s: Floats  # for every machine: how far into the step its part failed, or infinity
 
 
 class Lives(Protocol):
@@ -86,7 +85,7 @@ class SimulatedLives:
         slots = np.flatnonzero(fitted)
         at_s = np.full(len(slots), float(self.step_s))
         features = {self.wear.signal: signal[slots]}
-        return Step(slots, at_s, features, ends_s, np.zeros(self.count, bool))
+        return Step(slots, at_s, features, ends_s)
 
 
 def run_to_failure(wear: Wear, step_s: float, keys: chance.Keys) -> list[Unit]:
@@ -107,6 +106,18 @@ def run_to_failure(wear: Wear, step_s: float, keys: chance.Keys) -> list[Unit]:
         age_s = np.minimum(np.arange(1, len(signal) + 1) * step_s, end_s[slot])
         units.append(Unit(f"unit-{slot + 1}", 0, age_s, {wear.signal: signal}, end_s[slot], True))
     return units
+
+
+def whole_lives_s(wear: Wear, step_s: float, keys: chance.Keys) -> Floats:
+    """How long the part behind each key lasts if it is left in."""
+    paths, slots = Paths(wear, step_s, keys), np.arange(len(keys))
+    paths.steps = (paths.onset_s // step_s).astype(np.int64)  # nothing wears before then
+    end_s = np.zeros(len(keys))
+    while len(slots):
+        _, failed_s = paths.advance(slots)
+        end_s[slots] = (paths.steps[slots] - 1) * step_s + failed_s
+        slots = slots[np.isinf(failed_s)]
+    return end_s
 
 
 def training_units(wear: Wear, step_s: float, count: int, seed: int = 0) -> list[Unit]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...schemas.part import Part
 from .floor import Floor
-from .lives import SimulatedLives
-from .stockroom import Stockroom
+from .lives import Lives, SimulatedLives
+from .stockroom import Market, Stockroom
 from .wear import Wear
 
 
@@ -22,10 +22,31 @@ class Site:
 
     def floor(self, start: int, aged: bool) -> Floor:
         """The floor at the instant `start`, with new parts or with parts of every age."""
+        return floor_for(self.part, self.names, self.lives(aged), start, self.market())
+
+    def lives(self, aged: bool) -> SimulatedLives:
+        """The machines' parts; the same ones each time."""
+        return SimulatedLives(self.wear, len(self.names), self.step_s, self.seed, aged)
+
+    def market(self) -> Market | None:
+        """Prices move only for a part that is bought on the spot market."""
         part = self.part
-        lives = SimulatedLives(self.wear, len(self.names), self.step_s, self.seed, aged)
-        stock = Stockroom(part.on_hand, part.lead_time_s)
-        return Floor(part.name, self.names, lives, stock, start, part.costs.emergency is not None)
+        if part.policy != "spot":
+            return None
+        return Market(part.costs.unit, part.review_every_s, self.seed)
+
+
+def floor_for(
+    part: Part, names: Sequence[str], lives: Lives, start: int, market: Market | None = None
+) -> Floor:
+    """A floor with the part's stock and supplier.
+
+    A missing spare is bought at once where the plant file prices that, and also where it puts
+    no price on waiting; otherwise standing still would look like a way to save money.
+    """
+    at_once = part.costs.emergency is not None or not part.costs.shortage_per_day
+    stock = Stockroom(part.on_hand, part.lead_time_s, market)
+    return Floor(part.name, names, lives, stock, start, at_once)
 
 
 def numbered(prefix: str, count: int) -> list[str]:

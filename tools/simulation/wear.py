@@ -25,6 +25,7 @@ class Wear:
     signal: str = "rms"
     power: float = 0.0
     offset: float = 0.0
+    sign: int = 1  # −1: the signal falls with wear, and the levels here are the scale's, negated
     onset_days: float = 100.0  # Weibull scale; 0: wear begins at once
     onset_shape: float = 2.5
     start: float = math.log(1.8)
@@ -47,6 +48,7 @@ class Wear:
 
     def to_signal(self, level: Floats) -> Floats:
         """What a sensor shows at this level."""
+        level = self.sign * level
         if self.power == 0:
             return np.exp(level) - self.offset
         if self.power == 1:

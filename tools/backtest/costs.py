@@ -1,0 +1,157 @@
+"""Price policies on a history: leave whole units out, refit, and run the production stages."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...models.arrays import Floats
+from ...models.fitting.fit import Progress, fit
+from ...models.history import Unit
+from ...models.signals.combine import feature_names
+from ...schemas.errors import InputError
+from ...schemas.part import Part
+from ...schemas.plant import Plant
+from ...schemas.times import SECOND
+from ..simulation.book import Book, Column
+from ..simulation.comparison import Comparison, PartCosts, measure
+from ..simulation.contest import (
+    FORESIGHT,
+    SELDOM_S,
+    Entrant,
+    baseline_entrants,
+    pipeline_entrant,
+    policies_to_price,
+)
+from ..simulation.example import START
+from ..simulation.loop import run
+from ..simulation.site import floor_for, numbered
+from ..simulation.table import print_comparison
+from .costs_lives import RecordedLives
+from .folds import folds
+
+__all__ = ["Comparison", "price_policies", "print_comparison"]
+
+MOST_MACHINES = 200
+STEPS_IN_A_LIFE = (100, 1500)  # as few as the lead time and the review allow
+
+
+def price_policies(
+    units: Sequence[Unit],
+    plant: Plant,
+    *,
+    model: str = "auto",
+    signal: str | None = None,
+    threshold: float | None = None,
+    fold_count: int | None = None,
+    policies: Sequence[str] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Each part's policies and the baselines, on units that neither fit nor tuning has seen.
+
+    The plant's own model files are not used, since they may have been fitted to these units.
+    """
+    find = plant.part_finder()
+    owners = {name: find(name) for name in {unit.machine for unit in units}}
+    if not any(owners.values()):
+        raise InputError(
+            "no machine of the history is in the plant file; list one such as "
+            f"{min(owners, default='pump-1')!r} under `machines`"
+        )
+    parts = []
+    for part in plant.parts.values():
+        own = [unit for unit in units if owners[unit.machine] is part]
+        try:
+            splits = folds(own, fold_count)
+        except InputError as error:
+            parts.append(PartCosts(part=part.name, machines=0, policies=[], notes=[str(error)]))
+            continue
+        machines = min(len({unit.machine for unit in own}), MOST_MACHINES)
+        names = policies_to_price(part, policies)
+        tables, contests = [], []
+        for done, (training, test) in enumerate(splits):
+            if progress:
+                progress(
+                    f"Pricing {part.name}, fold {done + 1} of {len(splits)}", done / len(splits)
+                )
+            fitted = fit(training, model=model, signal=signal, threshold=threshold)
+            refitted = replace(part, model=fitted, machines=("*",), max_gap_s=SELDOM_S)
+            entrants = [pipeline_entrant(refitted, name) for name in names]
+            entrants += baseline_entrants(refitted, machines, training)
+            tables.append([totals_by_unit(refitted, test, machines, e) for e in entrants])
+            contests.append(entrants)
+        totals = [np.concatenate(rows) for rows in zip(*tables, strict=True)]
+        results = measure([_across(same) for same in zip(*contests, strict=True)], totals)
+        notes = _notes(len(own), len(totals[0]), len(splits), machines)
+        parts.append(PartCosts(part=part.name, machines=machines, policies=results, notes=notes))
+    if not any(part.policies for part in parts):
+        raise InputError(f"part {parts[0].part!r}: {parts[0].notes[0]}")
+    return Comparison(source="history", parts=parts)
+
+
+def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: Entrant) -> Floats:
+    """The entrant's `Column`s for one life of each unit.
+
+    Stock is shared, so the units are played on a whole floor, again and again. Each unit's
+    totals are the mean over its plays, which gives a short life no more weight than a long one.
+    """
+    lives = RecordedLives(units, feature_names(part.model), machines, _step_s(part, units))
+    floor = floor_for(part, numbered("position-", machines), lives, START)
+    book = Book(floor, part, entrant.name == FORESIGHT)
+    # The first parts come out at random ages, or all machines would wear in step.
+    floor.swap_at[:] = (
+        START + np.random.default_rng(0).random(machines) * lives.end_s.mean() * SECOND
+    )
+    warm = START + (lives.end_s.mean() + part.lead_time_s) * SECOND
+    totals, plays = np.zeros((len(units), len(Column))), np.zeros(len(units))
+    longest_s = lives.end_s.max() + 2 * (part.lead_time_s + part.review_every_s) + lives.step_s
+    patience = math.ceil((6 + 2 * len(units) / machines) * longest_s / lives.step_s)
+    for _, work in run(floor, entrant.start(floor), patience):
+        book.enter(work)
+        if not len(slots := work.refitted):
+            continue
+        rows = book.close(slots)
+        rows[:, Column.WHOLE_S] = lives.end_s[lives.unit[slots]]
+        counted = floor.installed[slots] >= warm
+        np.add.at(totals, lives.unit[slots[counted]], rows[counted])
+        np.add.at(plays, lives.unit[slots[counted]], 1)
+        if plays.all() and plays.sum() >= machines:
+            return totals / plays[:, None]
+    raise InputError(
+        f"part {part.name!r}: {entrant.name} left machines without a spare for good; "
+        "check the costs, or give `emergency` so that a spare can be bought at once"
+    )
+
+
+def _step_s(part: Part, units: Sequence[Unit]) -> float:
+    """The grain of the stockroom. Swaps and failures keep their exact times at any grain."""
+    longest_s = max(unit.end_s for unit in units)
+    wanted_s = min(part.review_every_s, part.lead_time_s or math.inf)
+    step_s = min(max(wanted_s, longest_s / STEPS_IN_A_LIFE[1]), longest_s / STEPS_IN_A_LIFE[0])
+    return math.ceil(step_s) if step_s > 1 else math.ceil(step_s * 1000) / 1000
+
+
+def _across(same: Sequence[Entrant]) -> Entrant:
+    """One entrant for all folds, showing the first fold's settings."""
+    first = same[0]
+    if all(entrant.settings == first.settings for entrant in same):
+        return first
+    return Entrant(first.name, first.baseline, f"{first.settings} (first fold)", first.start)
+
+
+def _notes(lives: int, tested: int, splits: int, machines: int) -> list[str]:
+    notes = [
+        f"{tested} lives, left out in {splits} folds. For each fold the model was fitted and the "
+        "baselines were tuned on the other lives. Intervals resample lives.",
+        f"For the stock figures, each fold's lives were replayed on {machines} machines that "
+        "share one stockroom.",
+    ]
+    if lives > tested:
+        notes.append(
+            f"{lives - tested} lives did not end in failure. They were used for fitting but "
+            "could not be priced, so the priced lives may be shorter than is usual."
+        )
+    if tested < 20:
+        notes.append("With so few lives, one more failure could change the ranking.")
+    return notes

@@ -1,0 +1,78 @@
+"""Price policies on a simulated plant, each on the very same wear."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...schemas.times import say_duration
+from .book import CYCLE, SHARED, Book, Column
+from .comparison import PartCosts, measure
+from .contest import FORESIGHT, Entrant, baseline_entrants, pipeline_entrant, policies_to_price
+from .example import START
+from .lives import training_units, whole_lives_s
+from .loop import run
+from .site import Site, floor_for
+
+BLOCKS = 24
+TUNING_LIVES = 200
+Progress = Callable[[str, float | None], None]
+
+
+def compare(
+    site: Site, duration_s: float, policies: Sequence[str] = (), progress: Progress | None = None
+) -> PartCosts:
+    """Run the part's policies and every baseline for so long, after a warm-up."""
+    part, machines = site.part, len(site.names)
+    training = training_units(site.wear, site.step_s, TUNING_LIVES)
+    entrants = [pipeline_entrant(part, name) for name in policies_to_price(part, policies)]
+    entrants += baseline_entrants(part, machines, training)
+    totals = []
+    for done, entrant in enumerate(entrants):
+        if progress:
+            progress(f"Simulating {entrant.name}", done / len(entrants))
+        totals.append(totals_by_block(site, entrant, duration_s))
+    measured_s = BLOCKS * _steps_in_block(site, duration_s) * site.step_s
+    notes = [
+        f"Simulated for {say_duration(measured_s)} after a warm-up of one life, with seed "
+        f"{site.seed} and a reading every {say_duration(site.step_s)}. Every policy met the same "
+        f"wear. Baselines were tuned on {TUNING_LIVES} other lives. Intervals resample "
+        f"{BLOCKS} blocks of time."
+    ]
+    policy_costs = measure(entrants, totals)
+    return PartCosts(part=part.name, machines=machines, policies=policy_costs, notes=notes)
+
+
+def totals_by_block(site: Site, entrant: Entrant, duration_s: float) -> Floats:
+    """The entrant's `Column`s for each block of time. A cycle belongs to the block of its end."""
+    lives = site.lives(aged=True)
+    floor = floor_for(site.part, site.names, lives, START, site.market())
+    book = Book(floor, site.part, entrant.name == FORESIGHT)
+    block_steps = _steps_in_block(site, duration_s)
+    warm_up = round((site.wear.typical_life_s + site.part.lead_time_s) / site.step_s)
+    totals = np.zeros((BLOCKS, len(Column)))
+    keys, blocks = [], []
+    steps = run(floor, entrant.start(floor), warm_up + BLOCKS * block_steps)
+    for number, (_, work) in enumerate(steps, -warm_up):
+        book.enter(work)
+        block, into = divmod(number, block_steps)
+        if into == block_steps - 1:
+            shared = book.close(slice(None), SHARED).sum(axis=0)
+            totals[max(block, 0)] += shared * (block >= 0)
+        if len(slots := work.refitted):
+            cycles = book.close(slots, CYCLE)
+            # A machine's first part started in mid-life, so its whole path cannot be retraced.
+            traced = lives.life_number[slots] > 0
+            cycles[~traced, Column.USED_S] = 0
+            if block >= 0:
+                totals[block] += cycles.sum(axis=0)
+                keys.append(lives.keys_of(slots[traced]))
+                blocks.append(np.full(traced.sum(), block))
+    if keys:
+        whole_s = whole_lives_s(site.wear, site.step_s, np.concatenate(keys))
+        totals[:, Column.WHOLE_S] = np.bincount(np.concatenate(blocks), whole_s, BLOCKS)
+    return totals
+
+
+def _steps_in_block(site: Site, duration_s: float) -> int:
+    return max(round(duration_s / site.step_s / BLOCKS), 1)

@@ -1,0 +1,120 @@
+"""The three things that `sparecast simulate` does."""
+
+import math
+import shlex
+import signal
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+import pyarrow as pa
+
+from ...schemas.plant import Plant
+from ...schemas.records import Demand
+from ...schemas.times import SECOND, format_time, say_duration
+from ...streams.settings import Connection
+from ..terminal import err, out, plain, progress
+from .compare import compare
+from .comparison import Comparison
+from .example import START
+from .follower import FollowPipeline
+from .history import write_history
+from .loop import UseOneBuyOne, telemetry
+from .plant_file import write_plant
+from .site import Site
+from .table import print_comparison
+
+
+def write_settings(sites: Sequence[Site], folder: Path, source: Path | None) -> None:
+    """Write the plant file and its models, unless they are the very files that were read."""
+    if source is None or source.resolve() != (folder / "plant.toml").resolve():
+        write_plant(Plant(parts={site.part.name: site.part for site in sites}), folder)
+
+
+def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Path) -> None:
+    """Write a history that starts with new parts, so that every life in it is seen whole."""
+    steps = _steps(sites, duration_s)
+    feeds = []
+    for site in sites:
+        floor = site.floor(START, aged=False)
+        policy = FollowPipeline(floor, site.part) if closed else UseOneBuyOne(floor)
+        feeds.append(telemetry(floor, policy, steps))
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        with progress() as show:
+            for done, turn in enumerate(zip(*feeds, strict=True)):
+                show("Simulating", done / steps)
+                yield from (batch for of_floor in turn for batch in of_floor)
+
+    counts = write_history(batches(), [site.wear.signal for site in sites], folder)
+    readings, events, plant, results = (
+        plain(shlex.quote(str(folder / name)))
+        for name in ("readings.csv", "events.csv", "plant.toml", "results")
+    )
+    out.print(_summary(sites, steps * sites[0].step_s, counts), soft_wrap=True)
+    out.print(f"Wrote {readings}, {events}, and {plant} with its model. Next:", soft_wrap=True)
+    run = f"  sparecast run {readings} --events {events} --plant {plant} --out {results}"
+    out.print(run, soft_wrap=True)
+
+
+def to_broker(
+    sites: Sequence[Site],
+    duration_s: float,
+    closed: bool,
+    pace: float | None,
+    connection: Connection,
+) -> None:
+    """Stream until the time is up, or until Ctrl-C or SIGTERM."""
+    from .links import kafka_link, read_back  # the Kafka clients are slow to import
+    from .live import PATIENCE_S, LivePlant
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    steps = None if math.isinf(duration_s) else _steps(sites, duration_s)
+    machines = sum(len(site.names) for site in sites)
+    with kafka_link(connection, machines, listen=closed) as link, progress() as show:
+        earlier = (r for r in read_back(connection, "demand") if isinstance(r, Demand))
+        plant = LivePlant(sites, link, closed, earlier)
+        again = ", after the run that the topics hold" if plant.start != START else ""
+        since, topic = format_time(plant.start), connection.topic("readings")
+        err.print(f"Streaming to {topic}, from {since}{again}", soft_wrap=True)
+        warned = False
+        with suppress(KeyboardInterrupt):
+            for _ in plant.run(steps, pace):
+                share = (plant.time - plant.start) / SECOND / duration_s if steps else None
+                show(f"{format_time(plant.time)[:10]}: {plant.counts['reading']:,} readings", share)
+                if plant.unanswered and not warned:
+                    err.print(
+                        f"No forecast has come for {say_duration(PATIENCE_S)}, so the plant runs "
+                        "on without advice. Is a worker running, with this plant's file?",
+                        soft_wrap=True,
+                    )
+                warned = plant.unanswered
+    out.print(_summary(sites, (plant.time - plant.start) / SECOND, plant.counts), soft_wrap=True)
+
+
+def to_table(
+    sites: Sequence[Site], duration_s: float, policies: Sequence[str], as_json: bool
+) -> None:
+    """Price the policies, and print the comparison."""
+    with progress() as show:
+        parts = [compare(site, duration_s, policies, show) for site in sites]
+    comparison = Comparison(source="simulated", parts=parts)
+    if as_json:
+        print(msgspec.json.encode(comparison).decode())
+    else:
+        print_comparison(comparison)
+
+
+def _steps(sites: Sequence[Site], duration_s: float) -> int:
+    return math.ceil(duration_s / sites[0].step_s)
+
+
+def _summary(sites: Sequence[Site], duration_s: float, counts: Counter[str]) -> str:
+    machines = sum(len(site.names) for site in sites)
+    return (
+        f"Simulated {machines:,} machine{'s' * (machines != 1)} for {say_duration(duration_s)}. "
+        f"Readings: {counts['reading']:,}; failures: {counts['failed']:,}; "
+        f"planned swaps: {counts['removed']:,}; deliveries: {counts['received']:,}."
+    )

@@ -1,0 +1,61 @@
+"""The studies behind docs/savings.md: `python -m sparecast.tools.simulation.studies NAME`."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...models.stages.pipeline import plant_for
+from ...schemas.part import Costs
+from ..backtest.costs import price_policies
+from ..files.options import ReadOptions
+from ..files.units import read_units
+from . import study_bearing, study_pool
+from .table import with_interval
+
+PRONOSTIA_HEADINGS = ("Policy", "Cost per 10 s", "Failures", "Life used", "joint ÷ this")
+
+
+def pronostia_rows(folder: Path) -> Iterator[list[str]]:
+    """Leave one bearing out; planned 25, failure 100, notice 40 s, and a spare always at hand."""
+    units = read_units(folder / "train.csv", folder / "train_events.csv", ReadOptions())
+    plant = plant_for(
+        study_bearing.bearing_model(0.003),  # only a placeholder: each fold fits its own
+        policy="joint",
+        notice_s=40,
+        on_hand=1,
+        costs=Costs(planned=25, failure=100),
+    )
+    for row in price_policies(units, plant).parts[0].policies:
+        yield [
+            row.policy,
+            with_interval(row.cost_rate, lambda per_day: f"{per_day / 8640:.4f}"),
+            f"{row.failures.value * row.replacements:.0f} of {row.replacements}"
+            if row.failures
+            else "",
+            with_interval(row.life_used, "{:.0%}".format),
+            with_interval(row.cost_ratio, "{:.2f}".format),
+        ]
+
+
+def main() -> None:
+    """Print a study as a Markdown table, a row at a time."""
+    parser = argparse.ArgumentParser(description="Reproduce a table of docs/savings.md.")
+    studies = parser.add_subparsers(dest="study", required=True)
+    studies.add_parser("bearing", help="the bearing case of Elwany and Gebraeel")
+    studies.add_parser("pool", help="200 machines against a Poisson base stock")
+    pronostia = studies.add_parser("pronostia", help="real bearings, each left out in turn")
+    pronostia.add_argument("folder", type=Path, help="holds train.csv and train_events.csv")
+    chosen = parser.parse_args()
+    headings: tuple[str, ...]
+    if chosen.study == "pronostia":
+        headings, rows = PRONOSTIA_HEADINGS, pronostia_rows(chosen.folder)
+    else:
+        study = study_bearing if chosen.study == "bearing" else study_pool
+        headings, rows = study.HEADINGS, study.rows()
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

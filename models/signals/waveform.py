@@ -91,6 +91,7 @@ _PLAIN: dict[str, _Feature] = {
 _BANDS = ("band_0_500", "band_500_2000", "band_2000_5000", "band_5000_10000")
 AT_DEFECTS = (*DEFECTS, *(f"envelope_{defect}" for defect in DEFECTS))
 FEATURES = (*_PLAIN, *_BANDS, *AT_DEFECTS)
+WITHOUT_RATE = ("rms", "peak", "crest", "kurtosis", *(f for f in _PLAIN if "wavelet" in f))
 
 
 def waveform_features(

@@ -176,8 +176,8 @@ class Clock:
         if lost.sum() > (times != UNREADABLE).sum() and not self._table.records:
             at = int(lost.argmax())
             raise InputError(
-                f"{self._table.place(lines[at])}: the time {quote(texts[at])} is neither a date nor "
-                "a full Unix time; if it counts hours or cycles give --time-unit 1h (1s for "
+                f"{self._table.place(lines[at])}: the time {quote(texts[at])} is neither a date "
+                "nor a full Unix time; if it counts hours or cycles give --time-unit 1h (1s for "
                 "seconds), and for Excel's day numbers --date-order excel"
             )
         return times[codes], local[codes]

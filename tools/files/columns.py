@@ -50,7 +50,7 @@ _COUNTS = {
     for word in words.split()
     for use in ("", *_USE.split())
 }
-_SPANS = ("time", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
+_SPANS = ("time", "zeit", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from .header import ROWS_SEARCHED, find_header, header_names, no_header
+from .header import ROWS_SEARCHED, NoHeader, Score, find_header, header_names
 from .notes import Notes
 from .options import ReadOptions
 from .table import Chunk, Loose, Table, text_batch
@@ -24,7 +24,7 @@ def delimited_table(
     """The table in a text file."""
     head = next(blocks(2**16), "").split("\n")[:ROWS_SEARCHED]
     declared = re.fullmatch(r'"?sep=(.)"?', head[0].strip(" "), re.IGNORECASE)
-    options = []
+    options: list[tuple[Score, str, tuple[int, int, list[str]]]] = []
     for delimiter in declared[1] if declared else _DELIMITERS:
         if delimiter == " " and options:
             break
@@ -32,9 +32,20 @@ def delimited_table(
         if found := find_header([cells for _, _, cells in rows], read):
             options.append((found[0], delimiter, rows[found[1]]))
     if not options:
-        raise no_header(name)
+        raise NoHeader(name)
     _, delimiter, (_, skip, header) = max(options, key=lambda option: option[0])
-    names = header_names(header, name)
+    return table_below(skip, header_names(header, name), delimiter, name, blocks, notes)
+
+
+def table_below(
+    skip: int,
+    names: list[str],
+    delimiter: str,
+    name: str,
+    blocks: Callable[[int], Iterator[str]],
+    notes: Notes,
+) -> Table:
+    """The rows after a file's first `skip` lines."""
 
     def chunks() -> Iterator[Chunk]:
         done = 0

@@ -10,6 +10,7 @@ from .notes import quote
 from .options import ReadOptions
 
 ROWS_SEARCHED = 200
+UNNAMED = "unnamed column "
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _BLANKS = " \t\xa0\u200b\ufeff"
 Score = tuple[bool, int, int]
@@ -49,12 +50,11 @@ def header_names(row: Sequence[str], source: str) -> list[str]:
     return names
 
 
-UNNAMED = "unnamed column "
+class NoHeader(InputError):
+    """No row of a table looks like the header of a history."""
 
-
-def no_header(source: str) -> InputError:
-    """The error for a table in which no header was found."""
-    return InputError(
-        f"{source}: found no header row; start the table with one such as `machine,time,rms`, "
-        "or name its columns with --column time=HEADER"
-    )
+    def __init__(self, source: str) -> None:
+        super().__init__(
+            f"{source}: found no header row; start the table with one such as "
+            "`machine,time,rms`, or name its columns with --column time=HEADER"
+        )

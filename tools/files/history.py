@@ -59,7 +59,7 @@ class History:
 
     def readings(self) -> Iterator[pa.Table]:
         """The readings in time order; rows of one instant keep the order that they had."""
-        tables = (self._without_texts(table) for table in self._kept or self._again())
+        tables: Iterator[pa.Table] = map(self._without_texts, self._kept or self._again())
         if not self._in_order:
             tables = self._sorted(join(tables))
         return _merged(tables) if self._spread else tables
@@ -92,7 +92,7 @@ class History:
 
     def _survey(self) -> None:
         latest, size, good, faults, first_fault = EARLIEST, 0, 0, 0, ""
-        night, numbers = [], False
+        night, numbers, shapes = [], False, set()
         for source in self._tables:
             for found in RowReader(source, self._read, self._habits, self._cells, self._notes):
                 self.events += found.events
@@ -106,7 +106,9 @@ class History:
                 numbers |= any(v.features for v in found.values) or len(found.loose) > len(bad)
                 for values in found.values:
                     self.machines.update(values.machines.unique().to_pylist())
-                    self._spread |= any(cells.null_count for cells in values.features.values())
+                    shapes.add(frozenset(values.features))
+                    gaps = any(cells.null_count for cells in values.features.values())
+                    self._spread |= gaps or len(shapes) > 1
                     rows = values.rows
                     if found.zoneless.any():
                         doubtful = found.zoneless[rows] & may_be_repeated(found.times[rows])

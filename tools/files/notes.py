@@ -3,6 +3,8 @@
 import logging
 from dataclasses import dataclass, field
 
+import pyarrow as pa
+
 from ..terminal import plain
 
 _log = logging.getLogger("sparecast.files")
@@ -15,6 +17,8 @@ def note(text: str) -> None:
 
 def quote(cell: object) -> str:
     """A cell or a name for a message, cut if it is long."""
+    if isinstance(cell, pa.TimestampScalar):  # it may lie beyond what Python's datetime holds
+        cell = cell.value
     text = "" if cell is None else str(cell)
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 

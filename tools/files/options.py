@@ -63,6 +63,12 @@ class ReadOptions:
         """
         return replace(self, expected=tuple(dict.fromkeys(features)))
 
+    def flags(self) -> list[str]:
+        """The command line that gives these options."""
+        given = [(name, getattr(self, name)) for name in _FLAGS if name != "column"]
+        given += [("column", entry) for entry in self.column]
+        return [f"--{name.replace('_', '-')}={value}" for name, value in given if value is not None]
+
     def lone_feature(self) -> str:
         """The name for values whose feature the file does not name."""
         return self.feature or (self.expected[0] if len(self.expected) == 1 else "value")

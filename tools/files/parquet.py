@@ -88,7 +88,8 @@ def _plain(cells: pa.Array) -> pa.Array:
 
 
 def _records(cells: pa.RecordBatch, read: ReadOptions) -> Iterator[dict[str, Any]]:
-    names, columns = [], []
+    names: list[str] = []
+    columns = []
     for name, column in zip(cells.schema.names, cells.columns, strict=True):
         if pa.types.is_timestamp(column.type):
             utc = column.cast(pa.timestamp("us", "UTC"), safe=False)

@@ -20,7 +20,7 @@ from .notes import Notes, quote
 from .numbers import Numbers
 from .options import ReadOptions
 from .series import feature_name, split_series
-from .table import Chunk, Loose, Table, as_text, filled, flags
+from .table import Chunk, Loose, Table, as_names, as_text, filled, flags
 
 _GOOD_QUALITY = r"(?i)^ok\b|^good|StatusGood|\(0x0\)|^192$"
 
@@ -81,7 +81,7 @@ class RowReader:
                 "machine, time and event, or give --column event=HEADER"
             )
         found.times, found.zoneless = self.clock.instants(chunk, columns)
-        machines = as_text(chunk.cells[columns.machine]) if columns.machine else None
+        machines = as_names(chunk.cells[columns.machine]) if columns.machine else None
         if machines is None and (self.read.machine or self.table.records) and not self.read.feature:
             machines = pa.repeat(pa.scalar(self.read.machine, pa.string()), count)
         usable: Flags = found.times != UNREADABLE

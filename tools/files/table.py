@@ -73,6 +73,14 @@ def as_text(cells: pa.Array) -> pa.Array:
     return pc.if_else(empty, None, trimmed) if pc.any(empty).as_py() else trimmed
 
 
+def as_names(cells: pa.Array) -> pa.Array:
+    """Cells as names, without the apostrophe that keeps a spreadsheet from seeing a formula."""
+    names = as_text(cells)
+    if pc.any(pc.starts_with(names, "'")).as_py():
+        return pc.replace_substring_regex(names, "^'('*[=+@-])", r"\1")
+    return names
+
+
 def flags(mask: pa.Array) -> Flags:
     """An Arrow mask for numpy, with null as false."""
     return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)

@@ -83,7 +83,7 @@ def _narrow(path: Path, name: str, notes: Notes) -> str:
         return "utf-8"
     odd = _OTHER_SCRIPT.search(block)
     word = re.search(rb"[\w-]{0,20}[\x80-\xff][\w\x80-\xff-]{0,20}", block)
-    start = (odd or word).start() if word else 0  # type: ignore[union-attr]
+    start = (odd or word).start() if word else 0
     line = lines + block.count(b"\n", 0, start) + 1
     if odd or not word:
         raise InputError(

@@ -47,6 +47,8 @@ def read_units(readings: Path, events: Path | None, read: ReadOptions) -> list[U
             ages = (times[own[span]] - start) / SECOND
             units.append(Unit(machine, start, ages, features, (end - start) / SECOND, failed))
     notes.tell()
+    if not units:
+        raise InputError(f"{readings}: every reading is later than its part's failure or removal")
     return sorted(units, key=lambda unit: (unit.machine, unit.installed))
 
 

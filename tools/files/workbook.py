@@ -9,7 +9,7 @@ import numpy as np
 from ...schemas.errors import InputError
 from ...schemas.strict import nearest
 from .columns import stem
-from .header import find_header, header_names, no_header
+from .header import NoHeader, find_header, header_names
 from .notes import Notes, quote, some
 from .options import ReadOptions
 from .table import Chunk, Table, text_batch
@@ -29,7 +29,7 @@ def workbook_table(path: Path, name: str, read: ReadOptions, notes: Notes, event
             raise InputError(f"{name}: has no sheet {quote(read.sheet)}; {cure}")
         titles = [read.sheet] if read.sheet in headers else []
     if not titles:
-        raise no_header(name)
+        raise NoHeader(name)
     if len(titles) > 1:
         raise InputError(f"{name}: the sheets {some(titles)} each hold a table; give --sheet NAME")
     title, rows = titles[0], sheets[titles[0]]

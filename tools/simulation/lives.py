@@ -76,13 +76,13 @@ class SimulatedLives:
             self._day = day
             self._stopped = chance.uniform(chance.branch(self._keys, _STOPS), day) < self.wear.stops
         signal, ends_s = np.zeros(self.count), np.full(self.count, np.inf)
-        running = np.flatnonzero(fitted & ~self._stopped)
+        running = (fitted & ~self._stopped).nonzero()[0]
         signal[running], ends_s[running] = self._paths.advance(running)
-        idle = np.flatnonzero(fitted & self._stopped)
+        idle = (fitted & self._stopped).nonzero()[0]
         if len(idle):
             hum = chance.uniform(chance.branch(self._keys[idle], _IDLE_NOISE), self._steps)
             signal[idle] = self.wear.to_signal(np.array([self.wear.start])) * 0.01 * (1 + hum)
-        slots = np.flatnonzero(fitted)
+        slots = fitted.nonzero()[0]
         at_s = np.full(len(slots), float(self.step_s))
         features = {self.wear.signal: signal[slots]}
         return Step(slots, at_s, features, ends_s)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .chance import Keys, branch, normal, uniform
+from ...models.jit import jit
+from .chance import Keys, normal, uniform, uniform_one
 
 DAY_S = 86400.0
-_START, _DRIFT, _ONSET, _THRESHOLD, _AGE, _JUMP, _STEPS = range(7)
-_WALK, _BRIDGE, _NOISE, _SPIKE, _SPIKE_SIZE = range(5)
+# The index of each random number, and how many there are.
+_START, _DRIFT, _ONSET, _THRESHOLD, _AGE, _JUMP, _OF_A_LIFE = range(7)
+_RADIUS, _ANGLE, _BRIDGE, _SPIKE, _OF_A_STEP = range(5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,26 +99,55 @@ class Paths:
     def advance(self, slots: Ints) -> tuple[Floats, Floats]:
         """Run for one step. Returns the readings, and how far into the step each part failed."""
         wear = self.wear
-        self.steps[slots] += 1
-        steps = self.steps[slots]
-        keys = branch(self.keys[slots], _STEPS + steps)
-        worn_s = np.minimum(steps * self.step_s - self.onset_s[slots], self.step_s)
-        failed_s = np.full(len(slots), np.inf)
-        worn = np.flatnonzero(worn_s > 0)
-        failed_s[worn] = self._walk(slots[worn], keys[worn], worn_s[worn] / DAY_S)
-        signal = wear.to_signal(self.level[slots] + wear.noise_sd * normal(keys, _NOISE))
-        spiked = np.flatnonzero(uniform(keys, _SPIKE) < wear.spikes)
-        signal[spiked] *= 2 + 3 * uniform(keys[spiked], _SPIKE_SIZE)
-        return np.round(signal, self._decimals), failed_s
+        level, spike, failed_s = _advance(
+            slots,
+            self.keys,
+            self.steps,
+            self.level,
+            self.drift,
+            self.onset_s,
+            self.threshold,
+            np.array([self.step_s, wear.diffusion, wear.noise_sd, wear.spikes], np.float64),
+        )
+        return (wear.to_signal(level) * spike).round(self._decimals), failed_s
 
-    def _walk(self, slots: Ints, keys: Keys, days: Floats) -> Floats:
-        variance = self.wear.diffusion * days
-        rise = self.drift[slots] * days + np.sqrt(variance) * normal(keys, _WALK)
-        before = self.threshold[slots] - self.level[slots]
-        after = before - rise
-        self.level[slots] += rise
-        # Between two readings below the threshold, the path touched it with probability
-        # exp(−2·before·after/variance).
-        touched = -np.log(uniform(keys, _BRIDGE)) * variance >= 2 * before * after
-        share = np.maximum(before, 0) / (np.abs(before) + np.abs(after) + 1e-300)
-        return np.where(touched | (before <= 0), share * self.step_s, np.inf)
+
+@jit
+def _advance(
+    slots: Ints,
+    keys: Keys,
+    steps: Ints,
+    level: Floats,
+    drift: Floats,
+    onset_s: Floats,
+    threshold: Floats,
+    settings: Floats,
+) -> Floats:
+    """Three rows: the level as it is measured, the factor of a spike, and the time of failure."""
+    step_s, diffusion, noise_sd, spikes = settings[0], settings[1], settings[2], settings[3]
+    out = np.empty((3, len(slots)))
+    for row in range(len(slots)):
+        slot = slots[row]
+        steps[slot] += 1
+        key, first = keys[slot], _OF_A_LIFE + _OF_A_STEP * steps[slot]
+        # Two independent normals (Box and Muller): one for the wear, one for the sensor.
+        radius = math.sqrt(-2 * math.log(uniform_one(key, first + _RADIUS)))
+        angle = 2 * math.pi * uniform_one(key, first + _ANGLE)
+        failed_s = math.inf
+        days = min(steps[slot] * step_s - onset_s[slot], step_s) / DAY_S
+        if days > 0:
+            before = threshold[slot] - level[slot]
+            level[slot] += drift[slot] * days + math.sqrt(diffusion * days) * radius * math.sin(
+                angle
+            )
+            after = threshold[slot] - level[slot]
+            # Between two readings below the threshold, the path touched it with probability
+            # exp(−2·before·after/variance).
+            luck = -math.log(uniform_one(key, first + _BRIDGE))
+            if before <= 0 or luck * diffusion * days >= 2 * before * after:
+                failed_s = step_s - days * DAY_S * abs(after) / (abs(before) + abs(after) + 1e-300)
+        spike = uniform_one(key, first + _SPIKE)
+        out[0, row] = level[slot] + noise_sd * radius * math.cos(angle)
+        out[1, row] = 2 + 3 * spike / spikes if spike < spikes else 1.0
+        out[2, row] = failed_s
+    return out

@@ -118,7 +118,7 @@ def _asyncapi() -> Json:
     }
     messages["Batch"] = {"summary": "Several input records.", "payload": _input_array(home)}
     inputs = [*(kind.__name__ for kind in wire.INPUTS), "Batch"]
-    topics = {topic: ("receive", _INPUT_TOPIC, inputs) for topic in ("readings", "events")}
+    topics = dict.fromkeys(("readings", "events"), ("receive", _INPUT_TOPIC, inputs))
     for topic, (kind, key) in _OUTPUTS.items():
         text = "Delivered at least once. An `id` may come again, but never with other content."
         topics[topic] = ("send", text, [kind.__name__])

@@ -1,0 +1,1 @@
+"""The input topics as Parquet, so that a history outlives Kafka's retention."""

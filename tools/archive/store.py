@@ -1,0 +1,126 @@
+"""An archive's folder, whose files and Kafka positions change together or not at all."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+import pyarrow as pa
+from pyarrow import parquet
+
+from ...schemas.errors import InputError
+
+FORMAT = 1
+# Readers of Parquet folders pass over names that start with "_" or ".".
+MANIFEST = "_archive.json"
+_DRAFTS = ".drafts"
+
+Positions = dict[str, dict[int, int]]  # by topic and its edition: each partition's next offset
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class _Manifest(_Versioned):
+    files: int = 0  # ever written; the next one takes this number
+    positions: Positions = {}
+    latest: list[str] = []  # the last commit's files, which may still be drafts
+
+
+class Archive:
+    """Files that are written stay hidden until `commit`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._manifest = _load(folder)
+        self._written: list[str] = []
+        (folder / _DRAFTS).mkdir(exist_ok=True)
+        self._publish()
+        for draft in (folder / _DRAFTS).iterdir():
+            draft.unlink()
+
+    @property
+    def positions(self) -> Positions:
+        """How far the committed files reach."""
+        return self._manifest.positions
+
+    def write(self, kind: str, table: pa.Table) -> None:
+        """Write a table as the next file of the sub-folder `kind`."""
+        name = f"{kind}/{self._manifest.files + len(self._written):08d}.parquet"
+        marked = table.replace_schema_metadata({"sparecast.archive": str(FORMAT)})
+        parquet.write_table(marked, self._draft(name), compression="zstd")
+        _sync(self._draft(name))
+        self._written.append(name)
+
+    def commit(self, positions: Positions) -> None:
+        """Add the written files, which hold everything before these positions.
+
+        Replacing the manifest is the one step that counts. After a crash before it, the next run
+        deletes the drafts and reads their messages again; after a crash behind it, the next run
+        moves the drafts into place.
+        """
+        files = self._manifest.files + len(self._written)
+        self._manifest = _Manifest(FORMAT, files, self.positions | positions, self._written)
+        self._written = []
+        draft = self._draft(MANIFEST)
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(self._manifest)) + b"\n")
+        _sync(draft, draft.parent)
+        draft.replace(self.folder / MANIFEST)
+        _sync(self.folder)
+        self._publish()
+
+    def _publish(self) -> None:
+        for name in self._manifest.latest:
+            if self._draft(name).exists():
+                target = self.folder / name
+                target.parent.mkdir(exist_ok=True)
+                self._draft(name).replace(target)
+                _sync(target.parent, self.folder)
+
+    def _draft(self, name: str) -> Path:
+        return self.folder / _DRAFTS / f"{Path(name).stem}.draft"
+
+
+@contextmanager
+def open_archive(folder: Path) -> Iterator[Archive]:
+    """The archive in a folder, made if there is none, and locked against other runs."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file; an archive is a folder, so choose another --out")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another `sparecast archive` is writing here") from None
+        yield Archive(folder)
+
+
+def _load(folder: Path) -> _Manifest:
+    path = folder / MANIFEST
+    cure = "restore it from a backup, or choose an empty folder for --out"
+    if not path.exists():
+        if any(folder.rglob("*.parquet")):
+            raise InputError(f"{folder}: holds Parquet files but no {MANIFEST}; {cure}")
+        return _Manifest(FORMAT)
+    try:
+        found = msgspec.json.decode(path.read_bytes(), type=_Versioned).format
+        if found > FORMAT:
+            raise InputError(
+                f"{path}: format {found} is newer than this Sparecast writes ({FORMAT}); "
+                "upgrade Sparecast"
+            )
+        return msgspec.json.decode(path.read_bytes(), type=_Manifest)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise InputError(f"{path}: is damaged ({error}); {cure}") from None
+
+
+def _sync(*paths: Path) -> None:
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,127 @@
+"""A plant's parts: whether they run, and the settings that are legal but seldom meant."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import combinations
+
+from ...models.degradation.registry import tracker_for
+from ...models.signals.bearing import DEFECTS
+from ...models.signals.combine import feature_names
+from ...models.spares import economics
+from ...models.spares.advice import CRITICAL
+from ...models.spares.demand import new_part
+from ...schemas.errors import InputError
+from ...schemas.part import Costs, Part
+from ...schemas.plant import Plant, matcher
+from ...schemas.times import say_duration
+from ...streams.warm_up import warm_up
+from ..report.words import percent
+from .findings import Finding
+
+_WILDCARD = re.compile(r"\*|\?|\[!?\]?[^]]*\]")
+
+
+def check_parts(plant: Plant) -> Iterator[Finding]:
+    """Each part goes through all three stages, as when a worker starts."""
+    for name, part in plant.parts.items():
+        place = f"parts.{name}"
+        try:
+            warm_up(Plant(parts={name: part}))
+        except InputError as error:
+            named = str(error).startswith(place)
+            yield Finding("error", str(error) if named else f"{place}: {error}")
+            continue
+        tracker = tracker_for(part.model)
+        life_s = float(tracker.life(new_part(tracker)).quantiles([0.5])[0, 0])
+        yield Finding("ok", f"{place}: {_summary(part, life_s)}")
+        for key, text in (*_costs(part), *_periods(part, life_s), *_signal(part)):
+            yield Finding("warning", f"{place}.{key}: {text}")
+    yield from (Finding("warning", text) for text in _machines(plant))
+
+
+def _summary(part: Part, life_s: float) -> str:
+    text = f"follows {', '.join(feature_names(part.model))}"
+    if math.isfinite(life_s):
+        text += f"; a new part's median life is {say_duration(life_s)}"
+    text += f"; policy {part.policy}"
+    if part.policy == "base-stock":
+        horizon = say_duration(economics.horizon_s(part))
+        text += f" covers {horizon} with a chance of {percent(economics.service_level(part))}"
+    return text
+
+
+def _costs(part: Part) -> Iterator[tuple[str, str]]:
+    costs = part.costs
+    no_swaps = "no replacement is advised before a part fails"
+    if costs == Costs():
+        default = percent(economics.DEFAULT_SERVICE_LEVEL)
+        level = (
+            "" if part.service_level else f", and stock covers demand with a chance of {default}"
+        )
+        yield "costs", f"none are given, so {no_swaps}{level}"
+    elif costs.planned is None or costs.failure is None:
+        yield "costs", f"without both `planned` and `failure`, {no_swaps}"
+    elif costs.failure <= costs.planned:
+        yield "costs", f"`failure` is no more than `planned`, so {no_swaps}"
+    if part.policy not in CRITICAL and economics.service_level(part) < 0.5:
+        key = "costs" if part.service_level is None else "service_level"
+        yield key, "spares will run out more often than not; is a shortage really so cheap?"
+
+
+def _periods(part: Part, life_s: float) -> Iterator[tuple[str, str]]:
+    lead, review, life = map(say_duration, (part.lead_time_s, part.review_every_s, life_s))
+    if not part.lead_time_s:
+        yield "lead_time", "is zero or not given, so orders are planned to arrive at once"
+    elif part.review_every_s > part.lead_time_s:
+        yield "review_every", f"an order may wait {review} for its review, but only {lead} to come"
+    if not 0 < life_s < math.inf:
+        return
+    for key, seconds in (
+        ("lead_time", part.lead_time_s),
+        ("review_every", part.review_every_s),
+        ("publish_every", part.publish_every_s),
+        ("notice", part.notice_s),
+    ):
+        if seconds > life_s:
+            cure = "check it, and the model's time_unit"
+            yield key, f"{say_duration(seconds)} is more than a new part's life of {life}; {cure}"
+
+
+def _signal(part: Part) -> Iterator[tuple[str, str]]:
+    threshold, valid = part.model.threshold, part.valid_range
+    if valid and threshold is not None and not valid[0] < threshold < valid[1]:
+        yield "valid_range", f"excludes the threshold, {threshold:g}, so failures are rejected"
+    at_defects = [name for name in feature_names(part.model) if name.endswith(DEFECTS)]
+    if at_defects and part.geometry is None:
+        yield "geometry", f"is not given, so {at_defects[0]} cannot be computed from waveforms"
+
+
+def _machines(plant: Plant) -> Iterator[str]:
+    for name, part in plant.parts.items():
+        if not part.machines:
+            yield f"parts.{name}.machines: is empty, so the part is never needed"
+    for first, second in combinations(plant.parts.values(), 2):
+        if (shared := _shared_name(first.machines, second.machines)) is not None:
+            yield (
+                f"parts.{second.name}.machines: overlaps with parts.{first.name}, which comes "
+                f"first and so takes a machine such as {shared!r}"
+            )
+
+
+def _shared_name(first: tuple[str, ...], second: tuple[str, ...]) -> str | None:
+    """A name that both lists take, looked for among names made from their own entries."""
+    in_first, in_second = matcher(first), matcher(second)
+    names = [_example(entry, "1") for entry in (*second, *first)]
+    # "pump-*" and "*-north" share "pump-1-north", which neither suggests by itself.
+    ours, theirs = ([entry for entry in side if "*" in entry][:100] for side in (first, second))
+    for one, other in ((a, b) for a in ours for b in theirs):
+        names += [_example(one, _example(other, "1")), _example(other, _example(one, "1"))]
+    return next((name for name in names if in_first(name) and in_second(name)), None)
+
+
+def _example(entry: str, filling: str) -> str:
+    def fill(wildcard: re.Match[str]) -> str:
+        return {"*": filling, "?": "1"}.get(wildcard[0]) or wildcard[0][1].replace("!", "_")
+
+    return _WILDCARD.sub(fill, entry)

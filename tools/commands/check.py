@@ -1,0 +1,56 @@
+"""`sparecast check`"""
+
+from itertools import chain
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from ...schemas.errors import InputError
+from ...streams.settings import DEFAULT_PREFIX, Connection
+from ..broker.options import Prefix
+from ..terminal import out, plain, progress
+
+_STYLES = {"ok": "green", "warning": "yellow"}
+
+
+def command(
+    plant: Annotated[
+        Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
+    ],
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            envvar="SPARECAST_BROKER",
+            help="Also check this Kafka, its topics and their latest messages.",
+        ),
+    ] = None,
+    prefix: Prefix = DEFAULT_PREFIX,
+) -> None:
+    """Check a plant file, its models and Kafka, and change nothing.
+
+    Ends with status 2 if there is an error, and with 0 if there are only warnings.
+
+    Example: sparecast check --plant plant.toml --broker 127.0.0.1:9092
+    """
+    from ...schemas.plant import load_plant
+    from ..check.cluster import check_cluster
+    from ..check.parts import check_parts
+    from ..report.words import count
+
+    loaded = load_plant(plant)
+    of_cluster = check_cluster(loaded, Connection(broker, prefix)) if broker else ()
+    with progress() as show:
+        show("Checking (the first time, the models are compiled)", None)
+        findings = list(chain(check_parts(loaded), of_cluster))
+    for level, text in findings:
+        if level != "error":
+            out.print(Text.assemble((f"{level:8}", _STYLES[level]), plain(text)), soft_wrap=True)
+    if errors := [text for level, text in findings if level == "error"]:
+        lines = "".join(f"\n  {plain(text)}" for text in errors)
+        raise InputError(f"{count(len(errors), 'error')} in checking {plant}:{lines}")
+    warnings = count(sum(level == "warning" for level, _ in findings), "warning")
+    unchecked = "" if broker else " To check Kafka too, add --broker."
+    out.print(f"No errors, {warnings}.{unchecked}", soft_wrap=True)

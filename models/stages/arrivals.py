@@ -1,9 +1,10 @@
 """Consecutive frames of one part as one set of rows, without those seen before."""
 
 from collections.abc import Sequence
-from itertools import chain
 
+import msgspec
 import numpy as np
+import pyarrow as pa
 
 from ...schemas.errors import Refusal
 from ..arrays import Flags
@@ -22,15 +23,17 @@ class Arrivals:
     def __init__(self, frames: Sequence[Signals], marks: Marks, out: Outputs) -> None:
         self._frames = frames
         self._out = out
-        self.machines = list(chain.from_iterable(frame.machines for frame in frames))
+        names = [_machines(frame) for frame in frames]
+        self.machines = pa.concat_arrays(names)
+        self._originals: dict[int, list[bytes | None]] = {}
         self.rows = np.frombuffer(bytearray().join(frame.rows for frame in frames), SIGNAL_ROW)
-        self._starts = np.cumsum([0, *(len(frame.machines) for frame in frames)])
+        self._starts = np.cumsum([0, *map(len, names)])
         self.wanted: Flags = np.zeros(len(self.rows), bool)
         for frame, start, stop in zip(frames, self._starts, self._starts[1:], strict=False):
             sources, positions = self.rows["source"][start:stop], self.rows["position"][start:stop]
             reached = np.array([marks.get(source, -1) for source in frame.sources])
             self.wanted[start:stop] = positions > reached[sources]
-            np.maximum.at(reached, sources, positions)
+            np.maximum.at(reached, sources.astype(np.intp), positions.copy())  # far faster aligned
             marks.update(
                 (s, at) for s, at in zip(frame.sources, reached.tolist(), strict=True) if at >= 0
             )
@@ -41,9 +44,12 @@ class Arrivals:
         """Where row i came from."""
         number = int(np.searchsorted(self._starts, i, "right")) - 1
         frame, row = self._frames[number], self.rows[i]
-        original = frame.originals[i - self._starts[number]]
+        if number not in self._originals:
+            self._originals[number] = msgspec.msgpack.decode(frame.originals)
+        originals = self._originals[number]
+        original = originals[i - self._starts[number]] if originals else None
         topic, partition = frame.sources[row["source"]]
-        original = original or rebuilt(self.machines[i], row, features)
+        original = original or rebuilt(self.machines[i].as_py(), row, features)
         return Origin(topic, partition, int(row["position"]), original)
 
     def refuse(self, i: int, refusal: Refusal, features: Sequence[str]) -> None:
@@ -61,7 +67,7 @@ class Arrivals:
         for i, values in zip(partial, terms.reshape(len(partial), -1).tolist(), strict=True):
             if not self.wanted[i]:
                 continue
-            machine, origin = self.machines[i], self.origin(i, signal.features)
+            machine, origin = self.machines[i].as_py(), self.origin(i, signal.features)
             open_ = waiting.setdefault(machine, [])
             whole, lost = assemble(open_, int(self.rows["time"][i]), values, origin)
             if not open_:
@@ -84,3 +90,8 @@ class Arrivals:
                 i, whole = done[k]
                 self.wanted[i], refusal = False, signal.refusal(signals[k])
                 self._out.rejected += [rejected(refusal, o, whole.time) for o in whole.origins]
+
+
+def _machines(frame: Signals) -> pa.StringArray:
+    bounds, text = pa.py_buffer(frame.name_bounds), pa.py_buffer(frame.name_text)
+    return pa.StringArray.from_buffers(len(frame.rows) // SIGNAL_ROW.itemsize, bounds, text)

@@ -9,8 +9,9 @@ from ...schemas.part import Part
 from ...schemas.records import Demand
 from ..spares.ledger import Ledger
 from .frames import NEVER, Origin
-from .pages import PAGE_BYTES, Roster, Stored
+from .pages import PAGE_BYTES, Stored
 from .reports import Reports
+from .roster import Roster
 
 
 class Take(msgspec.Struct, array_like=True, tag=1):
@@ -109,7 +110,9 @@ class Book:
         old = self.terms
         book = Book(msgspec.structs.replace(old, part=part, retired=False))
         book.terms.signal, book.terms.model = book.codec.signal, book.codec.model
-        moved = {slot: book.roster[self.roster.names[slot]] for slot, k in enumerate(keep) if k}
+        kept = [slot for slot, stays in enumerate(keep) if stays]
+        new_slots = book.roster.slots([self.roster.names[slot] for slot in kept])
+        moved = dict(zip(kept, new_slots.tolist(), strict=True))
 
         def carried(reports: Mapping[int, bytes]) -> dict[int, bytes]:
             slots = [slot for slot, report in reports.items() if report and slot in moved]

@@ -1,27 +1,31 @@
 """Stage one: decode, check, make the signal, and regroup by machine. It keeps no state."""
 
 import json
-import math
 from collections.abc import Iterable
+from itertools import compress
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from ...schemas.codecs import arrow
-from ...schemas.codecs.fields import name_of, record_from, shown, time_of
-from ...schemas.codecs.messages import NOT_PLAIN, decode_piece, decode_plain, split
+from ...schemas.codecs.fields import record_from, shown
+from ...schemas.codecs.messages import decode_piece, split
+from ...schemas.codecs.plain import PlainDecoder
 from ...schemas.errors import Refusal
 from ...schemas.inputs import MachineEvent, Reading, Record, StockEvent
-from ...schemas.limits import MAX_MACHINES, MAX_MESSAGE_BYTES, MAX_RECORDS
+from ...schemas.limits import MAX_RECORDS
 from ...schemas.plant import Plant, fingerprint, matcher
 from ...schemas.strict import nearest
+from ..arrays import Flags, Floats, Ints
 from . import frames
-from .frames import EVENT_KINDS, PARTIAL, READING, SIGNAL_ROW, Origin, Stock, partition_of
+from .frames import SIGNAL_ROW, Origin, Stock, partition_of
 from .outputs import Outputs
 from .rejects import rejected
+from .routes import Routes
 from .signal import Signal
-from .signal_batch import SignalBatch
+from .signal_batch import Block, SignalBatch
 
 
 class Message(Protocol):
@@ -49,26 +53,17 @@ class LocalMessage(NamedTuple):
     value: Any
 
 
-class _Routes(dict[str, int]):
-    """Machine to part number × partitions + partition, or -1 if no part takes it."""
+class _Piece(NamedTuple):
+    message: Message
+    source: int
+    position: int
+    value: Any  # one record's bytes, or a table
 
-    def __init__(self, plant: Plant, partitions: int) -> None:
-        self._find = plant.part_finder()
-        self._numbers = {name: number for number, name in enumerate(plant.parts)}
-        self._partitions = partitions
 
-    def __missing__(self, machine: str) -> int:
-        try:
-            part = self._find(name_of(machine, "machine"))
-        except Refusal:
-            return -1
-        if part is None:
-            return -1
-        if len(self) >= MAX_MACHINES:
-            self.clear()
-        route = self._numbers[part.name] * self._partitions
-        self[machine] = route = route + partition_of(machine, self._partitions)
-        return route
+class _Numbering(dict[tuple[str, int], int]):
+    def __missing__(self, source: tuple[str, int]) -> int:
+        self[source] = len(self)
+        return self[source]
 
 
 class Extract:
@@ -79,63 +74,129 @@ class Extract:
         self.partitions = partitions
         self.fingerprint = fingerprint(plant)
         self.signals = [Signal(part) for part in plant.parts.values()]
-        self.routes = _Routes(plant, partitions)
+        self.routes = Routes(plant, partitions)
+        self.decode_plain = PlainDecoder([name for s in self.signals for name in s.features])
         self.ignores = matcher(plant.input.ignore_features)
 
     def process(self, messages: Iterable[Message]) -> Outputs:
         """Each source's messages must be in its order; sources may be mixed."""
-        return _Call(self).run(messages)
+        return _Call(self).run(list(messages))
 
 
 class _Call:
-    """What one call of `Extract.process` gathers."""
+    """One call of `Extract.process`.
+
+    Flawless readings take the short way, as columns. All else goes one record at a time.
+    """
 
     def __init__(self, stage: Extract) -> None:
         self.stage = stage
         self.out = Outputs()
-        self.sources: dict[tuple[str, int], int] = {}
         self.batches = [SignalBatch(signal) for signal in stage.signals]
 
-    def run(self, messages: Iterable[Message]) -> Outputs:
-        sources, take_plain = self.sources, self._take_plain
-        for message in messages:
-            source = sources.setdefault((message.topic, message.partition), len(sources))
-            value = message.value
-            if not take_plain(value, source, message.offset * MAX_RECORDS):
-                self._take_message(message, b"" if value is None else value, source)
+    def run(self, messages: list[Message]) -> Outputs:
+        numbering, count = _Numbering(), len(messages)
+        names = map(attrgetter("topic", "partition"), messages)
+        sources = np.fromiter(map(numbering.__getitem__, names), np.int64, count)
+        positions = np.fromiter(map(attrgetter("offset"), messages), np.int64, count) * MAX_RECORDS
+        values = [b"" if value is None else value for value in map(attrgetter("value"), messages)]
+        pieces = [
+            piece
+            for i in np.flatnonzero(self._take_plain(values, sources, positions)).tolist()
+            for piece in self._split(
+                _Piece(messages[i], int(sources[i]), int(positions[i]), values[i])
+            )
+        ]
+        if pieces:
+            self._take_pieces(pieces)
         for batch in self.batches:
-            batch.flush(self.stage.fingerprint, list(sources), self.out)
+            batch.flush(self.stage.fingerprint, list(numbering), self.out)
         return self.out
 
-    def _take_plain(self, payload: Any, source: int, position: int) -> bool:
-        """The short way for a flawless plain reading. Anything else is left for the long way."""
-        try:
-            reading = decode_plain(payload)
-            route = self.stage.routes[reading.machine]
-            if route < 0 or len(payload) > MAX_MESSAGE_BYTES:
-                return False
-            number, partition = divmod(route, self.stage.partitions)
-            batch = self.batches[number]
-            terms, time = batch.signal.pick(reading.features), time_of(reading.time)
-        except (*NOT_PLAIN, KeyError, TypeError, Refusal):
-            return False
-        entry = (reading.machine, partition, source, position, time, READING, payload, terms)
-        batch.entries.append(entry)
-        return True
-
-    def _take_message(self, message: Message, value: Any, source: int) -> None:
-        start = frames.position_of(message.offset, 0)
+    def _split(self, whole: _Piece) -> list[_Piece]:
+        message, source, start, value = whole
         try:
             if not isinstance(value, bytes):
-                return self._take_table(message, value, source)
+                return [whole]
             if arrow.is_arrow(value):
-                return self._take_table(message, arrow.from_ipc(value), source)
-            pieces = split(value)
+                return [whole._replace(value=arrow.from_ipc(value))]
+            return [_Piece(message, source, at, raw) for at, raw in enumerate(split(value), start)]
         except Refusal as refusal:
-            return self._reject(refusal, message, start, value, None)
-        for position, piece in enumerate(pieces, start):
-            if piece is value or not self._take_plain(piece, source, position):
-                self._take_one(message, source, position, piece, None)
+            self._reject(refusal, message, start, value, None)
+            return []
+
+    def _take_pieces(self, pieces: list[_Piece]) -> None:
+        _, sources, positions, values = map(list, zip(*pieces, strict=True))
+        left = self._take_plain(values, np.array(sources), np.array(positions))
+        tables: list[_Piece] = []
+        for piece in compress(pieces, left):  # in order: stock events must stay so
+            is_table = not isinstance(piece.value, bytes)
+            if tables and not (is_table and piece.value.schema == tables[0].value.schema):
+                self._take_tables(tables)
+                tables = []
+            if is_table:
+                tables.append(piece)
+            else:
+                self._take_one(*piece, None)
+        if tables:
+            self._take_tables(tables)
+
+    def _take_plain(self, values: list[Any], sources: Ints, positions: Ints) -> Flags:
+        machines, times, features = self.stage.decode_plain(values)
+        return self._take_columns(machines, times, features, sources, positions, values)
+
+    def _take_tables(self, pieces: list[_Piece]) -> None:
+        table = pa.Table.from_batches([p.value for p in pieces]).combine_chunks().to_batches()[0]
+        owners = np.repeat(np.arange(len(pieces)), [len(piece.value) for piece in pieces])
+        positions = np.concatenate([p.position + np.arange(len(p.value)) for p in pieces])
+        columns = dict(zip(table.schema.names, table.columns, strict=True))
+        left = np.ones(len(table), bool)
+        names = columns.get("machine")
+        if names is not None and names.type == pa.string() and "Quality" not in columns:
+            times = arrow.instants(columns["time"])
+            if "event" in columns:
+                times[columns["event"].is_valid().to_numpy(zero_copy_only=False)] = arrow.NO_TIME
+            features = {
+                name: columns[name].to_numpy(zero_copy_only=False)
+                for name in {name for signal in self.stage.signals for name in signal.features}
+                if name in columns and arrow.is_number(columns[name].type)
+            }
+            sources = np.array([piece.source for piece in pieces])[owners]
+            left = self._take_columns(
+                names.fill_null(""), times, features, sources, positions, None
+            )
+        if len(others := np.flatnonzero(left)):
+            for i, row in zip(others.tolist(), arrow.rows_of(table, others), strict=True):
+                message, source, *_ = pieces[owners[i]]
+                self._take_one(message, source, int(positions[i]), json.dumps(row).encode(), row)
+
+    def _take_columns(
+        self,
+        machines: pa.StringArray,
+        times: Ints,
+        features: dict[str, Floats],
+        sources: Ints,
+        positions: Ints,
+        originals: list[bytes] | None,
+    ) -> Flags:
+        """Take the rows that have a time, a part and all its features. Returns the others."""
+        left, timed = np.ones(len(times), bool), times != arrow.NO_TIME
+        if not timed.any():
+            return left
+        numbers, partitions = np.divmod(self.stage.routes.of(machines), self.stage.partitions)
+        for number in np.flatnonzero(np.bincount(numbers[timed & (numbers >= 0)])).tolist():
+            batch = self.batches[number]
+            if not features.keys() >= set(batch.signal.features):
+                continue
+            terms = np.stack([features[name] for name in batch.signal.features], 1, dtype=float)
+            taken = timed & (numbers == number) & np.isfinite(terms).all(1)
+            rows = np.zeros(len(times), SIGNAL_ROW)
+            rows["position"], rows["time"], rows["source"] = positions, times, sources
+            block = Block(machines, partitions, rows, terms, originals)
+            if taken.any():
+                batch.blocks.append(block if taken.all() else block.only(taken))
+            left &= ~taken
+        return left
 
     def _take_one(self, message: Message, source: int, position: int, raw: bytes, row: Any) -> None:
         tag, record = self.stage.plant.input.machine_tag, None
@@ -160,60 +221,17 @@ class _Call:
     def _take_machine_record(
         self, record: Reading | MachineEvent, source: int, position: int, raw: bytes
     ) -> None:
-        route = self.stage.routes[record.machine]
+        route = self.stage.routes.of_one(record.machine)
         if route < 0:
             cure = "add it to a part's `machines` in the plant file"
             raise Refusal("unknown_machine", f"no part lists {shown(record.machine)}; {cure}")
         number, partition = divmod(route, self.stage.partitions)
         batch = self.batches[number]
-        if isinstance(record, MachineEvent):
-            kind = EVENT_KINDS[record.event]
-            terms = (float(record.emergency),) * len(batch.signal.features)
-        else:
-            terms = batch.signal.terms(record)
-            absent = sum(map(math.isnan, terms))
-            if absent == len(terms):
-                present = [*record.features, *(record.waveforms or ())]
-                if present and all(self.stage.ignores(n) or n == "Quality" for n in present):
-                    self.out.counts["ignored"] += 1
-                    return
+        if not batch.add(record, partition, source, position, raw) and isinstance(record, Reading):
+            present = [*record.features, *(record.waveforms or ())]
+            if not present or not all(self.stage.ignores(n) or n == "Quality" for n in present):
                 raise batch.signal.missing(present)
-            kind = PARTIAL if absent else READING
-        features = terms if len(terms) > 1 else terms[0]
-        entry = (record.machine, partition, source, position, record.time, kind, raw, features)
-        batch.entries.append(entry)
-
-    def _take_table(self, message: Message, table: pa.RecordBatch, source: int) -> None:
-        """Flawless readings go on as columns; every other row takes the long way."""
-        count, start = table.num_rows, frames.position_of(message.offset, 0)
-        columns = dict(zip(table.schema.names, table.columns, strict=True))
-        left = np.ones(count, bool)
-        names = columns.get("machine")
-        if names is not None and names.type == pa.string() and "Quality" not in columns:
-            machines = names.to_numpy(zero_copy_only=False)
-            routes = np.fromiter(map(self.stage.routes.__getitem__, machines), np.int64, count)
-            numbers, partitions = np.divmod(routes, self.stage.partitions)
-            times = arrow.instants(columns["time"])
-            plain = (routes >= 0) & (times != arrow.NO_TIME)
-            if "event" in columns:
-                plain &= columns["event"].is_null().to_numpy(zero_copy_only=False)
-            for number in np.flatnonzero(np.bincount(numbers[plain])).tolist():
-                batch = self.batches[number]
-                terms = _terms([columns.get(name) for name in batch.signal.features], count)
-                chosen = np.flatnonzero(plain & (numbers == number) & np.isfinite(terms).all(1))
-                rows = np.zeros(len(chosen), SIGNAL_ROW)
-                rows["position"], rows["time"], rows["source"] = (
-                    start + chosen,
-                    times[chosen],
-                    source,
-                )
-                if len(chosen):
-                    batch.add_columns(machines[chosen], partitions[chosen], rows, terms[chosen])
-                left[chosen] = False
-        if left.any():
-            others = np.flatnonzero(left)
-            for index, row in zip(others.tolist(), arrow.rows_of(table, others), strict=True):
-                self._take_one(message, source, start + index, json.dumps(row).encode(), row)
+            self.out.counts["ignored"] += 1
 
     def _reject(
         self, refusal: Refusal, message: Message, position: int, raw: bytes, record: Record | None
@@ -221,11 +239,3 @@ class _Call:
         time = record.time if record else max(message.timestamp or 0, 0) * 1000
         origin = Origin(message.topic, message.partition, position, raw)
         self.out.rejected.append(rejected(refusal, origin, time))
-
-
-def _terms(columns: list[Any], count: int) -> Any:
-    terms = np.full((count, len(columns)), np.nan)
-    for place, column in enumerate(columns):
-        if column is not None and arrow.is_number(column.type):
-            terms[:, place] = column.to_numpy(zero_copy_only=False)
-    return terms

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import msgspec
 import numpy as np
+import pyarrow as pa
 
 from ...schemas.part import Part
 from ..arrays import Ints, Rows
@@ -12,8 +13,9 @@ from ..interfaces import HOLD
 from .admission import CLOCK, SEEN, new_clocks
 from .frames import NEVER, REFRESH, STUCK
 from .notices import NOTICE, new_notices
-from .pages import PAGE_BYTES, Layout, Roster, Stored
+from .pages import PAGE_BYTES, Layout, Stored
 from .partials import Assembly
+from .roster import Roster
 
 Marks = dict[tuple[str, int], int]
 
@@ -50,7 +52,7 @@ class Fleet:
         self._per_page = max(1, PAGE_BYTES // row_bytes)
         self._dirty: set[int] = set()
 
-    def slots(self, machines: list[str]) -> Ints:
+    def slots(self, machines: pa.StringArray | list[str]) -> Ints:
         """The rows of machines that are about to change; -1 for a new one past the limit."""
         slots = self.roster.slots(machines)
         if (lacking := len(self.roster) - len(self.clocks)) > 0:

@@ -9,7 +9,6 @@ import msgspec
 import numpy as np
 
 from ...schemas.inputs import StockEvent
-from ...schemas.limits import MAX_RECORDS
 
 NEVER = -(2**62)  # an instant before all others, with room to subtract
 
@@ -17,7 +16,8 @@ NEVER = -(2**62)  # an instant before all others, with room to subtract
 READING, PARTIAL, INSTALLED, FAILED_EVENT, REMOVED, REFRESH = range(6)
 EVENT_KINDS = {"installed": INSTALLED, "failed": FAILED_EVENT, "removed": REMOVED}
 
-# `position` orders the records of one source. An INSTALLED row's signal is 1 for an emergency.
+# `position` is the message's offset × MAX_RECORDS + the record's place in the message.
+# An INSTALLED row's signal is 1 for an emergency.
 SIGNAL_ROW = np.dtype(
     [("position", "<i8"), ("time", "<i8"), ("signal", "<f8"), ("source", "<u4"), ("kind", "u1")]
 )
@@ -58,9 +58,10 @@ class Signals(msgspec.Struct, tag=1):
     part: str
     signal: str  # fingerprint of how the signal was made
     sources: list[tuple[str, int]]  # topic and partition
-    machines: list[str]
+    name_bounds: bytes  # the machines, as the two buffers of an Arrow string column
+    name_text: bytes
     rows: bytes  # SIGNAL_ROW
-    originals: list[bytes | None]  # None where too large, or one row of a table
+    originals: bytes  # msgpack: a list, empty or with nil for rows of tables and for long ones
     partials: bytes  # float64, a row of features for each PARTIAL row; NaN where absent
 
 
@@ -103,11 +104,6 @@ class Tick(msgspec.Struct, tag=4):
 encode = msgspec.msgpack.Encoder().encode
 decode_signals = msgspec.msgpack.Decoder(Signals).decode
 decode_risks = msgspec.msgpack.Decoder(Risks | Stock | Tick).decode
-
-
-def position_of(offset: int, index: int) -> int:
-    """One number for a record's message and its place in that message."""
-    return offset * MAX_RECORDS + index
 
 
 def partition_of(name: str, partitions: int) -> int:

@@ -12,8 +12,7 @@ import msgspec
 import numpy as np
 
 from ...schemas.errors import InputError
-from ...schemas.limits import MAX_MACHINES
-from ..arrays import Ints, Rows
+from ..arrays import Rows
 
 FORMAT = 1
 PAGE_BYTES = 256 * 1024  # what a record of machines aims at
@@ -101,21 +100,3 @@ class Layout(msgspec.Struct, array_like=True):
                 spec = {"names": [name], "formats": [(kind, shape)], "offsets": [offset]}
                 dtype = np.dtype({**spec, "itemsize": self.itemsize})  # type: ignore[call-overload]
                 rows[name] = np.frombuffer(stored, dtype)[name]
-
-
-class Roster(dict[str, int]):
-    """Machine to slot, handed out on first sight; -1 once there is no room."""
-
-    def __init__(self) -> None:
-        self.names: list[str] = []
-
-    def __missing__(self, machine: str) -> int:
-        if len(self.names) >= MAX_MACHINES:
-            return -1
-        self[machine] = len(self.names)
-        self.names.append(machine)
-        return self[machine]
-
-    def slots(self, machines: list[str]) -> Ints:
-        """The slot of each machine."""
-        return np.fromiter(map(self.__getitem__, machines), np.int64, len(machines))

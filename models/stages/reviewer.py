@@ -36,17 +36,11 @@ class Reviewer:
         rows = np.frombuffer(frame.rows, RISK_ROW)
         reports = book.codec.pack(rows, frame.estimates, frame.signal, frame.model)
         starts = rows["time"] // self._every * self._every
-        columns = (
-            rows["serial"],
-            starts,
-            rows["kind"] == READING,
-            rows["flags"],
-            rows["installed"],
-        )
-        for machine, report, serial, start, read, flags, installed in zip(
+        slots, reads = book.roster.slots(frame.machines), rows["kind"] == READING
+        columns = (slots, rows["serial"], starts, reads, rows["flags"], rows["installed"])
+        for machine, report, slot, serial, start, read, flags, installed in zip(
             frame.machines, reports, *(column.tolist() for column in columns), strict=True
         ):
-            slot = book.roster[machine]
             if slot == len(book.serials):
                 self._enrol()
             if slot < 0 or serial <= book.serials[slot]:

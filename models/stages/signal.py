@@ -1,7 +1,6 @@
 """How one part's signal follows from a reading, and which values can be real."""
 
 import math
-from operator import itemgetter
 
 import numpy as np
 
@@ -22,7 +21,6 @@ class Signal:
     def __init__(self, part: Part) -> None:
         self.part = part
         self.features = feature_names(part.model)
-        self.pick = itemgetter(*self.features)
         self.fingerprint = fingerprint(part.model.signal)
         self._usable = usable_range(part.model)
         wild = _WILD * typical_size(part.model)

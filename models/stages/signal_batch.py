@@ -1,30 +1,41 @@
 """One part's rows on their way from extract to the partitions of update."""
 
+import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import Any
+from itertools import compress, pairwise
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+import pyarrow as pa
 
+from ...schemas.inputs import MachineEvent, Reading
 from ...schemas.times import format_time
-from ..arrays import Floats, Ints, Rows
+from ..arrays import Flags, Floats, Ints, Rows
 from .frames import EVENT_KINDS, PARTIAL, READING, SIGNAL_ROW, Origin, Signals, encode
 from .outputs import Outputs
 from .rejects import rejected
+from .roster import buffers
 from .signal import Signal
 
 _FRAME_BYTES = 512 * 1024
-_ROW_BYTES = SIGNAL_ROW.itemsize + 32
 _LARGEST_ORIGINAL = 8 * 1024  # a waveform is not worth sending on for the rare late one
 
-# machine, partition, source, position, time, kind, original, the features
-Entry = tuple[str, int, int, int, int, int, bytes | None, Any]
 
+class Block(NamedTuple):
+    """Records of one part, as columns."""
 
-def objects(values: Sequence[Any]) -> Any:
-    """An array of Python objects, for indexing beside arrays of numbers."""
-    return np.fromiter(values, object, len(values))
+    machines: pa.StringArray
+    partitions: Ints
+    rows: Rows  # SIGNAL_ROW, but for `signal`
+    terms: Floats  # a row of features each
+    originals: list[bytes] | None  # rows of a table have no bytes of their own
+
+    def only(self, chosen: Flags) -> "Block":
+        """Some of the rows."""
+        originals = self.originals and list(compress(self.originals, chosen.tolist()))
+        numbers = (self.partitions[chosen], self.rows.compress(chosen), self.terms[chosen])
+        return Block(self.machines.filter(chosen), *numbers, originals)
 
 
 def rebuilt(machine: str, row: Any, features: Sequence[str]) -> bytes:
@@ -43,61 +54,83 @@ class SignalBatch:
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
-        self.entries: list[Entry] = []
-        self._blocks: list[tuple[Any, Ints, Rows, Any, Floats]] = []
+        self.blocks: list[Block] = []
+        self._singles: list[tuple[str, int, tuple[int, int, float, int, int], Any, bytes]] = []
 
-    def add_columns(self, machines: Any, partitions: Ints, rows: Rows, terms: Floats) -> None:
-        """Add readings from a table, which have no bytes of their own."""
-        self._blocks.append((machines, partitions, rows, np.full(len(rows), None), terms))
+    def add(
+        self, record: Reading | MachineEvent, partition: int, source: int, position: int, raw: bytes
+    ) -> bool:
+        """Add one record; False if it has none of the features needed. Raises `Refusal`."""
+        if isinstance(record, MachineEvent):
+            kind = EVENT_KINDS[record.event]
+            terms = (float(record.emergency),) * len(self.signal.features)
+        else:
+            terms = self.signal.terms(record)
+            absent = sum(map(math.isnan, terms))
+            if absent == len(terms):
+                return False
+            kind = PARTIAL if absent else READING
+        row = (position, record.time, 0.0, source, kind)
+        self._singles.append((record.machine, partition, row, terms, raw))
+        return True
 
     def flush(self, plant: str, sources: list[tuple[str, int]], out: Outputs) -> None:
         """Compute the signals, and put frames and rejections into `out`."""
-        if self.entries:
-            self._blocks.append(self._entry_block())
-        if not self._blocks:
+        if not self._singles and not self.blocks:
             return
-        machines, partitions, rows, originals, terms = map(
-            np.concatenate, zip(*self._blocks, strict=True)
-        )
+        machines, partitions, rows, terms, texts = self._joined()
         readings = rows["kind"] == READING
         rows["signal"] = np.where(readings, self.signal.of(terms), terms[:, 0])
         refused = readings & ~self.signal.accepts(rows["signal"])
-        for i in np.flatnonzero(refused):
+        for i in np.flatnonzero(refused).tolist():
             row = rows[i]
-            original = originals[i] or rebuilt(machines[i], row, self.signal.features)
+            original = (texts and texts[i]) or rebuilt(
+                machines[i].as_py(), row, self.signal.features
+            )
             topic, partition = sources[row["source"]]
             origin = Origin(topic, partition, int(row["position"]), original)
             out.rejected.append(rejected(self.signal.refusal(row["signal"]), origin, row["time"]))
-        sizes = np.zeros(len(rows), np.int64)
-        if self.entries:
-            sizes[-len(self.entries) :] = [len(entry[6] or b"") for entry in self.entries]
-            originals[sizes > _LARGEST_ORIGINAL] = None
-        sizes = np.where(sizes > _LARGEST_ORIGINAL, 0, sizes) + _ROW_BYTES + terms[0].nbytes
+        sizes = np.diff(buffers(machines)[0]) + (SIGNAL_ROW.itemsize + 8 + terms[0].nbytes)
+        originals = np.fromiter(texts or (), object)
+        if texts:
+            lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+            lengths[lengths > _LARGEST_ORIGINAL] = 0
+            originals[lengths == 0], sizes = None, sizes + lengths
         order = _interleaved(rows)
-        order = order[~refused[order]]
-        for partition, chosen in _pieces(order, partitions, sizes):
-            partial = chosen[rows["kind"][chosen] == PARTIAL]
+        for partition, chosen in _pieces(order[~refused[order]], partitions, sizes):
+            bounds, text = buffers(machines.take(chosen))
+            taken = rows.take(chosen)
             frame = Signals(
                 plant=plant,
                 part=self.signal.part.name,
                 signal=self.signal.fingerprint,
                 sources=sources,
-                machines=machines[chosen].tolist(),
-                rows=rows.take(chosen).tobytes(),
-                originals=originals[chosen].tolist(),
-                partials=terms[partial].astype("<f8").tobytes(),
+                name_bounds=bounds.tobytes(),
+                name_text=text[: bounds[-1]].tobytes(),
+                rows=taken.tobytes(),
+                originals=encode(originals[chosen].tolist() if texts else []),
+                partials=terms[chosen[taken["kind"] == PARTIAL]].astype("<f8").tobytes(),
             )
             out.signals.append((partition, encode(frame)))
 
-    def _entry_block(self) -> tuple[Any, Ints, Rows, Any, Floats]:
-        machines, partitions, *numbers, originals, features = (
-            [entry[column] for entry in self.entries] for column in range(8)
+    def _joined(self) -> Block:
+        blocks = list(self.blocks)
+        if self._singles:
+            names, partitions, rows, terms, raws = map(list, zip(*self._singles, strict=True))
+            columns = (np.array(partitions), np.array(rows, SIGNAL_ROW), np.array(terms))
+            blocks.append(Block(pa.array(names, pa.string()), *columns, raws))
+        if len(blocks) == 1:
+            return blocks[0]
+        originals = None
+        if any(block.originals for block in blocks):
+            originals = [raw for b in blocks for raw in b.originals or [b""] * len(b.rows)]
+        return Block(
+            pa.concat_arrays([block.machines for block in blocks]),
+            np.concatenate([block.partitions for block in blocks]),
+            np.frombuffer(bytearray().join(block.rows.data for block in blocks), SIGNAL_ROW),
+            np.concatenate([block.terms for block in blocks]),
+            originals,
         )
-        rows = np.zeros(len(machines), SIGNAL_ROW)
-        for field, values in zip(("source", "position", "time", "kind"), numbers, strict=True):
-            rows[field] = values
-        terms = np.array(features, np.float64).reshape(len(rows), -1)
-        return objects(machines), np.array(partitions), rows, objects(originals), terms
 
 
 def _interleaved(rows: Rows) -> Ints:

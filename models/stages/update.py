@@ -13,7 +13,7 @@ from ...schemas.records import Health
 from ..interfaces import STAGES
 from .arrivals import Arrivals
 from .fleet import Fleet, FleetHead
-from .frames import Signals, decode_signals
+from .frames import SIGNAL_ROW, Signals, decode_signals
 from .outputs import Outputs
 from .pages import FORMAT, Stored, Writer
 from .updater import Updater
@@ -56,7 +56,7 @@ class Update:
             rows = 0
             for frame in run:
                 waiting.setdefault(frame.part, []).append(frame)
-                rows += len(frame.machines)
+                rows += len(frame.rows) // SIGNAL_ROW.itemsize
                 if rows >= _MOST_ROWS:
                     self._take(waiting, out)
                     waiting, rows = {}, 0

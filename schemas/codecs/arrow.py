@@ -62,13 +62,13 @@ def from_ipc(payload: bytes) -> pa.RecordBatch:
 def instants(column: pa.Array) -> Any:
     """A time column in µs, with `NO_TIME` where it holds none. No time zone means UTC."""
     if pa.types.is_timestamp(column.type):
-        raw = pc.fill_null(column.cast(pa.int64()), NO_TIME).to_numpy()
+        raw = column.to_numpy(zero_copy_only=False).view(np.int64)  # null is NaT, is NO_TIME
         if column.type.unit == "ns":
             return np.where(raw == NO_TIME, NO_TIME, raw // 1000)
         factor = _MICROSECONDS[column.type.unit]
         valid = (raw >= EARLIEST // factor) & (raw < LATEST // factor)
         return np.where(valid, raw * factor, NO_TIME)
-    return np.array([_instant_or_none(value) for value in column.to_pylist()], np.int64)
+    return np.array([instant_or_none(value) for value in column.to_pylist()], np.int64)
 
 
 def rows_of(batch: pa.RecordBatch, indices: Any) -> list[dict[str, Any]]:
@@ -99,7 +99,8 @@ def is_waveform(kind: pa.DataType) -> bool:
     return isinstance(kind, lists) and is_number(kind.value_type)
 
 
-def _instant_or_none(value: object) -> int:
+def instant_or_none(value: object) -> int:
+    """The instant of one time, or `NO_TIME`."""
     try:
         return time_of(value)
     except Refusal:
@@ -118,7 +119,9 @@ def _is_usable(kind: pa.DataType) -> bool:
 
 
 def _flat(column: pa.ChunkedArray) -> pa.Array:
-    return (column.cast(pa.string()) if _is_text(column.type) else column).combine_chunks()
+    if column.type != pa.string() and _is_text(column.type):
+        column = column.cast(pa.string())
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _check_size(size: int) -> None:

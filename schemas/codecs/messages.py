@@ -16,21 +16,11 @@ from .fields import record_from
 from .line_protocol import parse_line
 
 
-class PlainReading(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The commonest record, which decodes several times faster when it is expected."""
-
-    machine: str
-    time: str | int | float
-    features: dict[str, float]
-
-
 class _TelegrafBatch(msgspec.Struct):
     metrics: list[msgspec.Raw]
 
 
-decode_plain = msgspec.json.Decoder(PlainReading).decode
-NOT_PLAIN = (msgspec.DecodeError, UnicodeDecodeError)
-
+_NOT_JSON = (msgspec.DecodeError, UnicodeDecodeError)
 _decode_any = msgspec.json.Decoder().decode
 _decode_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -66,7 +56,7 @@ def split(payload: bytes) -> list[bytes]:
     if body[:1] == b"[":
         return _split_array(body)
     if _TELEGRAF_BATCH.match(body):
-        with suppress(*NOT_PLAIN):
+        with suppress(*_NOT_JSON):
             return _elements(msgspec.json.decode(body, type=_TelegrafBatch).metrics)
     if b"\n" not in body:
         return [payload]
@@ -108,7 +98,7 @@ def _parse_json(text: str) -> Any:
 def _split_array(body: bytes) -> list[bytes]:
     if body.count(b",") > MAX_RECORDS:
         _check_count(_count_elements(body))
-    with suppress(*NOT_PLAIN):
+    with suppress(*_NOT_JSON):
         return _elements(_decode_array(body))
     try:
         elements = json.loads(body.decode(errors="surrogateescape"))

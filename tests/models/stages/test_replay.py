@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -61,7 +62,7 @@ def test_cutting_the_input_differently_changes_no_output(seed, policy, cuts):
     history, expected = undisturbed(seed, policy)
     messages, pipeline = [value for _, value in history], Pipeline(PLANTS[policy])
     bounds = [0, *sorted(cuts), len(messages)]
-    batches = [pipeline.feed(*messages[a:b]) for a, b in zip(bounds, bounds[1:], strict=False)]
+    batches = [pipeline.feed(*messages[a:b]) for a, b in pairwise(bounds)]
     out = gathered([*batches, pipeline.tick()])
     assert by_id(out) == by_id(expected)
 

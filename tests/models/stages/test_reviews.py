@@ -1,6 +1,7 @@
 """When health is published, when reviews close, and what they see."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -24,11 +25,7 @@ def minutes(records):
 def test_health_comes_at_each_period_and_at_each_change():
     out = run([reading(m) for m in range(2, 200)])
     every = run([reading(m) for m in range(2, 200)], plant(publish_every_s=0.0)).health
-    changes = [
-        b
-        for a, b in zip(every, every[1:], strict=False)
-        if (a.stage, a.action) != (b.stage, b.action)
-    ]
+    changes = [b for a, b in pairwise(every) if (a.stage, a.action) != (b.stage, b.action)]
     assert [record.action for record in changes] == ["order", "replace"]
     assert minutes(out.health) == sorted({2, *range(5, 200, 5), *minutes(changes)})
 

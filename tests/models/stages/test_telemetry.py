@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sparecast.models.stages import pages
+from sparecast.models.stages import roster
 from sparecast.models.stages.extract import Extract, LocalMessage
 from sparecast.models.stages.update import Update
 from sparecast.schemas.codecs.arrow import to_ipc
@@ -263,6 +263,6 @@ def test_a_flat_signal_gives_valid_json():
 
 
 def test_machines_past_the_limit_are_refused(monkeypatch):
-    monkeypatch.setattr(pages, "MAX_MACHINES", 2)
+    monkeypatch.setattr(roster, "MAX_MACHINES", 2)
     out = run([reading(m, machine=f"pump-{n}") for m in range(2) for n in range(3)])
     assert reasons(out) == ["too_many_machines"] * 2 and sorted(out.last) == ["pump-0", "pump-1"]

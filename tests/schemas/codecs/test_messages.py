@@ -38,7 +38,8 @@ def test_times(spelling):
 
 
 def test_line_protocol_with_every_escape():
-    line = r'my\ rig,site=a\,b,k\=1=x\ y f\ 1=-1.5e3,n=7i,u=8u,ok=T,s="say \"a, b=c\" \\" 1556813561098000000'
+    line = r"my\ rig,site=a\,b,k\=1=x\ y "
+    line += r'f\ 1=-1.5e3,n=7i,u=8u,ok=T,s="say \"a, b=c\" \\" 1556813561098000000'
     assert parse_line(line) == {
         "name": "my rig",
         "tags": {"site": "a,b", "k=1": "x y"},
@@ -48,7 +49,8 @@ def test_line_protocol_with_every_escape():
 
 
 def test_several_lines_with_a_comment_and_a_bad_one():
-    text = f'# a\nlog,machine=7 event="failed" {T0}\r\nbad\n\nlog,part=b event="counted",quantity=3i {T0}'
+    text = f'# a\nlog,machine=7 event="failed" {T0}\r\nbad\n\n'
+    text += f'log,part=b event="counted",quantity=3i {T0}'
     failed, bad, counted = decode(text.encode())
     assert failed == MachineEvent("7", T0 * 10**6, "failed") and bad.reason == "malformed"
     assert counted == StockEvent("b", T0 * 10**6, "counted", 3)
@@ -181,7 +183,8 @@ VALUES = st.recursive(
     ),
     max_leaves=4,
 )
-FIELDS = "machine time features event part quantity order price waveforms sample_rate rpm fields tags timestamp name id emergency"
+FIELDS = "machine time features event part quantity order price waveforms sample_rate rpm"
+FIELDS += " fields tags timestamp name id emergency"
 
 
 @settings(max_examples=600)

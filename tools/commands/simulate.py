@@ -121,7 +121,8 @@ def _sites(
 ) -> list["Site"]:
     import msgspec
 
-    from ...schemas.plant import Plant, load_plant
+    from ...schemas.plant import Plant
+    from ..plants import open_plant
     from ..simulation import example, truth
 
     chosen = {"policy": policies[0]} if policies else {}
@@ -129,7 +130,7 @@ def _sites(
         with progress() as show:
             show("Fitting a model to the example's earlier bearings", None)
             return [example.example_site(machines, seed, step_s or example.STEP_S, **chosen)]
-    parts = {n: msgspec.structs.replace(p, **chosen) for n, p in load_plant(plant).parts.items()}
+    parts = {n: msgspec.structs.replace(p, **chosen) for n, p in open_plant(plant).parts.items()}
     try:
         return truth.sites_of(Plant(parts=parts), machines, seed, step_s)
     except InputError as error:

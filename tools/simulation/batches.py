@@ -9,6 +9,7 @@ from ...models.arrays import Ints
 from ...schemas.limits import MAX_QUANTITY
 from .floor import Floor, Work
 from .lives import Step
+from .stockroom import Delivery, Quote
 
 TIME = pa.timestamp("us", "UTC")
 EVENTS = pa.schema(
@@ -33,8 +34,8 @@ class Reporter:
         self._floor = floor
         self._names = pa.array(floor.names, pa.string())
 
-    def readings(self, step: Step) -> pa.RecordBatch:
-        """The readings of a step, in time order."""
+    def readings(self, step: Step) -> list[pa.RecordBatch]:
+        """The readings of a step, after any news from the stockroom that a review must know."""
         order = np.argsort(step.at_s, kind="stable")
         columns = {
             "machine": self._names.take(step.slots[order]),
@@ -42,7 +43,10 @@ class Reporter:
         }
         for name, values in step.features.items():
             columns[name] = pa.array(values[order], from_pandas=True)
-        return pa.record_batch(columns)
+        return [
+            *self._stock_events(self._floor.arrived, self._floor.quote),
+            pa.record_batch(columns),
+        ]
 
     def first_parts(self) -> list[pa.RecordBatch]:
         """`installed` for every machine that starts with a new part."""
@@ -64,15 +68,7 @@ class Reporter:
 
     def events(self, work: Work) -> list[pa.RecordBatch]:
         """The events of a step, as one batch or none."""
-        floor = self._floor
-        batches = []
-        if work.deliveries:
-            common = {"time": floor.time, "event": "received", "part": floor.part}
-            rows = [common | {"quantity": d.quantity, "order": d.order} for d in work.deliveries]
-            batches.append(pa.RecordBatch.from_pylist(rows, EVENTS))
-        if work.quote:
-            row = {"time": floor.time, "event": "price", "part": floor.part, **work.quote._asdict()}
-            batches.append(pa.RecordBatch.from_pylist([row], EVENTS))
+        batches = self._stock_events(work.deliveries, None)
         for slots, event, emergency in (
             (work.failed, "failed", None),
             (work.removed, "removed", None),
@@ -82,6 +78,15 @@ class Reporter:
             if len(slots):
                 batches.append(self._machine_events(slots, event, emergency))
         return [joined(batches)] if batches else []
+
+    def _stock_events(self, arrived: list[Delivery], quote: Quote | None) -> list[pa.RecordBatch]:
+        common = {"time": self._floor.time, "part": self._floor.part}
+        rows = [
+            common | {"event": "received", "quantity": delivery.quantity, "order": delivery.order}
+            for delivery in arrived
+        ]
+        rows += [common | {"event": "price", **quote._asdict()}] if quote else []
+        return [pa.RecordBatch.from_pylist(rows, EVENTS)] if rows else []
 
     def _machine_events(
         self, slots: Ints, event: str, emergency: bool | None = None

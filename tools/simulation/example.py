@@ -79,7 +79,7 @@ def open_loop(
     start: int = START,
     wear: Wear = BEARING,
 ) -> Iterator[pa.RecordBatch]:
-    """The example plant run to failure: for each step its readings, then its events if any."""
+    """The example plant run to failure: a batch of readings for each step, and events between."""
     lives = SimulatedLives(wear, machines, step_s, seed, aged)
     stock = Stockroom(_opening_stock(machines), LEAD_TIME_S)
     floor = Floor("bearing", numbered("pump-", machines), lives, stock, start, emergency=True)

@@ -21,8 +21,7 @@ class Work:
     from_shelf: Ints
     bought: Ints  # refitted with an emergency purchase
     short: Ints  # needed a spare and found none; counted once for each need
-    deliveries: list[Delivery]
-    quote: Quote | None
+    deliveries: list[Delivery]  # of orders that were placed during the step
     served_s: Floats  # for every machine: how much of the step it held a working part
 
     @cached_property
@@ -37,7 +36,7 @@ class Work:
 
 
 class Floor:
-    """A step has two halves: `read` runs the machines, `settle` swaps parts and shelves spares.
+    """A step has two halves: `read` runs the machines, `settle` swaps parts.
 
     Between them a policy may set `swap_at` and order. When the shelf is empty a spare is bought
     at once if `emergency` allows it; otherwise a planned swap is put off, and a failed machine
@@ -60,6 +59,8 @@ class Floor:
         self.swap_at = np.full(lives.count, np.inf)  # instants
         self.fitted = np.ones(lives.count, bool)
         self.waiting = np.zeros(lives.count, bool)  # for a spare
+        self.arrived: list[Delivery] = []
+        self.quote: Quote | None = None
         self._step = round(lives.step_s * SECOND)
 
     @cached_property
@@ -68,8 +69,9 @@ class Floor:
         return {name: slot for slot, name in enumerate(self.names)}
 
     def read(self) -> Step:
-        """Run the machines for one step."""
+        """Run the machines for one step, and take in its deliveries and prices."""
         self.time += self._step
+        self.arrived, self.quote = self.stock.receive(self.time), self.stock.new_quote(self.time)
         return self.lives.advance(self.fitted)
 
     def instants(self, into_step_s: Floats) -> Ints:
@@ -78,11 +80,11 @@ class Floor:
 
     def settle(self, step: Step) -> Work:
         """End the step. Whether a swap beat a failure is decided on their exact times."""
-        deliveries, quote = self.stock.receive(self.time), self.stock.new_quote(self.time)
+        deliveries = self.stock.receive(self.time)
         step_s = self.lives.step_s
         if self.fitted.all() and self.swap_at.min() > self.time and step.ends_s.min() == np.inf:
             nobody, served_s = np.zeros(0, np.int64), np.full(self.lives.count, float(step_s))
-            return Work(nobody, nobody, nobody, nobody, nobody, deliveries, quote, served_s)
+            return Work(nobody, nobody, nobody, nobody, nobody, deliveries, served_s)
 
         swap_s = (self.swap_at - (self.time - self._step)) / SECOND
         # A swap that had to wait can happen only now that deliveries are in.
@@ -106,7 +108,6 @@ class Floor:
             bought=bought,
             short=short,
             deliveries=deliveries,
-            quote=quote,
             served_s=served_s,
         )
         self.fitted[work.failed] = False

@@ -62,7 +62,7 @@ class FollowPipeline(Policy):
 
     def on_readings(self, step: Step) -> None:
         """Report the readings."""
-        self._unsent.append(self._reporter.readings(step))
+        self._unsent += self._reporter.readings(step)
         self._steps += 1
         if self._steps % self.steps_at_once == 0:
             self.flush()

@@ -26,6 +26,8 @@ from .plant_file import write_plant
 from .site import Site
 from .table import print_comparison
 
+MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper to send
+
 
 def write_settings(sites: Sequence[Site], folder: Path, source: Path | None) -> None:
     """Write the plant file and its models, unless they are the very files that were read."""
@@ -72,8 +74,8 @@ def to_broker(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     steps = None if math.isinf(duration_s) else _steps(sites, duration_s)
-    machines = sum(len(site.names) for site in sites)
-    with kafka_link(connection, machines, listen=closed) as link, progress() as show:
+    arrow = sum(len(site.names) for site in sites) > MOST_AS_JSON
+    with kafka_link(connection, listen=closed, arrow=arrow) as link, progress() as show:
         earlier = (r for r in read_back(connection, "demand") if isinstance(r, Demand))
         plant = LivePlant(sites, link, closed, earlier)
         again = ", after the run that the topics hold" if plant.start != START else ""

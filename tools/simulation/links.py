@@ -18,12 +18,12 @@ from ...streams.topics import ensure_topics
 from .batches import joined
 
 _KINDS: dict[str, type[Output]] = {
-    "demand": Demand,  # first: by the time it is seen, the others of its review have been written
+    "demand": Demand,
     "orders": Order,
     "health": Health,
     "rejected": Rejected,
 }
-_MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper to send
+_LISTENED_TO = ("demand", "orders", "health")  # a plant waits for the first, so it is read first
 _ARROW_ROWS = 2**15
 
 
@@ -73,27 +73,28 @@ class KafkaLink:
 
     def receive(self, wait_s: float) -> list[Output]:
         """What has arrived, each `id` once."""
-        records = [
+        if not self._readers:
+            if wait_s:
+                self._sender.flush()  # so that a lost broker is noticed even at a slow pace
+                time.sleep(wait_s)
+            return []
+        return [
             record
             for name, reader in self._readers.items()
-            for record in _decoded(name, reader.poll(0))
+            for record in _decoded(name, reader.poll(wait_s if name == "demand" else 0))
         ]
-        if not records and wait_s:
-            self._sender.flush()  # so that a lost broker is noticed even at a slow pace
-            time.sleep(wait_s)
-        return records
 
 
 @contextmanager
-def kafka_link(connection: Connection, machines: int, listen: bool) -> Iterator[KafkaLink]:
+def kafka_link(connection: Connection, *, listen: bool, arrow: bool) -> Iterator[KafkaLink]:
     """Connect. All that was sent has arrived if the block ends well."""
     with ExitStack() as stack:
-        arrow_rows = _ARROW_ROWS if machines > _MOST_AS_JSON else None
+        arrow_rows = _ARROW_ROWS if arrow else None
         sender = stack.enter_context(Sender(connection, arrow_rows))
         ensure_topics(connection, OUTPUTS)
         readers = {
             name: stack.enter_context(TopicReader(connection, name, follow=True))
-            for name in (_KINDS if listen else ())
+            for name in (_LISTENED_TO if listen else ())
         }
         yield KafkaLink(sender, readers)
 

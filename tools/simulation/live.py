@@ -17,7 +17,7 @@ from .site import Site
 from .wear import DAY_S
 
 PATIENCE_S = 30.0
-_NAP_S = 0.01
+_NAP_S = 0.1
 
 
 class LivePlant:
@@ -37,6 +37,7 @@ class LivePlant:
         self.floors = [site.floor(self.start, aged=True) for site in sites]
         self.counts: Counter[str] = Counter()  # of readings, of each event, and of "emergency"
         self.unanswered = False  # the pipeline has been silent for too long to wait for
+        self._listened_at = 0.0
         self._reviewed = {site.part.name: self.start for site in sites}
 
     @property
@@ -44,12 +45,7 @@ class LivePlant:
         """The plant's own clock."""
         return self.floors[0].time
 
-    def run(
-        self,
-        steps: int | None,
-        pace: float | None,
-        tap: Callable[[list[pa.RecordBatch]], None] | None = None,
-    ) -> Iterator[list[Output]]:
+    def run(self, steps: int | None, pace: float | None) -> Iterator[list[Output]]:
         """Yield what comes back, often. `pace` is simulated seconds a second; None is flat out."""
         if self._earlier:
             self._link.send([Reporter(floor).fresh_start() for floor in self.floors])
@@ -64,15 +60,17 @@ class LivePlant:
             if batches:
                 self._link.send(batches)
             self._count(batches)
-            if tap:
-                tap(batches)
             # Small delays are made up for, but a long wait is not followed by a rush.
             next_at = max(next_at + pause_s, time.monotonic() - 0.25)
-            yield self._listen(0)
+            yield self._listen(0) if time.monotonic() - self._listened_at > _NAP_S else []
             while (left_s := next_at - time.monotonic()) > 0:
-                yield self._listen(min(left_s, 5 * _NAP_S))
+                yield self._listen(min(left_s, _NAP_S))
             yield from self._await(self._behind)
-        yield from self._await(self._unreviewed)
+        yield from self.catch_up()
+
+    def catch_up(self) -> Iterator[list[Output]]:
+        """In a closed loop, wait for the review of the latest readings."""
+        return self._await(self._unreviewed)
 
     def _await(self, waiting: Callable[[], bool]) -> Iterator[list[Output]]:
         heard_at = time.monotonic()
@@ -103,6 +101,7 @@ class LivePlant:
 
     def _listen(self, wait_s: float) -> list[Output]:
         records = [r for r in self._link.receive(wait_s) if parse_time(r.time) > self.start]
+        self._listened_at = time.monotonic()
         for record in records:
             if isinstance(record, Demand) and record.part in self._reviewed:
                 self._reviewed[record.part], self.unanswered = parse_time(record.time), False

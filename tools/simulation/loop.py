@@ -46,9 +46,9 @@ def run(floor: Floor, policy: Policy, steps: int | None) -> Iterator[tuple[Step,
 
 
 def telemetry(floor: Floor, policy: Policy, steps: int | None) -> Iterator[list[pa.RecordBatch]]:
-    """Yield the batches of each step: its readings, then its events if it had any."""
+    """Yield the batches of each step: any deliveries, its readings, and any swaps."""
     reporter = Reporter(floor)
     opening = reporter.first_parts()
     for step, work in run(floor, policy, steps):
-        yield [*opening, reporter.readings(step), *reporter.events(work)]
+        yield [*opening, *reporter.readings(step), *reporter.events(work)]
         opening = []

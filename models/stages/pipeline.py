@@ -10,6 +10,7 @@ from ...schemas.model import Model
 from ...schemas.part import Part
 from ...schemas.plant import Plant
 from ...schemas.records import Health
+from ..interfaces import Life
 from .extract import Extract, LocalMessage
 from .outputs import Outputs
 from .plan import Plan
@@ -65,6 +66,10 @@ class Pipeline:
     def health(self) -> list[Health]:
         """Every machine at its last record."""
         return self._update.health()
+
+    def life(self, machine: str) -> Life | None:
+        """The remaining life of one machine's part, if it has one in service."""
+        return self._update.life(machine)
 
     def _note_time(self, table: pa.RecordBatch) -> None:
         last = int(instants(table.column("time")[-1:])[0])

@@ -10,7 +10,7 @@ import numpy as np
 from ...schemas.errors import Refusal
 from ...schemas.plant import Plant, fingerprint
 from ...schemas.records import Health
-from ..interfaces import STAGES
+from ..interfaces import STAGES, Life
 from .arrivals import Arrivals
 from .fleet import Fleet, FleetHead
 from .frames import SIGNAL_ROW, Signals, decode_signals
@@ -67,6 +67,15 @@ class Update:
         """Every machine as it stands."""
         updaters = self._updaters.values()
         return [record for updater in updaters for record in updater.health(updater.fleet.known())]
+
+    def life(self, machine: str) -> Life | None:
+        """The remaining life of one machine's part, if it has one in service."""
+        for fleet in (updater.fleet for updater in self._updaters.values()):
+            if machine in fleet.roster.names:
+                slots = np.intersect1d(fleet.roster.slots([machine]), fleet.known())
+                if len(slots) and not fleet.notices["ended"][slots[0]]:
+                    return fleet.tracker.life(fleet.look(slots)[1])
+        return None
 
     def census(self, most: int) -> Census:
         """Machines by stage, and the `most` urgent ones."""

@@ -64,24 +64,26 @@ def load_plant(path: Path) -> Plant:
     outline = convert(data, _Outline, str(path))
     if not outline.parts:
         raise InputError(f"{path}: has no parts; add a table such as [parts.bearing]")
-    parts = {name: _load_part(name, table, path) for name, table in outline.parts.items()}
+    for table in outline.parts.values():
+        if isinstance(table.get("model"), str):
+            table["model"] = load_model(path.parent / table["model"])
+    parts = {name: part_from(name, table, str(path)) for name, table in outline.parts.items()}
     return Plant(parts=parts, input=outline.input)
 
 
-def _load_part(name: str, table: dict[str, Any], path: Path) -> Part:
+def part_from(name: str, table: dict[str, Any], source: str) -> Part:
+    """Check one `[parts.NAME]` table, whose model is already loaded."""
     place = f"parts.{name}"
     if not 0 < len(name) <= MAX_NAME_LENGTH:
-        raise InputError(f"{path}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters")
+        raise InputError(f"{source}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters")
     settings = {**table, "name": name}
     for field in msgspec.structs.fields(Part):
         if field.name.endswith("_s") and field.encode_name in table:
             try:
                 settings[field.encode_name] = parse_duration(str(table[field.encode_name]))
             except ValueError as error:
-                raise InputError(f"{path}: {place}.{field.encode_name}: {error}") from None
-    if isinstance(table.get("model"), str):
-        settings["model"] = msgspec.to_builtins(load_model(path.parent / table["model"]))
-    part = convert(settings, Part, str(path), place)
+                raise InputError(f"{source}: {place}.{field.encode_name}: {error}") from None
+    part = convert(settings, Part, source, place)
     if part.valid_range and part.valid_range[0] >= part.valid_range[1]:
-        raise InputError(f"{path}: {place}.valid_range: write the lower limit first")
+        raise InputError(f"{source}: {place}.valid_range: write the lower limit first")
     return part

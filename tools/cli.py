@@ -1,9 +1,10 @@
 """The `sparecast` command. Each subcommand is imported only when it is called."""
 
 import importlib
+import importlib.metadata
 import os
 import sys
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
@@ -54,8 +55,18 @@ app = typer.Typer(
 )
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sparecast {importlib.metadata.version('sparecast')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
     """Remaining life, demand forecasts and spare orders from condition monitoring.
 
     Example: sparecast demo

@@ -1,0 +1,164 @@
+"""The public Python interface: the production stages, for notebooks and scripts."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+from pyarrow import parquet
+
+from ..models.arrays import Floats
+from ..models.fitting.fit import fit as fit_units
+from ..models.interfaces import Life
+from ..models.stages.outputs import Outputs
+from ..models.stages.pipeline import Pipeline
+from ..schemas import model as model_file
+from ..schemas.errors import InputError
+from ..schemas.model import Model
+from ..schemas.plant import Plant, part_from
+from ..schemas.records import Demand, Health, Order, Rejected
+from .files.feed import feed
+from .files.options import ReadOptions
+from .files.units import read_units
+from .offline import features_of
+from .plants import open_plant
+
+__all__ = ["InputError", "Monitor", "fit", "load_model", "save_model"]
+
+File = str | PathLike[str]
+History = Any  # a file, or a table: a pandas, Polars or Arrow one, or a dict of columns
+
+
+def fit(
+    readings: History,
+    events: History | None = None,
+    *,
+    signal: str | None = None,
+    threshold: float | None = None,
+    model: str = "auto",
+) -> Model:
+    """Learn a model from a history, as `sparecast fit` does."""
+    with _files(readings, events) as paths:
+        units = read_units(*paths, ReadOptions().expecting([signal] if signal else []))
+    return fit_units(units, model=model, signal=signal, threshold=threshold)
+
+
+def load_model(path: File) -> Model:
+    """Read a model file."""
+    return model_file.load_model(Path(path))
+
+
+def save_model(model: Model, path: File) -> None:
+    """Write a model file."""
+    model_file.save_model(model, Path(path))
+
+
+class RemainingLife:
+    """One machine's life distribution, in seconds from its last reading."""
+
+    def __init__(self, life: Life) -> None:
+        self._life = life
+
+    def cdf(self, seconds: ArrayLike) -> Floats:
+        """The probability of failure within each of these durations."""
+        times = np.asarray(seconds, np.float64)
+        return self._life.cdf(np.maximum(times, 0).reshape(1, -1)).reshape(times.shape)
+
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The life at each of these probabilities; infinite where one is never reached."""
+        shares = np.asarray(probability, np.float64)
+        if not ((shares > 0) & (shares < 1)).all():
+            raise InputError("a probability must lie between 0 and 1, both excluded")
+        return self._life.quantiles(shares.ravel().tolist()).reshape(shares.shape)
+
+
+class Review(NamedTuple):
+    """Demand forecasts and orders, oldest first."""
+
+    demand: list[Demand]
+    orders: list[Order]
+
+
+class Monitor:
+    """Follows machines as the worker does.
+
+    Give it a plant file, or one model for all machines with the keys of a `[parts.NAME]` table.
+    `rejected` collects the records that it could not use.
+    """
+
+    def __init__(self, source: File | Model, /, **part: Any) -> None:
+        if isinstance(source, Model):
+            plant = Plant(parts={"part": part_from("part", {**part, "model": source}, "Monitor")})
+        elif part:
+            raise InputError(f"{source}: with a plant file, set {', '.join(part)} in the file")
+        else:
+            plant = open_plant(Path(source))
+        self._pipeline = Pipeline(plant)
+        self._read = ReadOptions().expecting(features_of(plant))
+        self._review = Review([], [])
+        self.rejected: list[Rejected] = []
+
+    def update(self, readings: History, events: History | None = None) -> list[Health]:
+        """Take a history, or a record or list of records; return the health that it publishes."""
+        if isinstance(readings, Mapping) and np.ndim(readings.get("time", ())) == 0:
+            readings = [readings]
+        if isinstance(readings, list):
+            records = (msgspec.json.encode(r, enc_hook=_builtin) for r in readings + (events or []))
+            return self._keep(self._pipeline.feed(*records))
+        with _files(readings, events) as paths:
+            items = feed(*paths, self._read)
+            return [record for item in items for record in self._keep(self._pipeline.feed(item))]
+
+    def health(self) -> list[Health]:
+        """Every machine at its last record."""
+        return self._pipeline.health()
+
+    def life(self, machine: str) -> RemainingLife:
+        """The model's life distribution for the part in this machine."""
+        if (life := self._pipeline.life(machine)) is None:
+            raise InputError(f"{machine!r} has had no reading, or its part has failed or come out")
+        return RemainingLife(life)
+
+    def review(self) -> Review:
+        """The stock reviews that have come due since the last call, under each part's policy."""
+        self._keep(self._pipeline.tick())
+        review, self._review = self._review, Review([], [])
+        return review
+
+    def _keep(self, out: Outputs) -> list[Health]:
+        self._review.demand.extend(out.demand)
+        self._review.orders.extend(out.orders)
+        self.rejected += out.rejected
+        return out.health
+
+
+def _builtin(value: Any) -> Any:
+    """NumPy's numbers and arrays, and pandas' times."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+@contextmanager
+def _files(readings: History, events: History | None) -> Iterator[tuple[Path, Path | None]]:
+    """Tables go through a file too, so that one reader decides what their columns mean."""
+    with tempfile.TemporaryDirectory(prefix="sparecast-") as folder:
+
+        def path_of(history: History, name: str) -> Path:
+            if isinstance(history, str | PathLike):
+                return Path(history)
+            try:
+                rows = isinstance(history, list)
+                table = pa.table(pa.array(history)) if rows else pa.table(history)
+            except (pa.ArrowException, TypeError, ValueError) as error:
+                raise InputError(f"the {name} are neither a file nor a table: {error}") from None
+            parquet.write_table(table, Path(folder, f"{name}.parquet"))
+            return Path(folder, f"{name}.parquet")
+
+        yield path_of(readings, "readings"), None if events is None else path_of(events, "events")

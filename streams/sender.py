@@ -8,10 +8,12 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..schemas.codecs import arrow
-from ..schemas.codecs.messages import PlainReading, decode
+from ..schemas.codecs.messages import decode
 from ..schemas.errors import Refusal
+from ..schemas.inputs import STOCK_EVENTS
 from ..schemas.limits import MAX_MESSAGE_BYTES
 from . import clients
 from .partitioning import key_hash
@@ -81,6 +83,16 @@ class Sender:
             self.flush()
 
     def _send_arrow(self, table: pa.RecordBatch, most: int) -> None:
+        """Stock events go first, or another partition's rows could close their review."""
+        if "event" in table.schema.names:
+            stock = pc.is_in(table["event"], pa.array(STOCK_EVENTS))
+            if stock.true_count:
+                self._send_by_partition(table.filter(stock), most)
+                self.flush()
+                table = table.filter(pc.invert(stock))
+        self._send_by_partition(table, most)
+
+    def _send_by_partition(self, table: pa.RecordBatch, most: int) -> None:
         partitions = np.fromiter(map(key_hash, _keys(table)), np.int64) % self._partitions
         pieces = [
             (rows[start], partition, rows[start : start + most])
@@ -151,7 +163,7 @@ def _as_json(table: pa.RecordBatch) -> Iterator[bytes]:
             given = {
                 n: value for n, value in zip(features, values, strict=True) if value is not None
             }
-            yield encode(PlainReading(machine, text, given))
+            yield encode({"machine": machine, "time": text, "features": given})
         else:
             yield json.dumps(next(others)).encode()
 

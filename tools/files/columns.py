@@ -14,6 +14,7 @@ from .notes import quote, some
 from .options import ReadOptions
 
 HOUR = 3600.0
+UNNAMED = "unnamed column "
 EVENT_FIELDS = ("part", "quantity", "order", "price", "next_price", "id", "emergency")
 
 
@@ -51,6 +52,8 @@ _COUNTS = {
     for use in ("", *_USE.split())
 }
 _SPANS = ("time", "zeit", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
+_QUALITY = re.compile(r"good|bad|uncertain|^ok\b", re.IGNORECASE)
+_FRACTION = re.compile(r"-?\d*[.,]\d+")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -127,7 +130,9 @@ def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: 
     if "tag" not in found and "value" not in found:
         before = list(free)
         found["tag"], found["value"] = take(_ALIASES["tag"]), take(_ALIASES["value"])
-        if not (found["tag"] and found["value"]) or events:
+        tags = _sample(cells[found["tag"]]) if found["tag"] else []
+        measured = any(_FRACTION.fullmatch(str(tag)) for tag in tags)  # a feature called `signal`
+        if not (found["tag"] and found["value"]) or measured or events:
             free[:], found["tag"], found["value"] = before, None, None
     for role in ("tag", "value", "time", "event", "machine"):
         if role not in found:
@@ -143,6 +148,7 @@ def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: 
         found["event"] = take(("type", "kind", "action", "status"))
     time = found["time"] or take(stem(n) for n in free if _holds_dates(cells[n]))
     time = time or take(stem(name) for name in free if count_unit(name))
+    time = time or (None if found["machine"] else take([key(f"{UNNAMED}1")]))
     if time is None:
         raise InputError(
             f"{source}: has no time column among {some(cells.schema.names, 8)}; "
@@ -151,7 +157,7 @@ def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: 
     apart = not _holds_dates(cells[time]) and ":" in str(_sample(cells[time])[:1])
     day = take(("date", "datum", "day")) if apart else None
     fields = {f: take([key(f), *_FIELD_ALIASES.get(f, ())]) for f in EVENT_FIELDS if found["event"]}
-    texts = any(isinstance(c, str) and c[:1].isalpha() for c in _quality_sample(cells, free))
+    graded = any(_QUALITY.search(str(cell)) for cell in _quality_sample(cells, free))
     return Columns(
         time=time,
         day=day,
@@ -159,7 +165,7 @@ def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: 
         event=found["event"],
         tag=found["tag"],
         value=found["value"],
-        quality=take(_ALIASES["quality"]) if texts else None,
+        quality=take(_ALIASES["quality"]) if graded else None,
         event_fields={field: name for field, name in fields.items() if name},
         others=free,
     )

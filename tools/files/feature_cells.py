@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.arrays import Flags
-from .columns import EVENT_FIELDS
-from .header import UNNAMED
+from .columns import EVENT_FIELDS, UNNAMED
 from .notes import Notes, quote, some
 from .numbers import Numbers
 from .table import Chunk, Table, filled

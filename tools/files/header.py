@@ -4,13 +4,12 @@ import re
 from collections.abc import Sequence
 
 from ...schemas.errors import InputError
-from .columns import key, role_of
+from .columns import UNNAMED, key, role_of
 from .dates import spell
 from .notes import quote
 from .options import ReadOptions
 
 ROWS_SEARCHED = 200
-UNNAMED = "unnamed column "
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _BLANKS = " \t\xa0\u200b\ufeff"
 Score = tuple[bool, int, int]
@@ -30,7 +29,8 @@ def find_header(rows: Sequence[Sequence[str]], read: ReadOptions) -> tuple[Score
         # Rows of data are about as wide as their header, which tells it from "Machine, pump-7".
         widths = [len(cells[i]) for i in below if data[i]]
         fits = bool(widths) and max(widths) <= len(rows[at]) + 1
-        if roles or (fits and not data[at] and any(dated[i] for i in below)):
+        indexed = not rows[at][0].strip() or any(dated[i] for i in below)
+        if roles or (fits and indexed and not data[at]):
             found.append(((roles > 1 or fits, roles if roles > 1 else 0, len(row)), -at))
     if not found:
         return None

@@ -66,12 +66,15 @@ class History:
 
     def add_events(self, tables: list[Table]) -> None:
         """Read events files. A lost event would falsify a life, so any fault is an error."""
+        before = len(self.events)
         for table in tables:
             reader = RowReader(table, self._read, self._habits, FeatureCells(), self._notes, True)
             for found in reader:
                 self.events += found.events
                 for loose in found.loose:
                     self.events += self._loose_events(loose, table)
+        if len(self.events) == before:
+            self._notes.add("no events", f"{tables[0].name}: holds no events")
 
     def note_strangers(self) -> None:
         """Point out events of machines that have no readings, since one may be mistyped."""
@@ -123,8 +126,8 @@ class History:
                     self._kept = None
         if faults > good and not (good and any(table.records for table in self._tables)):
             raise InputError(
-                f"{first_fault}; {faults:,} of the rows cannot be read. Write times such as "
-                "2026-03-01T08:00:00Z, or name the right columns with --column time=HEADER"
+                f"{first_fault}; {faults:,} of the rows cannot be read. Each needs a machine "
+                "and a time such as 2026-03-01T08:00:00Z; --column ROLE=HEADER picks other columns"
             )
         if not good:
             raise InputError(

@@ -1,5 +1,7 @@
 """Numbers with either decimal mark and any grouping of thousands."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
 
@@ -15,6 +17,11 @@ from .table import Table, as_text, filled, flags
 _EMPTY = pa.array(["na", "n/a", "#n/a", "#nv", "<na>", "null", "\\n", "none", "-", "--", "–", "—"])
 _SPACES = " '’\xa0\u202f\u2009"
 _EITHER = r"^\s*[+\-−]?[1-9]\d{0,2}[.,]\d{3}\s*$"
+_WITH_UNIT = re.compile(
+    r"([$€£¥])?\s*[+-]?[\d.,]*\d\s*"
+    r"([$€£¥%gAVNh]|[mµ]?m(?:/s[²2]?)?|in/s|°[CF]|[kM]?Pa|m?bar|psi|Hz|rpm|dB|kW|kg|Nm|EUR|USD)?"
+)
+_TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in b"+,-.0123456789"}  # full width
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 
 
@@ -33,6 +40,7 @@ class Numbers:
     def __init__(self, table: Table, decimal: str | None) -> None:
         self._table = table
         self._decimal = decimal
+        self._units: dict[str, str | None] = {}
         self._marks: dict[str | None, str | None] = {}
 
     def parse(self, name: str, cells: pa.Array, lines: Ints) -> tuple[pa.Array, Flags]:
@@ -49,7 +57,10 @@ class Numbers:
             else:
                 if not self._is_comma(name, cells, lines):
                     return values, fine
-        text = pc.replace_substring(pc.utf8_ltrim(as_text(cells), "'"), "−", "-")
+        text = pc.utf8_ltrim(as_text(cells), "'")
+        if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+            text = pa.array([c and c.translate(_TO_ASCII) for c in text.to_pylist()], pa.string())
+        text = self._without_unit(name, text)
         comma = pc.match_substring_regex(text, _COMMA)
         point = pc.match_substring_regex(text, f"{_POINT}|{_SPECIAL}")
         if not self._is_comma(name, text, lines):
@@ -63,6 +74,16 @@ class Numbers:
         empty = pc.is_in(pc.utf8_lower(text), _EMPTY)
         values = pc.if_else(empty, None, pc.if_else(readable, bare, "nan")).cast(pa.float64())
         return values, filled(values) & ~flags(readable)
+
+    def _without_unit(self, name: str, text: pa.Array) -> pa.Array:
+        """Cells without the unit that most of the column's first cells have. Another is a fault."""
+        if name not in self._units and (first := text.drop_null()[:50].to_pylist()):
+            found = (_WITH_UNIT.fullmatch(cell) for cell in first)
+            unit, count = Counter(f and (f[1] or f[2]) for f in found).most_common(1)[0]
+            self._units[name] = unit if count > len(first) / 2 else None
+        if unit := self._units.get(name):
+            return as_text(pc.replace_substring(text, unit, "", max_replacements=1))
+        return text
 
     def _is_comma(self, name: str, cells: pa.Array, lines: Ints) -> bool:
         if mark := self._decimal or self._marks.get(name):

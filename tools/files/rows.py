@@ -23,6 +23,7 @@ from .series import feature_name, split_series
 from .table import Chunk, Loose, Table, as_names, as_text, filled, flags
 
 _GOOD_QUALITY = r"(?i)^ok\b|^good|StatusGood|\(0x0\)|^192$"
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean", "min", "max")
 
 
 @dataclass
@@ -223,7 +224,7 @@ class RowReader:
                 raise InputError(f"{place}: {refusal.detail}{cure}") from None
 
     def _is_decoration(self, chunk: Chunk, row: int, columns: Columns) -> bool:
-        """An empty row, a comment, the header again, or a row of units below the header."""
+        """An empty row, a comment, the header again, a row of units or one of totals."""
         if self.table.records:
             return False
         if not any(cells[row].is_valid for cells in chunk.cells.columns):
@@ -233,10 +234,9 @@ class RowReader:
         ]
         if not cells or cells[0].startswith("#") or key(columns.time) in map(key, cells):
             return True
-        machine = columns.machine and chunk.cells[columns.machine][row].is_valid
-        if machine and len(cells) > 1 and any(c[:1].isdigit() for c in cells[1:]):
-            return False
-        if len(cells) > 1 and (self.only_events or any(c[:1].isdigit() for c in cells)):
+        event = columns.event and chunk.cells[columns.event][row].is_valid
+        numbers = len(cells) > 1 and any(cell.lstrip("+-.")[:1].isdigit() for cell in cells)
+        if event or (numbers and key(cells[0]) not in _SUMMARIES):
             return False
         place = self.table.place(chunk.lines[row])
         self.notes.add("decoration", f"{place}: skipped {quote(', '.join(cells))}: not data", 1)

@@ -16,10 +16,10 @@ from ...schemas.inputs import Reading
 from ...schemas.part import Geometry
 from ...schemas.times import SECOND
 from .clock import UNREADABLE, Clock, Habits
-from .columns import count_unit, find_columns, key, role_of, stem
+from .columns import UNNAMED, count_unit, find_columns, key, role_of, stem
 from .delimited import table_below
 from .feature_cells import is_row_number
-from .header import UNNAMED, header_names
+from .header import header_names
 from .notes import Notes, quote
 from .numbers import Numbers
 from .options import ReadOptions

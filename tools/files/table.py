@@ -1,5 +1,6 @@
 """A file's rows before they mean anything, the same for every format."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -68,7 +69,7 @@ def as_text(cells: pa.Array) -> pa.Array:
             cells = pa.array(
                 [None if c is None else str(c) for c in cells.to_pylist()], pa.string()
             )
-    trimmed = pc.utf8_trim(cells, " \t\r\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff")
+    trimmed = pc.utf8_trim(cells, " \0\t\r\n\xa0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff")
     empty = pc.equal(trimmed, "")
     return pc.if_else(empty, None, trimmed) if pc.any(empty).as_py() else trimmed
 
@@ -76,6 +77,10 @@ def as_text(cells: pa.Array) -> pa.Array:
 def as_names(cells: pa.Array) -> pa.Array:
     """Cells as names, without the apostrophe that keeps a spreadsheet from seeing a formula."""
     names = as_text(cells)
+    if not pc.all(pc.string_is_ascii(names)).as_py():  # macOS writes "ü" as two characters
+        coded = names.dictionary_encode()
+        composed = [unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()]
+        names = pa.array(composed, pa.string()).take(coded.indices)
     if pc.any(pc.starts_with(names, "'")).as_py():
         return pc.replace_substring_regex(names, "^'('*[=+@-])", r"\1")
     return names

@@ -39,12 +39,12 @@ def text_opener(
 ) -> Callable[[int], Iterator[str]]:
     """A function that reads the file afresh as blocks of whole lines, each ending in \\n.
 
-    JSON is UTF-8 by its standard, so for `records` other bytes are kept for the decoder to refuse.
+    For `records`, bytes that are not UTF-8 are kept, for the decoder to refuse.
     """
     with open_bytes(path) as stream:
         head = stream.read(4096)
     chosen = next((codec for mark, codec in _MARKS if head.startswith(mark)), encoding)
-    chosen = chosen or _wide(head) or ("utf-8" if records else _narrow(path, name, notes))
+    chosen = chosen or _wide(head) or _narrow(path, name, notes, records)
     errors = "surrogateescape" if records and chosen.startswith("utf-8") else "replace"
 
     def blocks(size: int) -> Iterator[str]:
@@ -53,6 +53,9 @@ def text_opener(
             try:
                 while block := text.read(size):
                     block = (block + text.readline()).rstrip("\x1a\0")
+                    if "\ufffd" in block:
+                        found = quote(next(x for x in block.split("\n") if "\ufffd" in x))
+                        notes.add("damage", f"{name}: has a damaged character in {found}")
                     yield block if block.endswith("\n") else block + "\n"
             except UnicodeError as error:
                 raise InputError(f"{name}: not {chosen} ({error}); give --encoding") from None
@@ -68,7 +71,7 @@ def _wide(head: bytes) -> str | None:
     return None
 
 
-def _narrow(path: Path, name: str, notes: Notes) -> str:
+def _narrow(path: Path, name: str, notes: Notes, records: bool) -> str:
     """UTF-8 if the first bytes beyond ASCII are; else the Western code page, if that is likely."""
     lines = 0
     with open_bytes(path) as stream:
@@ -82,6 +85,8 @@ def _narrow(path: Path, name: str, notes: Notes) -> str:
     if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
     odd = _OTHER_SCRIPT.search(block)
+    if records and (odd or sum("\ufffd" in line for line in text.split("\n")) < 5):
+        return "utf-8"  # a few damaged messages, not a file saved in a code page
     word = re.search(rb"[\w-]{0,20}[\x80-\xff][\w\x80-\xff-]{0,20}", block)
     start = (odd or word).start() if word else 0
     line = lines + block.count(b"\n", 0, start) + 1

@@ -44,6 +44,10 @@ SAME = {
     "aliases": CLEAN.replace("machine,time", " Asset ID , TimeStamp"),
     "unsorted": HEADER + BODY[2] + BODY[0] + BODY[1],
     "quoted thousands": CLEAN.replace("1020.5", '"1,020.5"').replace("1021", '"1,021"'),
+    "total": CLEAN + "Total,,1.875,2038.5\n",
+    "units": CLEAN.replace("0.5,", "0.5 g,").replace("25,", "25 g,"),
+    "decomposed": CLEAN.replace("ö", "o\u0308"),
+    "full width": CLEAN.replace("-3", "\uff0d\uff13"),
     "index": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(BODY)),
     "remarks": HEADER.replace("\n", ",remark\n") + "".join(BODY).replace("\n", ',"a,\n""b"""\n'),
 }

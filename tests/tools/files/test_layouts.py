@@ -71,6 +71,11 @@ def test_long_exports_give_whole_readings(tmp_path, monkeypatch, header, line, b
     assert fed(save(tmp_path, "\n".join([header, *lines]))) == ROWS
 
 
+def test_features_that_are_named_like_roles(tmp_path):
+    text = "machine,time,signal,value,quality\na,2026-03-12,0.5,2,premium\n"
+    assert fed(save(tmp_path, text)) == [{"machine": "a", "time": DAY, "signal": 0.5, "value": 2}]
+
+
 def test_values_of_bad_quality_are_left_out(tmp_path, caplog):
     text = "tag,time,value,quality\nP-1,2026-03-12,1,Good\nP-1,2026-03-13,1,Bad\n"
     assert fed(save(tmp_path, text)) == [{"machine": "P-1", "time": DAY, "value": 1}]

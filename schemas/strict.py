@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
@@ -13,6 +14,9 @@ from .errors import InputError
 
 T = TypeVar("T")
 
+# Outside quotes: line ends of every kind, and the no-break spaces of text pasted from a web page.
+_LAYOUT = re.compile(r"""("(?:[^"\\\r\n]|\\.)*"|'[^'\r\n]*')|\r\n?|\xa0""")
+
 
 def read_settings_text(path: Path) -> str:
     """The text of a plant or model file, however an editor saved it."""
@@ -21,10 +25,11 @@ def read_settings_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    return _LAYOUT.sub(lambda found: found[1] or ("\n" if "\r" in found[0] else " "), text)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
@@ -36,7 +41,7 @@ def nearest(word: str, valid: Iterable[str]) -> str:
 
 def convert(data: object, kind: type[T], source: str, place: str = "") -> T:
     """Build `kind` from the parsed data found at `place` in the file `source`."""
-    _check(data, inspect.type_info(kind), source, place)
+    data = _checked(data, inspect.type_info(kind), source, place)
     try:
         return msgspec.convert(data, kind)
     except msgspec.ValidationError as error:
@@ -46,25 +51,27 @@ def convert(data: object, kind: type[T], source: str, place: str = "") -> T:
         raise InputError(": ".join(filter(None, (source, where, problem)))) from None
 
 
-def _check(data: object, kind: inspect.Type, source: str, place: str) -> None:
+def _checked(data: object, kind: inspect.Type, source: str, place: str) -> object:
     at = f"{source}: {place.lstrip('.')}" if place else source
+    if isinstance(data, float) and not math.isfinite(data):
+        raise InputError(f"{at}: must be a finite number")
+    if isinstance(data, float) and data.is_integer() and abs(data) < 2**53:
+        return int(data)  # 2.0 may stand for a count, and 2 always stands for a float
     if isinstance(kind, inspect.Metadata):
-        _check(data, kind.type, source, place)
-    elif isinstance(kind, inspect.UnionType):
+        return _checked(data, kind.type, source, place)
+    if isinstance(kind, inspect.UnionType):
         for member in kind.types:
-            _check(data, member, source, place)
+            data = _checked(data, member, source, place)
     elif isinstance(kind, inspect.StructType) and isinstance(data, dict):
         fields = {field.encode_name: field.type for field in kind.fields}
-        for key, value in data.items():
+        for key in data:
             if key not in fields:
                 raise InputError(f"{at}: unknown key {key!r}; {nearest(key, fields)}")
-            _check(value, fields[key], source, f"{place}.{key}")
+        return {k: _checked(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
     elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
-        for key, value in data.items():
-            _check(value, kind.value_type, source, f"{place}.{key}")
+        return {k: _checked(v, kind.value_type, source, f"{place}.{k}") for k, v in data.items()}
     elif isinstance(kind, inspect.LiteralType) and isinstance(data, str):
-        if data not in kind.values:
-            cure = nearest(data, map(str, kind.values))
-            raise InputError(f"{at}: unknown value {data!r}; {cure}")
-    elif isinstance(data, float) and not math.isfinite(data):
-        raise InputError(f"{at}: must be a finite number")
+        words = [value for value in kind.values if isinstance(value, str)]
+        if words and data not in words:
+            raise InputError(f"{at}: unknown value {data!r}; {nearest(data, words)}")
+    return data

@@ -44,6 +44,12 @@ def test_a_plant_file(load, encoding):
     assert (part.costs.unit, part.model.threshold) == (120, 3)
 
 
+def test_line_ends_no_break_spaces_and_points_make_no_difference(load):
+    pasted = PLANT.replace("\n", "\r").replace(" = ", "\xa0= ").replace("= 2\r", "= 2.0\r")
+    assert load(pasted, wear={**MODEL, "format": 1.0}) == load()
+    assert load(PLANT.replace("fan", "a\xa0fan")).parts["bearing"].machines[1] == "a\xa0fan[1]"
+
+
 def test_the_first_part_to_list_a_machine_takes_it(load):
     find = load().part_finder()
     names = ["pump-7", "fan[1]", "Pump-7"]

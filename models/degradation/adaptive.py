@@ -76,9 +76,10 @@ class AdaptiveTracker:
         )
         self._new = _record(
             switching.STATE,
-            **dict.fromkeys(("flat", "level", "baseline", "trailing"), start),
+            **dict.fromkeys(("flat", "level", "baseline", "trailing", "previous"), start),
             **dict.fromkeys(("flat_var", "level_var"), prior.start_var),
             drift=drift,
+            roughness=model.noise,
             drift_var=prior.drift_var,
             cov=prior.correlation * math.sqrt(prior.start_var * prior.drift_var),
             baseline_count=min(model.noise / (prior.start_var or math.inf), 1000),
@@ -91,7 +92,7 @@ class AdaptiveTracker:
         self._table = np.empty((0, 2, 0))
         if onset:
             law = wear_law(span, prior.start_var, drift, 0.0, prior.drift_var, self._terms[0])
-            self._table = healthy_table(onset, *law[:2])
+            self._table = healthy_table(onset, *law[:3])
         self._calibration = np.empty((0, 7))
         if model.calibration:
             terms = model.calibration.terms

@@ -30,7 +30,15 @@ _SHOWN = (
     "baseline",  # the mean level early in this life
     "trailing",  # a slow average of the level
 )
-_HIDDEN = ("flat_var", "exposure", "baseline_count", "previous", "low_for_s")
+_HIDDEN = (
+    "flat_var",
+    "exposure",
+    "baseline_count",
+    "previous",
+    "last_step",
+    "roughness",
+    "low_for_s",
+)
 _COUNTS = ("outliers", "lows", "worn")  # readings in a row; outliers below count negative
 STATE = np.dtype(
     [(name, "f8") for name in _SHOWN + _HIDDEN]
@@ -52,6 +60,7 @@ WORN = 0.5
 # The stage changes at these probabilities of wear; the gap keeps it from flapping.
 DECLARE, WITHDRAW = 0.95, 0.2
 SURE = 1 - 1e-9
+ROUGHNESS_READINGS = 40
 
 
 @jit
@@ -97,8 +106,7 @@ def _switch(state: Rows, onset: float, settling: float, dt: float, given: Rows) 
 
 
 @jit
-def _update(state: Rows, z: float, given: Rows) -> None:
-    noise = given["noise"]
+def _update(state: Rows, z: float, noise: float, given: Rows) -> None:
     surprise, total = z - state["level"], state["level_var"] + noise
     determinant = max(state["level_var"] * state["drift_var"] - state["cov"] ** 2, 0.0)
     state["level"] += surprise * state["level_var"] / total
@@ -118,40 +126,50 @@ def _update(state: Rows, z: float, given: Rows) -> None:
 
 
 @jit
-def _jump(state: Rows, z: float, given: Rows) -> None:
+def _jump(state: Rows, z: float, noise: float, given: Rows) -> None:
     """Follow a step in the level without reading it as drift."""
-    if given["scale"] > 0 and z - max(state["level"], state["flat"]) > 0:
-        _switch(state, 0.5, 0.0, 0.0, given)
+    rises = z > max(state["level"], state["flat"])
     state["level"] = state["flat"] = z
-    state["level_var"] = state["flat_var"] = given["noise"]
+    state["level_var"] = state["flat_var"] = noise
     state["cov"] = 0.0
+    if given["scale"] > 0 and rises:  # as likely as not a new defect, with a drift of its own
+        state["wear"] = min(state["wear"], 0.5)
+        _switch(state, 0.8, 0.0, 0.0, given)
 
 
 @jit
-def _side(state: Rows, z: float, given: Rows) -> int:
+def _side(state: Rows, z: float, noise: float, given: Rows) -> int:
     """+1 or −1 for a reading that no live hypothesis explains, else 0."""
     limit, least = given["deviations"] ** 2, (SMALLEST_SPIKE * given["span"]) ** 2
     surprise = z - state["level"]
-    if surprise**2 <= max(limit * (state["level_var"] + given["noise"]), least):
+    if surprise**2 <= max(limit * (state["level_var"] + noise), least):
         return 0
     if state["wear"] < DECLARE:
         surprise = z - state["flat"]
-        if surprise**2 <= max(limit * (state["flat_var"] + given["noise"]), least):
+        if surprise**2 <= max(limit * (state["flat_var"] + noise), least):
             return 0
     return 1 if surprise > 0 else -1
 
 
 @jit
 def _observe(state: Rows, z: float, dt: float, given: Rows) -> None:
-    side = _side(state, z, given)
+    noise = max(given["noise"], state["roughness"] / 1.5)
+    side = _side(state, z, noise, given)
     state["outliers"] = state["outliers"] + side if state["outliers"] * side > 0 else side
     if side == 0:
-        _update(state, z, given)
+        _update(state, z, noise, given)
     elif state["unplaced"]:
-        _jump(state, z, given)
+        _jump(state, z, noise, given)
     elif abs(state["outliers"]) >= given["jump_readings"]:
         # The milder of the last two, so that no single reading ever moves the level far.
-        _jump(state, side * min(side * z, side * state["previous"]), given)
+        _jump(state, side * min(side * z, side * state["previous"]), noise, given)
+    if given["deviations"] < math.inf:
+        # Some parts are noisier than the rest. A step that the next one undoes shows noise, and
+        # neither a trend nor a jump does that.
+        step, most = z - state["previous"], given["deviations"] ** 2 * noise
+        undone = min(max(-step * state["last_step"], -most), most)
+        state["roughness"] += (undone - state["roughness"]) / ROUGHNESS_READINGS
+        state["last_step"] = step
     state["previous"], state["unplaced"] = z, 0
     level = state["flat"] + state["wear"] * (state["level"] - state["flat"])
     if side == 0 and state["age_s"] <= given["memory"] * given["unit_s"]:

@@ -32,7 +32,12 @@ def fit_auto(
         search = Search(record_of(units, each, threshold))
         tried += [(search.refine(start, 3), search) for start in search.survey()]
     DEBUG[:] = [(round(c.loss, 3), c.onset) for c, _ in tried]
-    best, search = min(tried, key=lambda pair: pair[0].loss)
+    best, search = min(
+        tried,
+        key=lambda pair: (
+            pair[0].loss + 0.5 * isinstance(pair[1].record.signal, str) / len(pair[1].record.paths)
+        ),
+    )
     show("Tuning the filter", 0.5)
     best = search.refine(best, 10)
     DEBUG.append((round(best.loss, 3), best.point.round(2).tolist()))

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..degradation.adaptive import AdaptiveTracker
 from ..interfaces import FAILED
 from ..life.mixture import LOCATION, SPREAD, WEIGHT, MixtureLife, Successors
-from ..life.outlook import EFFECTS, MOST_STRETCH, SLICES, SUMMARIES
+from ..life.outlook import EFFECTS, HEALTHY, MOST_STRETCH, SLICES, SUMMARIES, USUAL
 from .record import Record, spread_over
 from .trial import STRAY, Trial
 
@@ -59,7 +59,7 @@ def calibrate(model: Model, record: Record) -> tuple[Model, Check | None]:
         constant = Term(wear_stretch=wider, healthy_stretch=math.log(caution) * bool(model.onset))
         return replace(model, calibration=Calibration(life, {"constant": constant})), None
     tracker = AdaptiveTracker(replace(model, calibration=Calibration(life, {})))
-    trial = Trial(paths, MOMENTS)
+    trial = Trial(record, paths, MOMENTS)
     estimates = trial.estimates(tracker)
     live = estimates["stage"][trial.rows] != FAILED
     chosen, unit, failed = estimates[trial.rows[live]], trial.unit[live], trial.failed[live]
@@ -76,7 +76,7 @@ def calibrate(model: Model, record: Record) -> tuple[Model, Check | None]:
         return _Cases(tracker.life(rows).laws, x, np.zeros(len(rows)), np.ones(len(rows)))
 
     known, at_end = cases(chosen), cases(estimates[trial.last][unit[~failed]])
-    known.weights = weights * len(paths) / weights.sum()
+    known.weights = trial.emphasis[live] * len(paths) / trial.emphasis[live].sum()
     draws = (np.arange(len(at_end.y)) * 0.6180339887 + 0.5) % 1
 
     def complete(effects: Floats) -> None:
@@ -133,18 +133,16 @@ def _corrected(cases: _Cases, effects: Floats) -> Floats:
     """The laws as `outlook` would give them with these effects."""
     total, laws = cases.x @ effects, cases.laws.copy()
     factors = np.exp(np.clip(total, -MOST_STRETCH, MOST_STRETCH))
-    laws[:, LOCATION, 0] += total[:, SHIFT]
-    laws[:, SPREAD, 0] *= factors[:, STRETCH]
-    if laws.shape[2] > 1:
-        wear, healthy = laws[:, WEIGHT, 0], laws[:, WEIGHT, 1:].sum(1)
-        healthy = healthy * np.exp(-np.clip(total[:, ODDS], -30, 30))
-        laws[:, WEIGHT, 1:] = (healthy / (wear + healthy + 1e-300))[:, None] * SLICES
-        laws[:, WEIGHT, 0] = wear / (wear + healthy + 1e-300)
-        centre = (laws[:, LOCATION, 1:] @ SLICES)[:, None]
+    laws[:, LOCATION, :HEALTHY] += total[:, SHIFT, None]
+    laws[:, SPREAD, USUAL] *= factors[:, STRETCH]
+    if laws.shape[2] > HEALTHY:
+        laws[:, WEIGHT, HEALTHY:] *= np.exp(-np.clip(total[:, ODDS, None], -30, 30))
+        laws[:, WEIGHT] /= laws[:, WEIGHT].sum(1, keepdims=True) + 1e-300
+        centre = (laws[:, LOCATION, HEALTHY:] @ SLICES)[:, None]
         factor = factors[:, HEALTHY_STRETCH, None]
         moved = centre + total[:, HEALTHY_SHIFT, None]
-        laws[:, LOCATION, 1:] = moved + factor * (laws[:, LOCATION, 1:] - centre)
-        laws[:, SPREAD, 1:] *= factor
+        laws[:, LOCATION, HEALTHY:] = moved + factor * (laws[:, LOCATION, HEALTHY:] - centre)
+        laws[:, SPREAD, HEALTHY:] *= factor
     return laws
 
 
@@ -157,18 +155,23 @@ def _loss(cases: _Cases, effects: Floats) -> tuple[float, Floats]:
     density = parts.sum(1) + STRAY
     parts /= density[:, None]
     pull, slopes = parts * z / spread, np.zeros((len(z), len(EFFECTS)))
-    slopes[:, SHIFT], slopes[:, STRETCH] = pull[:, 0], parts[:, 0] * (z[:, 0] ** 2 - 1)
-    if laws.shape[2] > 1:
-        from_centre = cases.y - location[:, 1:] @ SLICES
-        slopes[:, ODDS] = parts[:, 0] - laws[:, WEIGHT, 0] * parts.sum(1)
-        slopes[:, HEALTHY_SHIFT] = pull[:, 1:].sum(1)
-        slopes[:, HEALTHY_STRETCH] = slopes[:, HEALTHY_SHIFT] * from_centre - parts[:, 1:].sum(1)
+    slopes[:, SHIFT] = pull[:, :HEALTHY].sum(1)
+    slopes[:, STRETCH] = parts[:, USUAL] * (z[:, USUAL] ** 2 - 1)
+    if laws.shape[2] > HEALTHY:
+        from_centre = cases.y - location[:, HEALTHY:] @ SLICES
+        slopes[:, ODDS] = laws[:, WEIGHT, HEALTHY:].sum(1) * parts.sum(1) - parts[:, HEALTHY:].sum(
+            1
+        )
+        slopes[:, HEALTHY_SHIFT] = pull[:, HEALTHY:].sum(1)
+        slopes[:, HEALTHY_STRETCH] = slopes[:, HEALTHY_SHIFT] * from_centre - parts[
+            :, HEALTHY:
+        ].sum(1)
     return float(-cases.weights @ np.log(density)), -cases.x.T @ (slopes * cases.weights[:, None])
 
 
 def _regress(cases: _Cases, ridge: float, start: Floats) -> Floats:
     # The summaries are much alike, and the descent is quick only along their principal axes.
-    typical = np.median(cases.laws[:, SPREAD, 0])
+    typical = np.median(cases.laws[:, SPREAD, USUAL])
     sizes = _SIZES * np.where(np.arange(len(_SIZES)) == SHIFT, min(1.0, 2 * typical), 1.0)
     curvature, axes = np.linalg.eigh((cases.x.T * cases.weights) @ cases.x)
     steep = np.array([0.05, 0.5 / typical**2, 1.0, 1.0, 1.0])

@@ -13,6 +13,9 @@ from .record import spread_over, stop_level
 
 MOST_FEATURES = 30
 MOST_LIVES = 300
+MOST_ROWS = 60_000
+RIDGE = 10.0
+SPIKY = 20.0  # how much more the ridge weighs a feature's noise in its roughest life
 
 
 def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
@@ -25,13 +28,17 @@ def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
         name: trend(failed, name) for name in units[0].features if _beside(failed, name, lead)
     }
     names = sorted(trends, key=lambda name: (name != lead, -trends[name]))[:MOST_FEATURES]
-    names = [name for name in names if trends[name] > 0.1 * trends[lead]]
+    names = [name for name in names if trends[name] > 0.03 * trends[lead]]
     if len(names) < 2:
         return [lead]
     idle_below = stop_level(paths_of(failed, lead), None)
-    tables = [np.column_stack([unit.features[name] for name in names]) for unit in failed]
-    tables = [t[np.isfinite(t).all(1) & (t[:, 0] >= (idle_below or -np.inf))] for t in tables]
-    tables = [table for table in tables if len(table) >= FEWEST_READINGS]
+    tables, lefts = [], []
+    for unit in failed:
+        table = np.column_stack([unit.features[name] for name in names])
+        rows = np.flatnonzero(np.isfinite(table).all(1) & (table[:, 0] >= (idle_below or -np.inf)))
+        if len(rows) >= FEWEST_READINGS:
+            tables.append(table[rows])
+            lefts.append(unit.end_s - unit.age_s[rows])
     if len(tables) < 3:
         return [lead]
     first, last = _ends(tables).mean(1)
@@ -41,8 +48,17 @@ def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
     if geometric:
         names = [name for name, keep in zip(names, positive, strict=True) if keep]
         tables = [np.log(table[:, positive]) for table in tables]
-    fusion = _fusion(tables, names, geometric)
-    return [lead] if fusion is None else [fusion, lead]
+    first, last = _ends(tables).mean(1)
+    change = np.where(last == first, np.inf, last - first)
+    shares = _shares([(table - first) / change for table in tables], lefts)
+    if np.count_nonzero(shares) < 2:
+        return [lead]
+    weights = shares / shares.sum() / change  # the sum now rises by 1 over a life
+    if geometric:
+        weights /= np.abs(weights).sum()
+    kept = {name: float(f"{w:.5g}") for name, w in zip(names, weights, strict=True) if w}
+    start = sum(kept.get(name, 0.0) * x for name, x in zip(names, first, strict=True))
+    return [Fusion(kept, 0.0 if geometric else round(float(-start), 4), geometric), lead]
 
 
 def _beside(units: Sequence[Unit], name: str, lead: str) -> bool:
@@ -59,33 +75,26 @@ def _ends(tables: Sequence[Floats]) -> Floats:
     return np.array([[ends(column) for column in table.T] for table in tables]).transpose(2, 0, 1)
 
 
-def _fusion(tables: Sequence[Floats], names: Sequence[str], geometric: bool) -> Fusion | None:
-    """The weights that give the largest change over a life for the least scatter.
+def _shares(tables: Sequence[Floats], lefts: Sequence[Floats]) -> Floats:
+    """The mix of features, each rising from 0 to 1, that best follows exp(−time left/τ).
 
-    Scatter is that from reading to reading plus that between the failures. Each feature keeps
-    the sign of its own trend, which rules out differences that only a few lives support.
+    τ is whichever they follow best. No share is negative, and a ridge evens them out: a few
+    lives cannot show which of two channels the next fault will reach first.
     """
-    first, last = _ends(tables)
-    change = (last - first).mean(0)
-    change[change == 0] = np.inf
-    steps = np.concatenate([np.diff(t, axis=0)[spread_over(len(t) - 1, 500)] for t in tables])
-    steps /= change
-    failures = (last - last.mean(0)) / change
-    noise = steps.T @ steps / (2 * len(steps))
-    between = failures.T @ failures / (len(tables) - 1)
-    doubt = min(1.0, 3 / len(tables))
-    scatter = noise + BETWEEN * ((1 - doubt) * between + doubt * np.diag(np.diag(between)))
-    root = np.linalg.cholesky(scatter + (1e-6 * np.trace(scatter) + 1e-12) * np.eye(len(names)))
-    shares = optimize.nnls(root.T, np.linalg.solve(root, np.isfinite(change) * 1.0))[0]
-    shares[shares < 0.1 * shares.sum() / len(names)] = 0.0
-    if np.count_nonzero(shares) < 2:
-        return None
-    weights = shares / shares.sum() / change  # the fused signal now rises by 1 over a life
-    if geometric:
-        weights /= np.abs(weights).sum()
-    kept = {name: float(f"{w:.5g}") for name, w in zip(names, weights, strict=True) if w}
-    start = sum(kept.get(name, 0.0) * x for name, x in zip(names, first.mean(0), strict=True))
-    return Fusion(kept, 0.0 if geometric else round(float(-start), 4), geometric)
-
-
-BETWEEN = 0.3
+    each = MOST_ROWS // len(tables)
+    rows = [spread_over(len(table), each) for table in tables]
+    x = np.concatenate([table[some] for table, some in zip(tables, rows, strict=True)])
+    left = np.concatenate([left[some] for left, some in zip(lefts, rows, strict=True)])
+    x -= x.mean(0)
+    covariance = x.T @ x / len(x)
+    roughest = np.max([np.mean(np.diff(table, axis=0) ** 2, axis=0) for table in tables], axis=0)
+    ridge = (RIDGE / len(tables) ** 2 + 1e-6) * (np.diag(covariance) + SPIKY * roughest)
+    root = np.linalg.cholesky(covariance + np.diag(ridge + 1e-12))
+    best, shares = 0.0, np.zeros(x.shape[1])
+    for tau in left.mean() * np.geomspace(0.02, 3, 16):
+        target = np.exp(-np.maximum(left, 0) / tau)
+        pull = x.T @ (target - target.mean()) / len(x)
+        tried = optimize.nnls(root.T, np.linalg.solve(root, pull))[0]
+        if (explained := tried @ pull / (target.var() + 1e-300)) > best:
+            best, shares = explained, tried
+    return np.where(shares < shares.max() * min(max(0.03, 1.5 / len(tables)), 0.3), 0.0, shares)

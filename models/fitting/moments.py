@@ -8,7 +8,6 @@ from .paths import levels
 from .record import Record
 
 MAD = 1.4826  # the standard deviation of a normal law, in median absolute deviations
-RENEWAL_READINGS = 4
 _SHAPES = np.geomspace(0.7, 12, 60)[:, None]
 
 
@@ -65,7 +64,6 @@ def first_guess(record: Record, scale: Scale, onset: bool) -> Model:
         threshold_var=0.0 if record.given else _variance(at_failure, 0.1 * span),
         spikes=Spikes(),
         idle_below=record.idle_below,
-        renewal_readings=RENEWAL_READINGS,
     )
 
 

@@ -128,6 +128,6 @@ class Search:
             return UNUSABLE
         loss = self._contest.loss(tracker, math.exp(point[2]))
         away = ((point - _EXPECTED) / _REACH) ** 2
-        # A life is worth about three independent predictions.
-        loss += 0.5 * float(away.sum()) / (3 * self._contest.lives)
+        # A life is worth about two independent predictions.
+        loss += 0.5 * float(away.sum()) / (2 * self._contest.lives)
         return loss if math.isfinite(loss) else UNUSABLE

@@ -14,6 +14,7 @@ from .record import Record, spread_over
 
 # Mixed into every density of log life, so that no one surprise decides a fit.
 STRAY = 2e-4
+EMPHASIS = 0.5
 
 
 class Trial:
@@ -23,7 +24,7 @@ class Trial:
     meets: otherwise the choice itself would tell that failure is near.
     """
 
-    def __init__(self, paths: Sequence[Path], moments: int) -> None:
+    def __init__(self, record: Record, paths: Sequence[Path], moments: int) -> None:
         self.paths = paths
         sizes = np.array([len(path.age_s) + 1 for path in paths])
         self.last: Ints = np.cumsum(sizes) - 1
@@ -43,7 +44,12 @@ class Trial:
         self.unit, self.failed = self._slots[self.rows], failed[self.rows]
         self.left_s: Floats = np.maximum(left_s[self.rows], 0)
         self.weights: Floats = 1 / chance[self.rows]
-        self.signal: Floats = self._signal[self.rows]
+        # Where parts fail abruptly few readings are high, and those are the ones to get right.
+        recent = np.median([self._signal[np.maximum(self.rows - k, 0)] for k in range(3)], axis=0)
+        recent[self.rows - (self.last - sizes)[self.unit] < 4] = record.start
+        progress = (recent - record.start) / (record.threshold - record.start)
+        band = np.searchsorted([0.05, 0.15, 0.3, 0.6], progress)
+        self.emphasis: Floats = self.weights * np.bincount(band, self.weights)[band] ** -EMPHASIS
 
     def estimates(self, tracker: AdaptiveTracker) -> Rows:
         """The estimate after every row."""
@@ -67,12 +73,14 @@ class Contest:
         chosen = np.flatnonzero(useful)
         size = np.mean([min(len(record.paths[i].age_s), readings // 10) for i in chosen])
         chosen = chosen[spread_over(len(chosen), int(readings / size))]
-        self.trial = Trial([_thinned(record.paths[i], readings // 10) for i in chosen], moments)
+        self.trial = Trial(
+            record, [_thinned(record.paths[i], readings // 10) for i in chosen], moments
+        )
         self.lives = len(chosen)
         trial = self.trial
         self._goal = np.where(failed, record.threshold, record.last)[chosen][trial.unit]
         end_s = np.array([path.end_s for path in trial.paths])[trial.unit]
-        self._weights = trial.weights * (trial.failed | (trial.left_s > 0.1 * end_s))
+        self._weights = trial.emphasis * (trial.failed | (trial.left_s > 0.1 * end_s))
         self._y = np.log(np.maximum(trial.left_s, 1e-6 * end_s))
 
     def loss(self, tracker: AdaptiveTracker, stretch: float = 1.0) -> float:

@@ -28,7 +28,9 @@ def _probability(laws: Floats, i: int, seconds: float) -> float:
         return 0.0
     y, total = math.log(seconds), 0.0
     for k in range(laws.shape[2]):
-        total += laws[i, WEIGHT, k] * normal_cdf((y - laws[i, LOCATION, k]) / laws[i, SPREAD, k])
+        x = (y - laws[i, LOCATION, k]) / laws[i, SPREAD, k]
+        if laws[i, WEIGHT, k] > 0 and x > -9:
+            total += laws[i, WEIGHT, k] * normal_cdf(x)
     return min(total, 1.0)
 
 

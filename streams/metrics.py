@@ -60,7 +60,9 @@ class Metrics:
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
         self._plant = plant
         self._recovery_s: float | None = None
-        self.released()
+        self._lag: Mapping[tuple[str, int], int] = {}
+        self._census: Mapping[int, Census] = {}
+        self._demand: Mapping[int, Sequence[Demand]] = {}
         registry.register(self)
 
     def consumed(self, topic: str, messages: int) -> None:
@@ -109,9 +111,7 @@ class Metrics:
 
     def released(self) -> None:
         """The worker has given up all its partitions, and their series go with them."""
-        self._lag = {}
-        self._census: dict[int, Census] = {}
-        self._demand: dict[int, Sequence[Demand]] = {}
+        self._lag, self._census, self._demand = {}, {}, {}
 
     def collect(self) -> Iterator[Metric]:
         """The gauges."""

@@ -42,7 +42,8 @@ def forecast(recent: Floats, threshold: float, settings: Neural) -> Floats | Non
         return None
     width, ratio = trend
     predict = _train(recent[-2 * width : -width], recent[-width:], settings)
-    window, path = np.maximum(recent[-width:], 0.0), []
+    window = np.maximum(recent[-width:], 0.0)
+    path: list[Floats] = []
     for _ in range(MOST_WINDOWS):
         window = np.clip(predict(window), window, (1 + settings.growth) * window)
         ended = np.flatnonzero(window * ratio >= threshold)

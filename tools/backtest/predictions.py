@@ -24,7 +24,9 @@ def predict_lives(model: Model, units: Sequence[Unit]) -> list[Floats]:
 
 
 def _predict(model: Model, unit: Unit) -> Floats:
-    pipeline = Pipeline(plant_for(model, publish_every_s=0.0), plans=False)
+    # A history's long gaps are real; only a live stream must doubt its clock.
+    plant = plant_for(model, publish_every_s=0.0, max_gap_s=max(float(unit.age_s[-1]), 1.0))
+    pipeline = Pipeline(plant, plans=False)
     # The first row is the installation.
     ages = np.round(np.append(0.0, unit.age_s) * SECOND).astype(np.int64)
     columns = {

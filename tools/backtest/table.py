@@ -12,9 +12,9 @@ from .accuracy import Accuracy, Result
 from .scores import Scores
 
 KEY = (
-    "Error: the median's miss at 50, 75 and 90 % of life, as a share of the whole life. "
-    "Cover and width: of the 5–95 % interval, which should hold the truth 90 % of the time. "
     "Pinball: the quantile loss, a proper score; lower is better. "
+    "Err: the median's miss at 50, 75 and 90 % of life, as a share of the whole life. "
+    "Cover and width: of the 5–95 % interval, which should hold the truth 90 % of the time. "
     "α-λ: how often the median is within 20 % of the remaining life. "
     "Horizon: how long before failure the median settles within 10 % of the whole life. "
     "PHM: the score of the 2012 challenge, at best 1."
@@ -52,13 +52,13 @@ def time_unit(accuracy: Accuracy) -> str:
 def columns(accuracy: Accuracy) -> list[Column]:
     unit = time_unit(accuracy)
     return [
+        Column("Pinball", unit, lambda s: s.pinball_s, abs),
         Column("Err 50", "%", lambda s: s.error_50, abs),
         Column("Err 75", "%", lambda s: s.error_75, abs),
         Column("Err 90", "%", lambda s: s.error_90, abs),
         Column("RMSE", unit, lambda s: s.rmse_s, abs),
         Column("Cover", "%", lambda s: s.coverage, lambda share: abs(share - 0.9)),
         Column("Width", unit, lambda s: s.width_s, None),
-        Column("Pinball", unit, lambda s: s.pinball_s, abs),
         Column("α-λ", "%", lambda s: s.alpha_lambda, lambda share: -share),
         Column("Horizon", unit, lambda s: s.horizon_s, lambda seconds: -seconds),
         Column("PHM", "", lambda s: s.phm_2012, lambda points: -points),
@@ -88,9 +88,11 @@ def method(accuracy: Accuracy) -> str:
 def remarks(accuracy: Accuracy) -> list[str]:
     """What a reader must know before trusting the table."""
     lines = [f"{r.model} was not scored: {r.error}" for r in accuracy.models if r.error]
+    if not accuracy.cap_s:
+        lines.append("Predictions are cut off at twice the longest training life.")
     for result, scores in scored(accuracy):
         if scores.unbounded >= 0.005:
-            taken = "the cap" if accuracy.cap_s else "twice the longest training life"
+            taken = "the cap" if accuracy.cap_s else "the cut-off"
             share = f"{100 * scores.unbounded:.0f} %"
             lines.append(f"{result.model} gave no median {share} of the time; scored as {taken}.")
     if accuracy.tested < 10:

@@ -58,7 +58,7 @@ def write_backtest(
         note=None,
         links=[*links, ("costs", "Costs")] if costs else links,
         headline=f"{'Best score' if len(ranked) > 1 else 'Scores'}: {best.model}",
-        lead=f"{method(accuracy)} Its 5–95 % interval held the true life "
+        lead=f"{method(accuracy)} The 5–95 % interval of {best.model} held the true life "
         f"{percent(scores.coverage)} of the time.",
         content=content,
     )

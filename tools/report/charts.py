@@ -5,7 +5,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...schemas.records import Demand
+from ...models.arrays import Floats
+from ...schemas.records import Demand, Health
 from ...schemas.times import SECOND
 from .figures import AMBER, BLUE, INK, PALE, RED, as_svg, chart
 from .gather import Machine, Stock
@@ -36,18 +37,27 @@ def signal_chart(machine: Machine) -> Html:
         if len(known):
             axes.plot([now], known[-1:], "o", color=INK, markersize=3.5, zorder=4)
         if len(known) and health.stage != "failed" and np.isfinite(soon):
-            ends = now + np.minimum([soon, median, late], 100 * ahead)
-            if health.threshold is None:
-                axes.axvspan(ends[0], ends[2], color=PALE, alpha=0.55, linewidth=0)
-                axes.axvline(ends[1], color=BLUE)
-            else:
-                levels = [known[-1], health.threshold, health.threshold]
-                axes.fill([now, ends[0], ends[2]], levels, color=PALE, alpha=0.65, linewidth=0)
-                if np.isfinite(median):
-                    axes.plot([now, ends[1]], levels[:2], color=BLUE)
-        axes.margins(y=0.1)
+            _fan(axes, now, known, now + np.minimum([soon, median, late], 100 * ahead), health)
+        _signal_axis(axes, known, health.threshold)
         _time_axis(axes, now - past, now + ahead)
         return as_svg(axes, f"Signal and forecast of {health.machine}")
+
+
+def _fan(axes: Axes, now: float, signal: Floats, ends: Floats, health: Health) -> None:
+    """`ends` are the days of the 5, 50 and 95 % points."""
+    limit = health.threshold
+    if limit is None:
+        axes.axvspan(ends[0], ends[2], color=PALE, alpha=0.55, linewidth=0)
+        axes.axvline(ends[1], color=BLUE)
+        return
+    # The bar stays readable when the signal is so near its threshold that the fan has no height.
+    axes.plot(ends[::2], [limit] * 2, color=PALE, linewidth=7, solid_capstyle="butt", zorder=1)
+    axes.plot(ends[1:2], [limit], "|", color=BLUE, markersize=9, markeredgewidth=2)
+    # A threshold has a spread, so a part may work beyond it; a fan would then point backwards.
+    if (limit - signal[-1]) * (limit - np.median(signal)) > 0:
+        axes.fill([now, *ends[::2]], [signal[-1], limit, limit], color=PALE, alpha=0.5, linewidth=0)
+        if health.life_p50_s is not None:
+            axes.plot([now, ends[1]], [signal[-1], limit], color=BLUE)
 
 
 def demand_chart(demand: Demand) -> Html:
@@ -89,13 +99,23 @@ def stock_chart(stock: Stock) -> Html:
         return as_svg(axes, f"Stock of {stock.latest.part} at each review")
 
 
+def _signal_axis(axes: Axes, signal: Floats, threshold: float | None) -> None:
+    """A spike may leave the chart, so that it does not flatten the trend."""
+    if len(signal):
+        levels = [*np.quantile(signal, [0.03, 0.97], method="nearest"), signal[-1]]
+        levels += [] if threshold is None else [threshold]
+        margin = 0.14 * (np.ptp(levels) or abs(levels[0]) or 1.0)
+        axes.set_ylim(min(levels) - margin, max(levels) + margin)
+
+
 def _time_axis(axes: Axes, first_day: float, last_day: float) -> None:
     # Matplotlib counts days from 1970 too, and stops at the year 9999.
     axes.set_xlim(first_day, min(last_day, 2_932_000))
-    locator = dates.AutoDateLocator(minticks=2, maxticks=5)
+    locator = dates.AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     zeros = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, formats=formats, zero_formats=zeros, show_offset=False)
+    formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        locator, formats=formats, zero_formats=zeros, show_offset=False
     )
+    axes.xaxis.set_major_formatter(formatter)

@@ -45,7 +45,7 @@ def _part(part: PartCosts) -> Html:
         "div.panel",
         tag("h3", tag("bdi", part.part)),
         table(_COLUMNS, rows) if rows else None,
-        (tag("p.quiet.footnote", note) for note in ("; ".join(tuned), *part.notes) if note),
+        (tag("p.quiet.footnote", note) for note in (*tuned, *part.notes)),
     )
 
 

@@ -12,7 +12,7 @@ from .words import life_range, median_life, moment, number
 
 CHARTED = 12
 MOST_CHARTED = 120
-LISTED = 25
+LISTED = 20
 MOST_LISTED = 10_000
 
 _COLUMNS = [

@@ -1,9 +1,11 @@
-"""What a report keeps of the output records, in memory that does not grow with their history."""
+"""What a report keeps of the output records: the latest, and a thinned history."""
 
 import math
 from array import array
 from collections import Counter
 from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from ...schemas.records import Demand, Health, Order, Output, Rejected
 from ...schemas.times import parse_time
@@ -18,9 +20,9 @@ class Course(Generic[R]):
 
     def __init__(self, record: R) -> None:
         self.latest = record
-        self.time = parse_time(record.time)
-        self._ids: list[str] = []  # of the records at `time`
-        self._restart()
+        self.time = self._furthest = parse_time(record.time)
+        self._ids = array("q")  # hashed: a set of strings would take ten times the memory
+        self._points, self._seen, self._stride = array("d"), 0, 1
 
     def rows(self) -> list[tuple[float, ...]]:
         """(instant, values...), ending with the latest record."""
@@ -29,9 +31,12 @@ class Course(Generic[R]):
 
     def add(self, record: R) -> None:
         time = parse_time(record.time)
-        if time < self.time or record.id in self._ids:
+        if time <= self._furthest and hash(record.id) in np.frombuffer(self._ids, np.int64):
             return  # repeated by a replay
-        self._ids = [*self._ids, record.id] if time == self.time else [record.id]
+        self._ids.append(hash(record.id))
+        self._furthest = max(self._furthest, time)
+        if time < self.time:
+            self._restart()  # the earlier records had a wrong clock
         self._follow(record, time)
         self.latest, self.time = record, time
         if self._seen % self._stride == 0:
@@ -120,7 +125,8 @@ class Gathered:
 
     def now(self) -> int | None:
         """The latest time that a machine or a review spoke of."""
-        return max((c.time for c in (*self.machines.values(), *self.stock.values())), default=None)
+        times = [machine.time for machine in self.machines.values()]
+        return max(times + [stock.time for stock in self.stock.values()], default=None)
 
     def by_urgency(self) -> list[Machine]:
         """Failed first, then by advice, then by median life; idle machines last."""

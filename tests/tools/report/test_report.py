@@ -152,6 +152,12 @@ def test_onset_is_withdrawn_and_a_new_part_starts_a_new_chart():
     assert {time for time, _ in outputs.machines["m"].rows()} == {instant(9)}
 
 
+def test_a_time_far_ahead_does_not_hide_the_records_after_it():
+    records = [health("m", hour) for hour in (1, 90_000, 2, 3)]
+    outputs = gathered(*records, *records[:3])
+    assert (outputs.now(), outputs.machines["m"].latest) == (instant(3), records[-1])
+
+
 def test_a_long_history_is_thinned_evenly():
     outputs = gathered(*(health("m", hour, signal=float(hour)) for hour in range(5000)))
     rows = outputs.machines["m"].rows()

@@ -67,14 +67,14 @@ def table_below(
 def _whole_rows(blocks: Iterator[str]) -> Iterator[str]:
     """Join a block to the next if it may end inside a quoted cell."""
     for block in blocks:
-        yield block + next(blocks, "") if block.count('"') % 2 else block
+        yield block + next(blocks, "") if '"' in block and block.count('"') % 2 else block
 
 
 def _regular(block: str, count: int, names: list[str], delimiter: str) -> pa.RecordBatch | None:
     """The block's cells, if each line is one full row."""
-    if not delimiter.isascii() or delimiter in ' "' or f'{delimiter} "' in block:
+    if not delimiter.isascii() or delimiter in ' "':
         return None
-    if '"' in block and (block.count('"') % 2 or '="' in block):
+    if '"' in block and (block.count('"') % 2 or '="' in block or f'{delimiter} "' in block):
         return None
     try:
         table = arrow_csv.read_csv(

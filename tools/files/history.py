@@ -23,10 +23,10 @@ from .notes import Notes, quote, some
 from .options import ReadOptions
 from .rows import RowReader, Sorted
 from .sources import open_tables
+from .spool import Spool
 from .table import Loose, Table
 from .zones import may_be_repeated
 
-MOST_BYTES_KEPT = 64 * 2**20  # a larger history in time order is read a second time instead
 _ROWS_IN_BATCH = 2**16
 
 
@@ -35,7 +35,8 @@ def open_history(readings: Path, events: Path | None, read: ReadOptions) -> Iter
     """Read and check a history, and tell the user what was assumed."""
     with ExitStack() as cleanup:
         notes = Notes()
-        history = History(str(readings), open_tables(readings, read, notes, cleanup), read, notes)
+        tables = open_tables(readings, read, notes, cleanup)
+        history = History(str(readings), tables, read, notes, Spool(cleanup))
         if events is not None:
             history.add_events(open_tables(events, read, notes, cleanup, events=True))
         history.note_strangers()
@@ -46,20 +47,26 @@ def open_history(readings: Path, events: Path | None, read: ReadOptions) -> Iter
 class History:
     """Readings and raw messages as tables in time order, and the events beside them."""
 
-    def __init__(self, name: str, tables: list[Table], read: ReadOptions, notes: Notes) -> None:
+    def __init__(
+        self, name: str, tables: list[Table], read: ReadOptions, notes: Notes, spool: Spool
+    ) -> None:
         self.name = name
         self.events: list[Event] = []
         self.machines: set[str] = set()
-        self._tables, self._read, self._notes = tables, read, notes
+        self._read, self._notes, self._spool = read, notes, spool
         self._habits, self._cells = Habits(), FeatureCells()
-        self._kept: list[pa.Table] | None = []
-        self._in_order, self._spread = True, False
-        self._survey()
+        self._rows, self._messages, self._faults, self._first_fault = 0, 0, 0, ""
+        self._latest, self._in_order = EARLIEST, True
+        self._spread = False  # whether one reading's features may lie in several rows
+        self._shapes: set[frozenset[str]] = set()
+        self._night: list[pa.Table] = []  # zoneless rows from when clocks may have gone back
+        self._survey(tables)
+        self._refuse_nonsense(records=any(table.records for table in tables))
         self._texts = self._cells.report(read.expected, notes)
 
     def readings(self) -> Iterator[pa.Table]:
         """The readings in time order; rows of one instant keep the order that they had."""
-        tables: Iterator[pa.Table] = map(self._without_texts, self._kept or self._again())
+        tables: Iterator[pa.Table] = map(self._without_texts, self._spool)
         if not self._in_order:
             tables = self._sorted(join(tables))
         return _merged(tables) if self._spread else tables
@@ -93,62 +100,63 @@ class History:
                 raise InputError(f"{table.place(loose.line)}: {fault}")
             yield record
 
-    def _survey(self) -> None:
-        latest, size, good, faults, first_fault = EARLIEST, 0, 0, 0, ""
-        night, numbers, shapes = [], False, set()
-        for source in self._tables:
+    def _survey(self, tables: list[Table]) -> None:
+        for source in tables:
             for found in RowReader(source, self._read, self._habits, self._cells, self._notes):
                 self.events += found.events
-                self.machines.update(loose.machine for loose in found.loose if loose.machine)
-                if bad := [loose for loose in found.loose if loose.fault or loose.time is None]:
-                    first = min(bad, key=lambda loose: loose.line)
-                    text = f"{source.place(first.line)}: {first.fault or self._fault(first)}"
-                    self._notes.add("rows", f"{text}; the row is not used", len(bad))
-                    faults, first_fault = faults + len(bad), first_fault or text
-                good += len(found.loose) - len(bad) + sum(len(v.rows) for v in found.values)
-                numbers |= any(v.features for v in found.values) or len(found.loose) > len(bad)
+                for loose in sorted(found.loose, key=lambda loose: loose.line):
+                    self._count_loose(loose, source)
                 for values in found.values:
-                    self.machines.update(values.machines.unique().to_pylist())
-                    shapes.add(frozenset(values.features))
-                    gaps = any(cells.null_count for cells in values.features.values())
-                    self._spread |= gaps or len(shapes) > 1
-                    rows = values.rows
-                    if found.zoneless.any():
-                        doubtful = found.zoneless[rows] & may_be_repeated(found.times[rows])
-                        night += [_table(values, found).filter(doubtful)] if doubtful.any() else []
-                for table in _tables_of(found, latest):
+                    self._count_values(values, found)
+                for table in _tables_of(found, self._latest):
                     times = times_of(table)
-                    self._in_order &= bool((np.diff(times, prepend=latest) >= 0).all())
-                    latest, size = int(times[-1]), size + table.nbytes
-                    if self._kept is not None:
-                        self._kept.append(table)
-                if size > MOST_BYTES_KEPT and self._in_order:
-                    self._kept = None
-        if faults > good and not (good and any(table.records for table in self._tables)):
+                    self._in_order &= bool((np.diff(times, prepend=self._latest) >= 0).all())
+                    self._latest = int(times[-1])
+                    self._spool.add(table)
+
+    def _count_loose(self, loose: Loose, source: Table) -> None:
+        if loose.fault or loose.time is None:
+            if not self._faults:
+                self._first_fault = (
+                    f"{source.place(loose.line)}: {loose.fault or self._fault(loose)}"
+                )
+            self._faults += 1
+            self._notes.add("rows", f"{self._first_fault}; the row is not used", 1)
+        else:
+            self._messages += 1
+            self.machines.update(filter(None, [loose.machine]))
+
+    def _count_values(self, values: Values, found: Sorted) -> None:
+        self._rows += len(values.rows)
+        self.machines.update(values.machines.unique().to_pylist())
+        self._shapes.add(frozenset(values.features))
+        gaps = any(cells.null_count for cells in values.features.values())
+        self._spread |= gaps or len(self._shapes) > 1
+        if found.zoneless.any():
+            doubtful = found.zoneless[values.rows] & may_be_repeated(found.times[values.rows])
+            if doubtful.any():
+                self._night.append(_table(values, found).filter(doubtful))
+
+    def _refuse_nonsense(self, records: bool) -> None:
+        good = self._rows + self._messages
+        # Among records, the pipeline rejects the bad ones one by one, however many there are.
+        if self._faults > good and not (good and records):
             raise InputError(
-                f"{first_fault}; {faults:,} of the rows cannot be read. Each needs a machine "
-                "and a time such as 2026-03-01T08:00:00Z; --column ROLE=HEADER picks other columns"
+                f"{self._first_fault}; {self._faults:,} of the rows cannot be read. Each needs a "
+                "machine and a time such as 2026-03-01T08:00:00Z; --column ROLE=HEADER picks "
+                "other columns"
             )
         if not good:
-            raise InputError(
-                f"{self.name}: has no readings; each needs a machine, a time and a number"
-            )
-        if not numbers:
+            needs = "each needs a machine, a time and a number"
+            raise InputError(f"{self.name}: has no readings; {needs}{self._cells.example()}")
+        if not self._messages and not any(self._shapes):
             raise InputError(f"{self.name}: no column holds numbers{self._cells.example()}")
-        if night:
-            refuse_repeated_hour(join(night), self.name)
+        if self._night:
+            refuse_repeated_hour(join(self._night), self.name)
 
     def _fault(self, loose: Loose) -> str:
         refusals = decode(loose.message, self._read.machine_tag())
         return next((r.detail for r in refusals if isinstance(r, Refusal)), "no record")
-
-    def _again(self) -> Iterator[pa.Table]:
-        latest, cells = EARLIEST, FeatureCells()
-        for source in self._tables:
-            for found in RowReader(source, self._read, self._habits, cells, Notes()):
-                for table in _tables_of(found, latest):
-                    latest = int(times_of(table)[-1])
-                    yield table
 
     def _without_texts(self, table: pa.Table) -> pa.Table:
         return table.drop_columns([name for name in features_of(table) if name in self._texts])

@@ -61,6 +61,8 @@ class Numbers:
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
             text = pa.array([c and c.translate(_TO_ASCII) for c in text.to_pylist()], pa.string())
         text = self._without_unit(name, text)
+        if pc.any(pc.match_substring_regex(text, "[)-]$")).as_py():  # as accounts write a minus
+            text = pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
         comma = pc.match_substring_regex(text, _COMMA)
         point = pc.match_substring_regex(text, f"{_POINT}|{_SPECIAL}")
         if not self._is_comma(name, text, lines):

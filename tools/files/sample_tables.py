@@ -122,7 +122,9 @@ def _full_rows(table: Table) -> Iterator[Chunk]:
     for chunk in table.chunks():
         for loose in chunk.loose:
             raise InputError(f"{table.place(loose.line)}: {loose.fault}; correct the row")
-        used = np.logical_or.reduce([filled(cells) for cells in chunk.cells.columns])
+        first, *rest = chunk.cells.columns  # a line of spaces has them in its first cell
+        first = as_text(first) if first.type == pa.string() else first
+        used = np.logical_or.reduce([filled(cells) for cells in (first, *rest)])
         if used.any():
             yield Chunk(chunk.cells.filter(used), chunk.lines[used])
 
@@ -219,7 +221,8 @@ def _of_numbers(table: Table, machine: str, read: ReadOptions, notes: Notes) -> 
         usual = float(np.median(steps)) if len(steps) else np.inf
         if usual > SECOND / _LEAST_RATE:
             raise InputError(
-                f"{table.name}: its rows are too far apart to be samples of a waveform; "
+                f"{table.place(lines[own[0]])}: the rows of {quote(machines[own[0]])} are too few "
+                "or too far apart to be samples of a waveform; "
                 "if they are features already, give the file to `sparecast fit`"
             )
         # Samples share their waveform's time, or have their own, with a pause between waveforms.

@@ -73,12 +73,12 @@ def _wide(head: bytes) -> str | None:
 
 def _narrow(path: Path, name: str, notes: Notes, records: bool) -> str:
     """UTF-8 if the first bytes beyond ASCII are; else the Western code page, if that is likely."""
-    lines = 0
+    clean = 0
     with open_bytes(path) as stream:
         while (block := stream.read(_BLOCK)).isascii():
             if not block:
                 return "utf-8"
-            lines += block.count(b"\n")
+            clean += 1
         block += stream.read(_BLOCK)
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(block)
     broken = text.count("\ufffd")
@@ -89,6 +89,8 @@ def _narrow(path: Path, name: str, notes: Notes, records: bool) -> str:
         return "utf-8"  # a few damaged messages, not a file saved in a code page
     word = re.search(rb"[\w-]{0,20}[\x80-\xff][\w\x80-\xff-]{0,20}", block)
     start = (odd or word).start() if word else 0
+    with open_bytes(path) as stream:
+        lines = sum(stream.read(_BLOCK).count(b"\n") for _ in range(clean))
     line = lines + block.count(b"\n", 0, start) + 1
     if odd or not word:
         raise InputError(

@@ -48,6 +48,8 @@ SAME = {
     "units": CLEAN.replace("0.5,", "0.5 g,").replace("25,", "25 g,"),
     "decomposed": CLEAN.replace("ö", "o\u0308"),
     "full width": CLEAN.replace("-3", "\uff0d\uff13"),
+    "accounts": CLEAN.replace("-3", "(3)"),
+    "minus last": CLEAN.replace("-3", "3-"),
     "index": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(BODY)),
     "remarks": HEADER.replace("\n", ",remark\n") + "".join(BODY).replace("\n", ',"a,\n""b"""\n'),
 }

@@ -7,7 +7,7 @@ from pyarrow import csv, parquet
 
 from sparecast.schemas.codecs.messages import decode
 from sparecast.schemas.errors import InputError
-from sparecast.tools.files import delimited, history
+from sparecast.tools.files import delimited, spool
 from sparecast.tools.files.feed import feed
 from sparecast.tools.files.options import ReadOptions
 from sparecast.tools.files.units import read_units
@@ -119,7 +119,7 @@ def test_waveforms_in_parquet_become_messages(tmp_path):
 
 @pytest.mark.parametrize("write", [csv.write_csv, parquet.write_table])
 def test_a_file_in_time_order_streams_in_bounded_memory(tmp_path, monkeypatch, write):
-    monkeypatch.setattr(history, "MOST_BYTES_KEPT", 2**20)
+    monkeypatch.setattr(spool, "MOST_BYTES_IN_MEMORY", 2**20)
     held = []
     for count in (400_000, 1_200_000):
         x = np.arange(count)

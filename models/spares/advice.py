@@ -11,9 +11,9 @@ from ..arrays import Codes, Flags, Floats, Rows
 from ..interfaces import DEGRADING, FAILED, HEALTHY, ORDER, REPLACE, Tracker
 from . import economics, renewal
 from .demand import new_part
+from .economics import CRITICAL
 from .life_table import tabulate
 
-CRITICAL = ("sequential", "joint")
 RISK_THAT_MATTERS = 1 - economics.DEFAULT_SERVICE_LEVEL
 CHUNK = 4096  # machines whose tables are held at once
 
@@ -111,6 +111,8 @@ class Adviser:
         rows = np.flatnonzero((actions != REPLACE) & (self._weighs_stock | self._plans & ~healthy))
         if len(rows):
             arrival[rows], replace[rows] = self._solve(estimates[rows], step[rows], replace[rows])
+            if part.policy not in CRITICAL:
+                replace[rows] = self._foreseen(estimates[rows], step[rows], replace[rows])
         if not self._weighs_stock:
             arrival = self._tracker.life(estimates).quantiles([self._order_risk])[:, 0]
         replace[actions == REPLACE] = part.notice_s
@@ -137,6 +139,24 @@ class Adviser:
             replace = np.where(free, best[1], replace)
         return arrival, replace
 
+    def _foreseen(self, estimates: Rows, step: Floats, replace_s: Floats) -> Floats:
+        """When the swap is likely to come, since each reading lets it wait a little longer.
+
+        A pool stocks for its dates, and the cautious ones of the formula would keep spares idle.
+        Their margin before the median life shrinks until only the notice is left: in step with
+        that life where the doubt is about the drift, and with its root where it is diffusion.
+        A life distribution does not tell the two apart, so this takes their geometric mean.
+        """
+        median_s = self._tracker.life(estimates).quantiles([0.5])[:, 0]
+        rows = np.flatnonzero((replace_s < median_s) & np.isfinite(median_s))
+        median_s, soonest_s = median_s[rows], self._part.notice_s + step[rows]
+        by_drift_s = (median_s / replace_s[rows] - 1) * soonest_s
+        half = (median_s - replace_s[rows]) / np.sqrt(median_s) / 2
+        by_diffusion_s = 2 * half * (half + np.sqrt(half**2 + soonest_s))
+        margin_s = np.sqrt(by_drift_s * by_diffusion_s)
+        replace_s[rows] = np.maximum(median_s - margin_s, replace_s[rows])
+        return replace_s
+
     def _due(self, estimates: Rows, step: Floats) -> Flags:
         """Whether to call the crew now rather than at the next reading."""
         until = self._part.notice_s + step
@@ -153,7 +173,7 @@ class Adviser:
         extra = terms.failure - terms.planned
         gained = (until - sooner) * (1 - (before + risk) / 2) * (terms.planned + extra * before)
         lost = extra * (risk - before) * (estimates["age_s"] + sooner)
-        return (lost > gained) | (before >= 0.5)
+        return np.asarray((lost > gained) | (before >= 0.5))
 
     def _may_pay(
         self,
@@ -166,7 +186,7 @@ class Adviser:
         """False where `risk` is too small for `_pays` to hold. A later risk bounds an earlier."""
         terms = self._at_hand
         lost = (terms.failure - terms.planned) * risk * (estimates["age_s"] + until)
-        possible = (lost > terms.planned * np.minimum(step, until) / 2) | (risk >= 0.5)
+        possible: Flags = (lost > terms.planned * np.minimum(step, until) / 2) | (risk >= 0.5)
         return possible if risk_at is None else possible | (until > risk_at)
 
     def _retirement(self, new: Rows) -> float:

@@ -33,7 +33,7 @@ class Critical:
             had[:] = [ledger.claims.get(machine) == life for machine, life in lives]
         rows = np.flatnonzero(due | had)
         rows = rows[np.lexsort((-forecast.risk[rows], forecast.due_s[rows]))]
-        ledger.claims = {pool.machines[row]: int(pool.life_number[row]) for row in rows}
+        ledger.claims = {pool.machines[row]: int(pool.life_number[row]) for row in rows.tolist()}
 
         new = rows[~had[rows]]
         behind = new if len(new) else rows

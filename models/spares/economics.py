@@ -3,6 +3,7 @@
 from ...schemas.errors import InputError
 from ...schemas.part import Part
 
+CRITICAL = ("sequential", "joint")  # the policies that set a spare aside for each machine
 DAY_S = 86400.0
 DEFAULT_SERVICE_LEVEL = 0.95
 DEFAULT_HOLDING_PER_YEAR = 0.25  # of the unit price

@@ -126,7 +126,7 @@ def _pooled(steps: Sequence[Step], stocks: int) -> Floats:
         for k in range(min(step.demand.shape[1], stocks)):
             wider[k:] += pmf[: stocks - k, ..., None] * step.demand[:, k]
         pmf = wider
-    return pmf
+    return np.asarray(pmf)
 
 
 def _total(steps: Sequence[Step], covered: bool) -> Floats:

@@ -22,8 +22,8 @@ from ..jit import jit
 from .life_table import FAILED, INTEGRAL, TIME, locate, read
 
 # NumPy's integers, since Numba would compile a function anew for each of Python's constants.
-SWAP, STOCK, JOINT = np.arange(3)  # the objectives
-ARRIVAL, REPLACEMENT = np.arange(2)  # the times
+SWAP, STOCK, JOINT = np.arange(3, dtype=np.int64)  # the objectives
+ARRIVAL, REPLACEMENT = np.arange(2, dtype=np.int64)  # the times
 GOLDEN = (math.sqrt(5) - 1) / 2
 HOPELESS = 0.99  # a replacement that failure nearly always forestalls is no plan
 
@@ -41,7 +41,7 @@ class Terms(NamedTuple):
 
 @jit
 def cost_rate(
-    table: Floats, age: float, terms: Terms, objective: int, arrival: float, replace: float
+    table: Floats, age: float, terms: Terms, objective: np.int64, arrival: float, replace: float
 ) -> float:
     """One of the three objectives."""
     failed, lost = read(table, replace)
@@ -171,10 +171,10 @@ def _polish(
     table: Floats,
     age: float,
     terms: Terms,
-    objective: int,
+    objective: np.int64,
     arrival: float,
     replace: float,
-    vary: int,
+    vary: np.int64,
     low: float,
     high: float,
 ) -> float:

@@ -8,11 +8,10 @@ from ...schemas.records import Demand, Order
 from ...schemas.times import LATEST, SECOND, format_time
 from ..interfaces import Tracker
 from . import economics
-from .advice import CRITICAL
 from .base_stock import BaseStock
 from .critical import Critical
 from .decision import Decision, Policy
-from .demand import Forecaster, most_urgent
+from .demand import Forecaster
 from .ledger import Ledger
 from .optimal import Optimal
 from .pool import Pool
@@ -32,20 +31,20 @@ class Planner:
     """Reviews one part's stock. Raises `InputError` for settings that cannot work."""
 
     def __init__(self, part: Part, tracker: Tracker) -> None:
-        if part.stop_updating and part.policy not in CRITICAL:
+        if part.stop_updating and part.policy not in economics.CRITICAL:
             raise InputError(
                 f'parts.{part.name}.stop_updating: has no effect with policy "{part.policy}"; '
                 'remove it, or use "sequential" or "joint"'
             )
         self._part = part
         self._policy = POLICIES[part.policy](part, tracker)
-        self._forecaster = Forecaster(tracker, part.plug_in)
+        self._forecaster = Forecaster(part, tracker)
 
     def review(self, pool: Pool, ledger: Ledger) -> tuple[Demand, list[Order]]:
         """The forecast with the stock as it was before ordering, and the order if one is due."""
         part = self._part
         ledger.advance(part, pool.time)
-        forecast = self._forecaster.forecast(pool, economics.horizon_s(part))
+        forecast = self._forecaster.forecast(pool)
         decision = self._policy.decide(pool, forecast, ledger)
         position = ledger.on_hand + ledger.on_order
         demand = Demand(
@@ -70,7 +69,7 @@ class Planner:
         quantity = economics.round_up(part, decision.level - position)
         due = min(pool.time + round(part.lead_time_s * SECOND), LATEST)
         ledger.place(demand.id, pool.time, due, quantity)
-        rows = decision.at_risk or most_urgent(forecast, MOST_NAMED).tolist()
+        rows = decision.at_risk or self._forecaster.most_urgent(pool, forecast, MOST_NAMED).tolist()
         order = Order(
             id=demand.id,
             time=demand.time,

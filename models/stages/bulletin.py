@@ -14,10 +14,10 @@ from ..arrays import Floats, Ints, Rows
 from ..interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ..spares.advice import Adviser
 from .frames import NEVER, RISK_ROW, STUCK, Risks, encode
+from .notices import FARTHEST_ADVICE_S
 from .pages import PAGE_BYTES, Layout
 
 QUANTILES = (0.05, 0.5, 0.95)
-_FARTHEST_ADVICE_S = 200 * 365 * 86400.0
 
 
 def report_every(part: Part) -> int:
@@ -47,7 +47,8 @@ class Bulletin:
     ) -> "Bulletin":
         """Add the adviser's dates, wherever the action has not fixed them already."""
         order_at, replace_at = notices["order_at"].copy(), notices["replace_at"].copy()
-        open_ = np.flatnonzero((notices["action"] != REPLACE) & (notices["ended"] == 0))
+        settled = notices["ended"] | notices["fixed"]
+        open_ = np.flatnonzero((notices["action"] != REPLACE) & (settled == 0))
         if len(open_):
             now = seen["now"][open_]
             order_in_s, replace_in_s = adviser.schedule(estimates[open_], seen["interval_s"][open_])
@@ -120,6 +121,6 @@ class Bulletin:
 
 def _after(now: Ints, seconds: Floats) -> Ints:
     """Whole seconds later; NEVER for NaN and for dates too far off to mean anything."""
-    near = seconds < _FARTHEST_ADVICE_S
+    near = seconds < FARTHEST_ADVICE_S
     instants = now + np.floor(np.where(near, np.maximum(seconds, 0), 0)).astype(np.int64) * SECOND
     return np.where(near & (instants < LATEST), instants, NEVER)

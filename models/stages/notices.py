@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Codes, Rows
+from ...schemas.times import SECOND
+from ..arrays import Codes, Floats, Rows
 from ..interfaces import DEGRADING, FAILED, IDLE, ORDER, REPLACE, RUN
 from ..jit import jit
 from .frames import (
@@ -16,6 +17,7 @@ from .frames import (
     REWOUND,
 )
 
+FARTHEST_ADVICE_S = 200 * 365 * 86400.0
 NOTICE = np.dtype(
     [
         ("order_at", "<i8"),  # fixed once `action` has turned; NEVER before
@@ -30,6 +32,7 @@ NOTICE = np.dtype(
         ("stage", "u1"),
         ("action", "u1"),
         ("ended", "u1"),  # the stage that an event imposed, or 0
+        ("fixed", "u1"),  # `stop_updating` has fixed both dates, and they alone set the action
     ]
 )
 
@@ -50,6 +53,7 @@ def announce(
     stages: Codes,
     renewed: Codes,
     actions: Codes,
+    final_s: Floats,
     periods: tuple[int, int, int, int],
     chosen: Rows,
     publishes: Codes,
@@ -58,6 +62,7 @@ def announce(
     """Advance `notices` in place, and flag the rows to publish as health and to report to plan.
 
     `periods` is the notice and the periods of publishing, reporting and review, in µs.
+    `final_s` is the adviser's `final_schedule`, a row a reading; it has no rows where that is off.
     Copies the notice of each flagged row into `chosen`, and returns their number.
     """
     notice_period, publish_every, report_every, review_every = periods
@@ -84,10 +89,21 @@ def announce(
         action = max(floor, actions[i])
         if notice.ended:
             action = REPLACE if notice.ended == FAILED else RUN
-        if action == RUN or floor == RUN:
-            notice.order_at = NEVER if action == RUN else now
-        if action < REPLACE or floor < REPLACE:
-            notice.replace_at = NEVER if action < REPLACE else now + notice_period
+        if len(final_s) == 0 or new_part or rewound or notice.ended or stage == FAILED:
+            notice.fixed = 0
+        elif not notice.fixed and action < REPLACE and final_s[i, 1] < FARTHEST_ADVICE_S:
+            notice.fixed, notice.replace_at = 1, now + int(final_s[i, 1]) * SECOND
+            if floor == RUN:
+                notice.order_at = now + int(max(final_s[i, 0], 0.0)) * SECOND
+        if notice.fixed:
+            due = now + row.interval_s * SECOND > notice.replace_at - notice_period
+            order = now + review_every > notice.order_at
+            action = max(action_before, REPLACE if due else ORDER if order else RUN)
+        else:
+            if action == RUN or floor == RUN:
+                notice.order_at = NEVER if action == RUN else now
+            if action < REPLACE or floor < REPLACE:
+                notice.replace_at = NEVER if action < REPLACE else now + notice_period
         if stage == FAILED and action == REPLACE:
             notice.replace_at = min(notice.replace_at, now)
         notice.stage, notice.action = stage, action

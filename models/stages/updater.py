@@ -81,7 +81,10 @@ class Updater:
 
     def _announce(self, seen: Rows, estimates: Rows, out: Outputs) -> None:
         fleet = self.fleet
-        actions = self._adviser.actions(estimates, np.ascontiguousarray(seen["interval_s"]))
+        interval_s = np.ascontiguousarray(seen["interval_s"])
+        actions, final_s = self._adviser.actions(estimates, interval_s), np.empty((0, 2))
+        if fleet.part.stop_updating:
+            final_s = np.column_stack(self._adviser.final_schedule(estimates, interval_s))
         stages, renewed = (estimates[name].astype(np.uint8) for name in ("stage", "renewed"))
         notices = np.empty(len(seen), NOTICE)
         publishes, reports = np.empty((2, len(seen)), np.uint8)
@@ -91,6 +94,7 @@ class Updater:
             stages,
             renewed,
             actions,
+            final_s,
             self._periods,
             notices,
             publishes,

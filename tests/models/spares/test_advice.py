@@ -30,9 +30,17 @@ def test_the_replacement_time_minimises_the_cost_rate():
         return (25 + 75 * passage(t, 100, 1, 1.5)) / run
 
     best = optimize.minimize_scalar(rate, bounds=(20, 100)).x
-    for policy in ("base-stock", "sequential"):
-        part = part_of(MODEL, COSTS, policy=policy, **TIMES)
-        assert advise(part, worn(MODEL, [200.0], age_s=200))[2][0] == pytest.approx(best, abs=0.2)
+    part = part_of(MODEL, COSTS, policy="sequential", **TIMES)
+    assert advise(part, worn(MODEL, [200.0], age_s=200))[2][0] == pytest.approx(best, abs=0.2)
+
+
+def test_a_pool_is_told_when_the_swap_will_really_come():
+    def misses(policy):
+        actions, _, replace_s = advise(part_of(MODEL, SWAP, policy=policy, **TIMES), steady_life())
+        called = np.argmax(actions == REPLACE)
+        return np.abs(np.arange(called) + replace_s[:called] - called - 5).mean()
+
+    assert misses("base-stock") < misses("sequential") / 4
 
 
 @pytest.mark.parametrize("costs", [SWAP, COSTS])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from sparecast.models.interfaces import FAILED, IDLE
+from sparecast.models.interfaces import FAILED, HEALTHY, IDLE, REPLACE
 from sparecast.models.spares.convolution import pooled_pmf
 from sparecast.models.spares.demand import UNREPORTED
 from support import REFERENCE
@@ -78,11 +78,12 @@ def test_no_machines_need_nothing():
     ("level", "columns"),
     [
         (10.5, {"stage": FAILED}),
-        (10.5, {"stage": FAILED, "empty": True, "action": 2, "replace_in_s": -5.0}),
+        (10.5, {"stage": FAILED, "empty": True, "action": REPLACE, "replace_in_s": -5.0}),
         (1.0, {"stage": FAILED, "empty": True}),
         (9.9, {"stage": IDLE, "empty": True, "silent_s": 100.0}),
-        (1.0, {"replace_in_s": 0.5}),
-        (9.9, {"replace_in_s": 0.5}),
+        (1.0, {"replace_in_s": 0.5, "action": REPLACE}),
+        (9.9, {"replace_in_s": 0.5, "action": REPLACE}),
+        (1.0, {"replace_in_s": 0.5, "stage": HEALTHY}),
     ],
 )
 def test_a_machine_that_is_down_or_due_needs_exactly_one_spare(level, columns):
@@ -90,13 +91,15 @@ def test_a_machine_that_is_down_or_due_needs_exactly_one_spare(level, columns):
 
 
 def test_a_planned_replacement_brings_its_successor_forward():
-    demand = demand_of(worn(MODEL, [0.0]), 10.0, replace_in_s=1.0)
+    demand = demand_of(worn(MODEL, [0.0]), 10.0, replace_in_s=1.0, action=REPLACE)
     assert sum(demand.pmf[2:]) == pytest.approx(passage(9, 10, 1, 0.8))
 
 
-def test_a_replacement_beyond_the_horizon_leaves_the_risk_of_failure():
-    demand = demand_of(worn(MODEL, [6.0]), 2.0, replace_in_s=2.5)
-    assert demand.mean == pytest.approx(passage(2, 4, 1, 0.8))
+@pytest.mark.parametrize("date", [0.5, 2.0, 2.5])
+def test_a_date_that_may_still_move_is_the_median_of_the_swap(date):
+    margin = (stats.invgauss.median(4 / 20, scale=20) - date) * min(2 / date, 1)
+    demand = demand_of(worn(MODEL, [6.0]), 2.0, replace_in_s=date)
+    assert demand.mean == pytest.approx(passage(2 + margin, 4, 1, 0.8))
 
 
 def test_a_silent_machine_ages_given_that_no_failure_was_reported():

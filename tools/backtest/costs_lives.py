@@ -28,7 +28,7 @@ class RecordedLives:
 
     def age_s(self) -> Floats:
         """How long each machine's part has run."""
-        return self._steps * float(self.step_s)
+        return self._steps.astype(np.float64) * self.step_s
 
     def renew(self, slots: Ints) -> None:
         """Give these machines their next part."""

@@ -61,7 +61,7 @@ class SimulatedLives:
 
     def age_s(self) -> Floats:
         """How long each machine's part has run."""
-        return self._paths.steps * float(self.step_s)
+        return self._paths.steps.astype(np.float64) * self.step_s
 
     def renew(self, slots: Ints) -> None:
         """Give these machines their next part."""

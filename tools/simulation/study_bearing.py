@@ -5,6 +5,7 @@ Times are in minutes, as in the paper.
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -71,6 +72,23 @@ def bearing_model(diffusion: float) -> Model:
     )
 
 
+def settings(policy: str) -> dict[str, Any]:
+    """The paper's case as the fields of a part. Stock is reviewed at every reading."""
+    return {
+        "policy": policy,
+        "lead_time_s": LEAD_TIME * 60,
+        "review_every_s": READ_EVERY * 60,
+        "publish_every_s": SELDOM_S,
+        "notice_s": 0.0,
+        "costs": Costs(
+            planned=PLANNED,
+            failure=FAILURE,
+            holding_per_day=HOLDING * 1440,
+            shortage_per_day=SHORTAGE * 1440,
+        ),
+    }
+
+
 def cycle_costs(life: Floats, order: Floats, swap: Floats) -> tuple[Floats, Floats, Floats]:
     """Each cycle's cost, its length, and whether it failed, given the ages to order and swap at.
 
@@ -99,29 +117,14 @@ def traditional_dates(shape: float, scale: float) -> tuple[Floats, Floats]:
 
 def advised_dates(model: Model, policy: str, units: Sequence[Unit]) -> tuple[Floats, Floats]:
     """The ages at which the production stages say to order and to swap; infinite if never."""
-    costs = Costs(
-        planned=PLANNED,
-        failure=FAILURE,
-        holding_per_day=HOLDING * 1440,
-        shortage_per_day=SHORTAGE * 1440,
-    )
-    pipeline = Pipeline(
-        plant_for(
-            model,
-            policy=policy,
-            costs=costs,
-            lead_time_s=LEAD_TIME * 60,
-            review_every_s=READ_EVERY * 60,
-            publish_every_s=SELDOM_S,
-        )
-    )
+    pipeline = Pipeline(plant_for(model, **settings(policy)), plans=False)
     order, swap = np.full((2, len(units)), np.inf)
     for record in pipeline.feed(_side_by_side(units)).health:
-        slot, age = int(record.machine), _age(record.time)
+        slot, age = int(record.machine), age_at(record.time)
         if record.action != "run":
             order[slot] = min(order[slot], age)
         if record.action == "replace":
-            swap[slot] = min(swap[slot], max(age, _age(record.replace_at or record.time)))
+            swap[slot] = min(swap[slot], max(age, age_at(record.replace_at or record.time)))
     return order, swap
 
 
@@ -162,8 +165,9 @@ def _weibull(units: Sequence[Unit]) -> tuple[float, float]:
 
 
 def _lives(units: Sequence[Unit]) -> Floats:
-    return np.array([unit.end_s for unit in units]) / 60
+    return np.array([unit.end_s / 60 for unit in units])
 
 
-def _age(time: str) -> float:
+def age_at(time: str) -> float:
+    """The age at a record's time."""
     return (parse_time(time) - START) / SECOND / 60

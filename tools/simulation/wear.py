@@ -113,6 +113,26 @@ class Paths:
 
 
 @jit
+def _passage_odds(
+    before: float, after: float, variance: float, key: np.uint64, first: int
+) -> float:
+    """A step's time before the first passage over its time after, given the distances at its ends.
+
+    This is inverse Gaussian, with mean before/after and shape before²/variance. It is drawn as by
+    Michael, Schucany and Haas (1976).
+    """
+    if before <= 0:
+        return 0.0
+    after = max(after, 1e-12 * before)
+    angle = 2 * math.pi * uniform_one(key, first + _ANGLE)
+    square = -2 * math.log(uniform_one(key, first + _RADIUS)) * math.cos(angle) ** 2
+    half = square * variance / (2 * before * after)
+    root = 1 + half + math.sqrt(half * (2 + half))
+    early = uniform_one(key, first + _BRIDGE) < root / (1 + root)
+    return before / after * (1 / root if early else root)
+
+
+@jit
 def _advance(
     slots: Ints,
     keys: Keys,
@@ -145,7 +165,9 @@ def _advance(
             # exp(−2·before·after/variance).
             luck = -math.log(uniform_one(key, first + _BRIDGE))
             if before <= 0 or luck * diffusion * days >= 2 * before * after:
-                failed_s = step_s - days * DAY_S * abs(after) / (abs(before) + abs(after) + 1e-300)
+                # The next step's numbers are free, for it never comes.
+                odds = _passage_odds(before, abs(after), diffusion * days, key, first + _OF_A_STEP)
+                failed_s = step_s - days * DAY_S / (1 + odds)
         spike = uniform_one(key, first + _SPIKE)
         out[0, row] = level[slot] + noise_sd * radius * math.cos(angle)
         out[1, row] = 2 + 3 * spike / spikes if spike < spikes else 1.0

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from msgspec import structs
+
+from sparecast.models.history import Unit
+from sparecast.schemas.errors import InputError
+from sparecast.schemas.part import Costs
+from sparecast.schemas.plant import Plant
+from sparecast.tools.backtest import costs
+from sparecast.tools.simulation import contest
+from sparecast.tools.simulation.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
+from sparecast.tools.simulation.book import Column
+from sparecast.tools.simulation.lives import training_units
+from support.plant import DAY, small_site
+
+SITE = small_site(machines=1, costs=Costs(planned=25, failure=100))
+PART = structs.replace(SITE.part, machines=("*",))
+
+
+def priced(units, machines, rule):
+    entrant = contest.Entrant("rule", True, "", rule)
+    totals = costs.totals_by_unit(PART, units, machines, entrant)
+    return totals[:, Column.COST].tolist(), (totals[:, Column.TIME_S] / DAY).round(6).tolist()
+
+
+def ramp(days, end):
+    age = np.array(days, float)
+    return Unit("m", 0, age * DAY, {"rms": 1 + age}, end * DAY, True)
+
+
+@pytest.mark.parametrize("machines", [1, 7])
+def test_an_alarm_is_priced_on_exact_times(machines):
+    units = [ramp([0, 3.3, 9.1, 9.2], 10.3), ramp([1, 9.5, 9.6], 10.5), ramp([2, 4], 40.25)]
+
+    def rule(floor):
+        return ReplaceOnAlarm(floor, lambda features: features["rms"], Alarm(10, 2, 1), DAY)
+
+    assert priced(units, machines, rule) == ([25, 100, 100], [10.2, 10.5, 40.25])
+
+
+def test_age_replacement_is_priced_on_exact_times():
+    units = [ramp([1], 12.34), ramp([1], 12.36), ramp([1], 90)]
+    assert priced(units, 2, lambda floor: ReplaceAtAge(floor, 12.35 * DAY)) == (
+        [100, 25, 25],
+        [12.34, 12.35, 12.35],
+    )
+
+
+def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkeypatch):
+    units = training_units(SITE.wear, DAY, 6)
+    units[0] = Unit("running", 0, units[0].age_s[:9], {"rms": np.exp(np.arange(9) / 9)}, 9e5, False)
+    learnt, tested = [], []
+
+    def spy(name, place, log):
+        real = getattr(costs, name)
+
+        def wrapper(*arguments, **options):
+            log.append({unit.machine for unit in arguments[place]})
+            if log is tested:
+                assert not log[-1] & (learnt[-1] | learnt[-2])
+            return real(*arguments, **options)
+
+        monkeypatch.setattr(costs, name, wrapper)
+
+    spy("fit", 0, learnt)
+    spy("baseline_entrants", 2, learnt)
+    spy("totals_by_unit", 1, tested)
+    (part,) = costs.price_policies(
+        units, Plant(parts={"seal": PART}), model="exponential-correlated", fold_count=2
+    ).parts
+    assert set().union(*tested) == {unit.machine for unit in units[1:]}
+    rates = {row.policy: row.cost_rate.value for row in part.policies}
+    days = sum(unit.end_s for unit in units[1:]) / DAY
+    assert rates["run-to-failure"] == pytest.approx(5 * 100 / days)
+    assert rates["perfect-foresight"] == pytest.approx(5 * 25 / days)
+    assert rates["perfect-foresight"] < rates["base-stock"] < rates["run-to-failure"]
+    assert {row.replacements for row in part.policies} == {5}
+
+
+def test_a_history_that_cannot_be_priced_says_why():
+    units = training_units(SITE.wear, DAY, 1)
+    with pytest.raises(InputError, match="'unit-1' under `machines`"):
+        costs.price_policies(units, Plant(parts={"seal": SITE.part}))
+    with pytest.raises(InputError, match="at least two lives"):
+        costs.price_policies(units, Plant(parts={"seal": PART}))

@@ -2,16 +2,30 @@
 
 from collections.abc import Callable, Sequence
 
-from ...schemas.model import Fusion, Model
+import numpy as np
+from msgspec.structs import replace
+
+from ...schemas.errors import InputError
+from ...schemas.model import Model
+from ..degradation.adaptive import AdaptiveTracker
 from ..history import Unit
 from .calibrate import calibrate
 from .fusion import candidates
+from .notes import notes_on
 from .paths import choose_signal
-from .record import record_of
-from .search import Search
+from .record import record_of, spread_over
+from .search import Candidate, Search
+from .trial import Trial
 
 Progress = Callable[[str, float | None], None]
-DEBUG = []
+
+MOMENTS = 5000
+MOST_READINGS = 2_000_000  # for the calibration, unless that leaves fewer than FEWEST_LIVES
+FEWEST_LIVES, MOST_LIVES = 20, 2000
+# What a healthy stage must gain in log density. Where wear is steady it gains a little early in
+# life, and then takes a pause for health, with a life far too long.
+ONSET_MARGIN = 0.15
+RENEWAL_READINGS = (4, 8, 16, 32)
 
 
 def fit_auto(
@@ -23,25 +37,50 @@ def fit_auto(
     """The default model. A threshold belongs to one feature, so only without it are any fused."""
     show = progress or (lambda what, share: None)
     show("Choosing the signal", 0.0)
-    lead = choose_signal(units, signal)
-    free = signal is None and threshold is None
-    signals: list[str | Fusion] = candidates(units, lead) if free else [lead]
-    tried = []
+    lead = choose_signal(units, signal, threshold)
+    signals = candidates(units, lead) if signal is None and threshold is None else [lead]
+    tried: list[tuple[Candidate, Search]] = []
     for number, each in enumerate(signals):
-        show("Trying scales", 0.1 + 0.4 * number / len(signals))
-        search = Search(record_of(units, each, threshold))
-        tried += [(search.refine(start, 3), search) for start in search.survey()]
-    DEBUG[:] = [(round(c.loss, 3), c.onset) for c, _ in tried]
-    best, search = min(
-        tried,
-        key=lambda pair: (
-            pair[0].loss + 0.5 * isinstance(pair[1].record.signal, str) / len(pair[1].record.paths)
-        ),
-    )
+        show("Trying scales", 0.05 + 0.45 * number / len(signals))
+        try:
+            search = Search(record_of(units, each, threshold))
+            tried += [(search.refine(start, 3), search) for start in search.survey()]
+        except InputError:
+            if each == lead and not tried:
+                raise
+    best, search = min(tried, key=lambda pair: _handicapped(*pair))
     show("Tuning the filter", 0.5)
-    best = search.refine(best, 10)
-    DEBUG.append((round(best.loss, 3), best.point.round(2).tolist()))
-    show("Calibrating by cross-validation", 0.8)
-    model, check = calibrate(search.model(best.point, best.onset), search.record)
-    DEBUG.append(check)
-    return model
+    model, record = search.model(search.refine(best, 10)), search.record
+    show("Calibrating by cross-validation", 0.75)
+    size = np.mean([len(path.age_s) for path in record.paths])
+    lives = spread_over(
+        len(record.paths), int(np.clip(MOST_READINGS / size, FEWEST_LIVES, MOST_LIVES))
+    )
+    trial = Trial(record, [record.paths[i] for i in lives], MOMENTS)
+    model, check = calibrate(_with_renewal(model, trial), trial, record.typical_life)
+    return replace(model, notes=notes_on(model, record, check))
+
+
+def fit_general(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
+    """The papers' filter with its scale, prior and both errors chosen by the same search."""
+    search = Search(record_of(units, choose_signal(units, signal), threshold), textbook=True)
+    return search.model(search.refine(search.survey()[0], 15))
+
+
+def _handicapped(candidate: Candidate, search: Search) -> float:
+    # A lone feature misses a fault that another channel would show, which few lives cannot tell.
+    alone = isinstance(search.record.signal, str) / (2 * len(search.record.paths))
+    return candidate.loss + ONSET_MARGIN * candidate.onset + alone
+
+
+def _with_renewal(model: Model, trial: Trial) -> Model:
+    """The quickest detection of an unannounced part that nothing within a life sets off."""
+    best, fewest = model, np.inf
+    for readings in RENEWAL_READINGS:
+        tried = replace(model, renewal_readings=readings)
+        count = trial.estimates(AdaptiveTracker(tried))["renewed"].sum()
+        if count < fewest:
+            best, fewest = tried, count
+        if count == 0:
+            break
+    return best

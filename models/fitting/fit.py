@@ -11,11 +11,10 @@ from ...schemas.errors import InputError
 from ...schemas.model import LifeLaw, Model
 from ...schemas.strict import nearest
 from ..history import Unit
-from .auto import fit_auto
+from .auto import Progress, fit_auto, fit_general
 from .paths import choose_signal
 from .two_stage import FORMS, fit_two_stage
 
-Progress = Callable[[str, float | None], None]
 Fitter = Callable[[Sequence[Unit], str | None, float | None], Model]
 
 
@@ -32,12 +31,13 @@ def _lazy(module: str, name: str) -> Fitter:
 MODELS: dict[str, Fitter] = {
     "auto": fit_auto,
     **{name: partial(fit_two_stage, name=name) for name in FORMS},
+    "general": fit_general,
     "weibull": _lazy("baselines", "fit_weibull"),
     "no-updating": _lazy("baselines", "fit_no_updating"),
     "neural": _lazy("baselines", "fit_neural"),
 }
 MODEL_NAMES = tuple(MODELS)
-PAPER_MODELS = tuple(FORMS)  # those that take `life` and `carry_drift`
+PAPER_MODELS = (*FORMS, "general")  # those that take `life` and `carry_drift`
 
 
 def fit(
@@ -64,5 +64,5 @@ def fit(
         return fit_auto(units, signal, threshold, progress)
     if progress:
         progress(f"Fitting the {model} model", None)
-    fitted = MODELS[model](units, choose_signal(units, signal), threshold)
+    fitted = MODELS[model](units, choose_signal(units, signal, threshold), threshold)
     return replace(fitted, life=life, carry_drift=carry_drift)

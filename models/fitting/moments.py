@@ -8,6 +8,7 @@ from .paths import levels
 from .record import Record
 
 MAD = 1.4826  # the standard deviation of a normal law, in median absolute deviations
+ABRUPT = 100  # readings of warning below which a jump cannot wait for a third reading
 _SHAPES = np.geomspace(0.7, 12, 60)[:, None]
 
 
@@ -24,7 +25,7 @@ def first_guess(record: Record, scale: Scale, onset: bool) -> Model:
     sign = np.sign(record.threshold - record.start)
     z = sign * levels(record.outlines, scale)
     failed = record.failed[record.outlined]
-    t, rows = record.ages, np.arange(len(z))
+    t = record.ages
     if onset:
         starts, drifts, begun = _hinges(t, z, record.filled)
     else:
@@ -32,7 +33,7 @@ def first_guess(record: Record, scale: Scale, onset: bool) -> Model:
         begun = np.zeros(len(z))
     start = float(np.median(starts))
     span = sign * limit - start
-    rise = drifts * (t[rows, -1] - begun) / span
+    rise = drifts * (t[:, -1] - begun) / span
     worn = (failed | (rise > 0.2)) & (drifts > 0)
     if not span > 0 or not (drifts > 0).any():
         raise ValueError("no wear on this scale")
@@ -62,7 +63,7 @@ def first_guess(record: Record, scale: Scale, onset: bool) -> Model:
         onset=_onset(np.where(worn, begun, t[:, -1]), worn, span, warning) if onset else None,
         drift_diffusion=float((0.2 * drift) ** 2 / warning),
         threshold_var=0.0 if record.given else _variance(at_failure, 0.1 * span),
-        spikes=Spikes(),
+        spikes=Spikes(readings=2 if onset and warning < ABRUPT * record.interval else 3),
         idle_below=record.idle_below,
     )
 

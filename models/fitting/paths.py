@@ -49,20 +49,23 @@ def ends(values: Floats) -> tuple[float, float]:
     return float(np.median(values[: 3 * count - 2])), float(np.median(values[-count:]))
 
 
-def choose_signal(units: Sequence[Unit], signal: str | None) -> str:
+def choose_signal(units: Sequence[Unit], signal: str | None, threshold: float | None = None) -> str:
     """The named feature, or else the one whose change over a life is largest and most alike."""
     names = list(units[0].features) if units else []
     if not names:
         raise InputError("the history has no readings with a numeric feature")
     if signal is None:
-        return max(names, key=lambda name: trend(units, name))
+        return max(names, key=lambda name: trend(units[:: len(units) // 500 + 1], name, threshold))
     if signal not in names:
         raise InputError(f"the history has no feature {signal!r}; {nearest(signal, names)}")
     return signal
 
 
-def trend(units: Sequence[Unit], name: str) -> float:
-    """A feature's mean change over a life, over its scatter within and between lives."""
+def trend(units: Sequence[Unit], name: str, threshold: float | None = None) -> float:
+    """A feature's mean change over a life, over its scatter within and between lives.
+
+    Given a threshold, the scatter of the lives' ends is taken about that.
+    """
     series = [(u.features[name][np.isfinite(u.features[name])], u.failed) for u in units]
     series = [(values, failed) for values, failed in series if len(values) >= FEWEST_READINGS]
     whole = [v for v, failed in series if failed] or [v for v, _ in series]
@@ -71,7 +74,8 @@ def trend(units: Sequence[Unit], name: str) -> float:
     first, last = np.array([ends(values) for values in whole]).T
     jitter = np.mean([np.abs(np.diff(values, 2)).mean() for values in whole])
     change = abs(np.mean(last - first))
-    return float(change / (last.std() + jitter + 0.01 * change)) if change else 0.0
+    scatter = np.sqrt(np.mean((last - (last.mean() if threshold is None else threshold)) ** 2))
+    return float(change / (scatter + jitter + 0.01 * change)) if change else 0.0
 
 
 def choose_threshold(paths: Sequence[Path], threshold: float | None) -> float:

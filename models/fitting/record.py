@@ -30,6 +30,7 @@ class Record:
     given: bool  # the threshold is the user's, and has no spread
     start: float  # a new part's typical signal
     idle_below: float | None
+    interval: float  # between readings, in the time unit
     last: Floats  # the signal at the end of each life
     ages: Floats  # of the outlines, (lives, bins), in the time unit; padded with the last bin
     outlines: Floats
@@ -89,6 +90,8 @@ def record_of(units: Sequence[Unit], signal: str | Fusion, threshold: float | No
         given=given,
         start=start,
         idle_below=idle_below,
+        interval=float(np.median([np.diff(r.age_s).mean() for r in runs]))
+        / UNIT_SECONDS[time_unit],
         last=last,
         ages=ages / UNIT_SECONDS[time_unit],
         outlines=outlines,

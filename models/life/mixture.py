@@ -78,6 +78,12 @@ def _quantiles(laws: Floats, probabilities: Floats, scores: Floats) -> Floats:
     return out
 
 
+def mixture_quantiles(laws: Floats, probabilities: Sequence[float]) -> Floats:
+    """The quantiles of each law."""
+    wanted = np.array(probabilities, np.float64)
+    return _quantiles(laws, wanted, special.ndtri(wanted))
+
+
 class MixtureLife:
     """Lives in seconds. `successors(k)` is the law of k whole lives in a row, as points."""
 
@@ -91,8 +97,7 @@ class MixtureLife:
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
         """Seconds; always finite below probability 1."""
-        wanted = np.array(probabilities, np.float64)
-        return _quantiles(self.laws, wanted, special.ndtri(wanted))
+        return mixture_quantiles(self.laws, probabilities)
 
     def nth_failure(self, seconds: Floats, nth: int) -> Floats:
         """P(this life and the whole lives of nth − 1 new parts all end within `seconds`)."""

@@ -1,6 +1,7 @@
 """Arrow IPC messages: many readings as columns `machine`, `time` and one for each feature."""
 
 import struct
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .fields import time_of
 NO_TIME = np.iinfo(np.int64).min
 _STREAM, _FILE = b"\xff\xff\xff\xff", b"ARROW1\0\0"
 _MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}
+_UNIX_SIZES = {"s": (0, 1e11), "ms": (1e11, 1e14), "us": (1e14, 1e17), "ns": (1e17, 1e20)}
 
 
 def is_arrow(payload: bytes) -> bool:
@@ -68,7 +70,23 @@ def instants(column: pa.Array) -> Any:
         factor = _MICROSECONDS[column.type.unit]
         valid = (raw >= EARLIEST // factor) & (raw < LATEST // factor)
         return np.where(valid, raw * factor, NO_TIME)
-    return np.array([instant_or_none(value) for value in column.to_pylist()], np.int64)
+    return instants_of(column.to_pylist())
+
+
+def instants_of(times: list[Any]) -> Any:
+    """The instant of each time, or `NO_TIME`. Flawless ones of one kind are read all at once."""
+    kinds = set(map(type, times)) - {type(None)}
+    with suppress(pa.ArrowException, OverflowError, UnicodeError):
+        if kinds == {str}:
+            found = instants(pa.array(times, pa.string()).cast(pa.timestamp("ns", "UTC")))
+            return np.where(found >= EARLIEST, found, NO_TIME)
+        if kinds == {int}:
+            numbers = pa.array(times, pa.int64())
+            low, high = (bound.as_py() for bound in pc.min_max(numbers).values())
+            for unit, (least, limit) in _UNIX_SIZES.items():
+                if least <= low and high < limit:
+                    return instants(numbers.cast(pa.timestamp(unit)))
+    return np.fromiter(map(instant_or_none, times), np.int64, len(times))
 
 
 def rows_of(batch: pa.RecordBatch, indices: Any) -> list[dict[str, Any]]:

@@ -14,13 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..limits import MAX_MESSAGE_BYTES
-from .arrow import NO_TIME, instant_or_none
-
-
-class _Instants(dict[object, int]):
-    def __missing__(self, time: object) -> int:
-        self[time] = instant = instant_or_none(time)
-        return instant
+from .arrow import NO_TIME, instants_of
 
 
 class PlainDecoder:
@@ -40,7 +34,7 @@ class PlainDecoder:
         ]
         reading = msgspec.defstruct("Reading", record, forbid_unknown_fields=True, gc=False)
         self._decode = msgspec.json.Decoder(reading).decode
-        self._other = reading("", "", values())
+        self._other = reading("", None, values())
 
     def __call__(self, payloads: Sequence[Any]) -> tuple[pa.StringArray, Any, dict[str, Any]]:
         """Machines, instants, and each feature with NaN where absent.
@@ -54,8 +48,7 @@ class PlainDecoder:
                 readings.extend(decoding)  # keeps what it took before an error
             except (msgspec.DecodeError, UnicodeDecodeError, TypeError, RecursionError):
                 readings.append(self._other)
-        times = map(_Instants().__getitem__, map(attrgetter("time"), readings))
-        instants = np.fromiter(times, np.int64, count)
+        instants = instants_of(list(map(attrgetter("time"), readings)))
         instants[np.fromiter(map(len, payloads), np.int64, count) > MAX_MESSAGE_BYTES] = NO_TIME
         values = list(map(attrgetter("features"), readings))
         features = {

@@ -1,6 +1,7 @@
 """Whether any worker of the group still has something to process."""
 
 import asyncio
+import threading
 import time
 from typing import Any
 
@@ -21,6 +22,7 @@ class Backlog:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._admin: Any = None
+        self._lock = threading.RLock()  # a question goes on in its thread after a cancellation
 
     async def wait_until_clear(self) -> None:
         """Return once all the input of a few seconds ago has been through all three stages.
@@ -43,17 +45,19 @@ class Backlog:
         return time.monotonic() - began
 
     def _ask(self, question: Any, *arguments: Any) -> dict[TopicPartition, int]:
-        self._admin = self._admin or clients.admin(self._connection)
-        try:
-            with clients.explained(self._connection):
-                return dict(question(*arguments))
-        except clients.Unreachable:
-            self.close()  # it would keep asking a coordinator that has moved
-            raise
+        with self._lock:
+            self._admin = self._admin or clients.admin(self._connection)
+            try:
+                with clients.explained(self._connection):
+                    return dict(question(*arguments))
+            except clients.Unreachable:
+                self.close()  # it would keep asking a coordinator that has moved
+                raise
 
     def close(self) -> None:
         """Disconnect."""
-        admin, self._admin = self._admin, None
+        with self._lock:
+            admin, self._admin = self._admin, None
         if admin:
             admin.close()
 

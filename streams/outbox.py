@@ -67,11 +67,11 @@ class Outbox:
         for rejected in map(without_edition, outputs.rejected):
             entry = (rejected.id.encode(), _encode(rejected))
             queues[name, rejected.partition % self.partitions[name]].append(entry)
+        signals = {place: queues.pop(place) for place in [*queues] if place[0] == topic("signals")}
+        await asyncio.gather(*(self.send(*place, entries) for place, entries in queues.items()))
+        # Signals go last, or they could close a review before a stock event that came first.
         await asyncio.gather(
-            *(
-                self.send(*place, entries, signal_headers if place[0] == topic("signals") else ())
-                for place, entries in queues.items()
-            )
+            *(self.send(*p, entries, signal_headers) for p, entries in signals.items())
         )
 
     async def send(

@@ -13,14 +13,14 @@ async def read_changelog(
 ) -> dict[bytes, bytes]:
     """Recover one partition of a table, and move its entries out, to spare a second copy."""
     take_entries(table, table.data)  # whatever an interrupted recovery left
-    starts = await intake.beginnings([changelog])
-    await intake.read_from(starts)
-    position = starts[changelog]
+    position = (await intake.beginnings([changelog]))[changelog]
     # The end is asked for again, since an owner that has yet to notice its dismissal may still
     # write, and compaction may then remove what we have not read in favour of what it wrote.
     while position < (end := (await intake.ends([changelog]))[changelog]):
+        await intake.read_from({changelog: position})
         while position < end:
             fetched = await intake.fetch({changelog: 10_000})
             app.apply_changelog(table, changelog, fetched.records.get(changelog, ()))
             position = fetched.positions[changelog]
+        await intake.read_from({})  # or every further question would queue behind an idle fetch
     return take_entries(table, table.data)

@@ -23,6 +23,7 @@ from .context import Context
 from .faust_driver import App, Records
 from .inputs import Inputs, Rewound
 from .intake import Intake, Progress, Revoked
+from .quarantine import extract_safely
 from .recovery import read_changelog
 from .settings import CHANGELOGS, INPUTS
 from .shard import Shard
@@ -166,7 +167,9 @@ class Tenure:
         """The work of the first agent."""
         context, began = self._context, time.monotonic()
         oldest = min(fetched[0].timestamp for fetched in records.values())
-        outputs = await context.thread.run(self._extract.process, [*chain(*records.values())])
+        outputs = await context.thread.run(
+            extract_safely, self._extract, [*chain(*records.values())]
+        )
         await context.outbox.deliver(outputs, [(_OLDEST, b"%d" % oldest)])
         context.metrics.delivered("extract", outputs, time.monotonic() - began)
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from .shard import Shard
 
 # While new reviews keep opening, a history is being replayed, and the tick is held so as not to
-# cut it. An endless fast source would hold it for ever, hence this many graces at most.
-_MOST_GRACES = 12
+# cut it. An endless fast source would hold it for ever, hence the lesser of these bounds.
+_EXTRA_GRACES, _EXTRA_S = 11, 55.0
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,7 @@ class Grace:
 
     def __init__(self, grace_s: float) -> None:
         self._grace_s = grace_s
+        self._longest_s = grace_s + min(_EXTRA_GRACES * grace_s, _EXTRA_S)
         self._since: dict[Hashable, float] = {}
         self._ticks: list[tuple[float, bytes]] = []  # one for each time that a review opened
 
@@ -47,7 +48,7 @@ class Grace:
             return None
         racing = len(ripe) < len(self._ticks)
         held_s = now - min(self._since.values())
-        return None if racing and held_s < _MOST_GRACES * self._grace_s else ripe[-1]
+        return None if racing and held_s < self._longest_s else ripe[-1]
 
 
 async def write_ticks(context: Context, plans: Sequence["Shard[Any]"]) -> None:

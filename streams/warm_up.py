@@ -14,10 +14,7 @@ _READINGS = 8
 
 
 def warm_up(plant: Plant) -> None:
-    """Run a few made-up readings of each part through stages that are then thrown away.
-
-    It also finds the settings that a policy refuses, before the worker disturbs its group.
-    """
+    """Run a few made-up readings of each part through stages that are then thrown away."""
     for name, part in plant.parts.items():
         steps = np.arange(_READINGS)
         values = typical_size(part.model) * (1 + steps / 100)

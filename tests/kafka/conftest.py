@@ -2,12 +2,14 @@
 
 import re
 import secrets
+from contextlib import closing
 
 import pytest
 
 from sparecast.streams.settings import Connection
 from sparecast.tools.broker.local import LocalKafka, missing_tools
 from support import unavailable
+from support.cluster import Rig
 
 
 @pytest.fixture(scope="session")
@@ -24,3 +26,9 @@ def broker(tmp_path_factory):
 def connection(broker, request):
     name = re.sub(r"[^a-z0-9]+", "-", request.node.name.lower())[5:45]
     return Connection(broker.address, f"{name}-{secrets.token_hex(2)}")
+
+
+@pytest.fixture
+def rig(connection, tmp_path):
+    with closing(Rig(connection, tmp_path)) as rig:
+        yield rig

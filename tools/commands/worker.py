@@ -64,7 +64,7 @@ def command(
 
     Example: sparecast worker --plant plant.toml --broker 127.0.0.1:9092
     """
-    from ...schemas.plant import load_plant
+    from ..plants import open_plant
 
     settings = WorkerSettings(
         metrics=metrics,
@@ -72,7 +72,7 @@ def command(
         grace_s=_seconds(grace, "--grace", 0.1, 86400),
         session_timeout_s=_seconds(session_timeout, "--session-timeout", 1, 1800),
     )
-    connection, loaded = Connection(broker, prefix), load_plant(plant)
+    connection, loaded = Connection(broker, prefix), open_plant(plant)
 
     from ...streams.logs import start_logging
     from ...streams.worker import run_worker

@@ -1,0 +1,69 @@
+"""After any `kill -9` the outputs are an undisturbed run's, and no id has two contents."""
+
+import random
+import signal
+import time
+from collections import deque
+
+import pytest
+
+from support.cluster import all_messages, kill, simulated_days, undisturbed, wait_until
+from support.crashing_worker import STEPS
+
+
+def crash(rig, step, days):
+    worker = rig.start(crash_at=step, ready=False)
+    rig.feed(days)
+    if "orders" in step:  # not every few days bring one
+        placed = len(undisturbed(rig.plant, rig.sent)["orders"])
+        while len(undisturbed(rig.plant, rig.sent)["orders"]) == placed:
+            rig.feed(days)
+    wait_until(lambda: not worker.running(), f"the crash at {step}")
+    assert worker.child.process.returncode == -signal.SIGKILL, worker.child.last_words()
+
+
+def kill_at_random(rig, chance, days):
+    """In start-up, in recovery, in a backlog, in a checkpoint or at rest."""
+    worker = rig.start(ready=False)
+    rig.feed(days, arrow_rows=chance.choice([None, 7]))
+    if chance.random() < 0.2:
+        time.sleep(chance.uniform(0, 4))
+    else:
+        worker.await_ready()
+        rig.feed(days)
+        time.sleep(chance.choice([0.1, 0.5, 3]) * chance.random())
+    kill(worker)
+
+
+def test_kill_at_each_step_between_output_changelog_and_commit(rig):
+    for step in STEPS:
+        crash(rig, step, days=5)
+    rig.start()
+    rig.feed(5)
+    rig.finish()
+    health = all_messages(rig.connection, "health")
+    assert len(health) > len(set(health)), "no crash made the worker repeat anything"
+
+
+def test_kill_at_random_moments(rig):
+    chance = random.Random(1)
+    for _ in range(4):
+        kill_at_random(rig, chance, days=8)
+    rig.start()
+    rig.finish()
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", range(5))
+def test_soak_24_kills(rig, seed):
+    chance = random.Random(seed)
+    rig.unsent = deque(simulated_days(600, seed))
+    if seed % 2:
+        rig.start()  # a survivor, which takes over at each kill and hands back at each start
+    for _ in range(24):
+        if seed % 2 == 0 and chance.random() < 0.3:
+            crash(rig, chance.choice(STEPS), days=4)
+        else:
+            kill_at_random(rig, chance, days=4)
+    rig.start()
+    rig.finish()

@@ -1,0 +1,67 @@
+"""`python crashing_worker.py STEP worker ...` is a worker that gets `kill -9` at that step.
+
+The hooks are put in from outside, so the product has no switch that makes it crash.
+"""
+
+import os
+import signal
+import sys
+
+STEPS = (
+    "takeover-pages-written",
+    "signals-sent",
+    "before-health",
+    "health-sent",
+    "risks-sent",
+    "before-orders",
+    "orders-sent",
+    "machines-pages-written",
+    "machines-manifest-written",
+    "machines-tombstones-written",
+    "stock-pages-written",
+    "stock-manifest-written",
+    "before-commit",
+    "committed",
+)
+
+
+def crash_at(chosen):
+    from sparecast.streams.intake import Intake
+    from sparecast.streams.outbox import Outbox
+
+    send, commit = Outbox.send, Intake.commit
+    processed = False
+
+    def reach(step):
+        if step == chosen:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    async def hooked_send(self, topic, partition, entries, *headers):
+        nonlocal processed
+        name, entries = topic.rpartition(".")[2], list(entries)
+        reach(f"before-{name}")
+        await send(self, topic, partition, entries, *headers)
+        reach(f"{name}-sent")
+        processed = processed or name == "health"
+        if name.endswith("-changelog") and entries:
+            key, value = entries[0]
+            what = "manifest" if key.endswith(b"manifest") else "pages"
+            table = name.removesuffix("-changelog") if processed else "takeover"
+            reach(f"{table}-{'tombstones' if value is None else what}-written")
+
+    async def hooked_commit(self, progress):
+        if processed:
+            reach("before-commit")
+        await commit(self, progress)
+        if processed:
+            reach("committed")
+
+    Outbox.send, Intake.commit = hooked_send, hooked_commit
+
+
+if __name__ == "__main__":
+    sys.path.pop(0)  # the helpers' names must not hide any package
+    from sparecast.tools.cli import main
+
+    crash_at(sys.argv.pop(1))
+    main()

@@ -8,10 +8,11 @@ import logging
 from collections.abc import Sequence
 
 from ..models.stages.extract import Extract, Message
-from ..models.stages.frames import Origin, position_of
+from ..models.stages.frames import Origin
 from ..models.stages.outputs import Outputs
 from ..models.stages.rejects import rejected
 from ..schemas.errors import Refusal
+from ..schemas.limits import MAX_RECORDS
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,6 @@ def _reject(message: Message, error: Exception) -> Outputs:
     refusal = Refusal(
         "internal_error", f"{type(error).__name__} in Sparecast; see the worker's log"
     )
-    position = position_of(message.offset, 0)
+    position = message.offset * MAX_RECORDS
     origin = Origin(message.topic, message.partition, position, message.value or b"")
     return Outputs(rejected=[rejected(refusal, origin, max(message.timestamp or 0, 0) * 1000)])

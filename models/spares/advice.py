@@ -7,12 +7,13 @@ import numpy as np
 
 from ...schemas.part import Part
 from ...schemas.times import UNIT_SECONDS
-from ..arrays import Codes, Flags, Floats, Rows
+from ..arrays import Codes, Floats, Rows
 from ..interfaces import DEGRADING, FAILED, HEALTHY, ORDER, REPLACE, Tracker
 from . import economics, renewal
 from .demand import new_part
 from .economics import CRITICAL
 from .life_table import tabulate
+from .swap_rule import SwapRule
 
 RISK_THAT_MATTERS = 1 - economics.DEFAULT_SERVICE_LEVEL
 CHUNK = 4096  # machines whose tables are held at once
@@ -49,26 +50,28 @@ class Adviser:
         new = new_part(tracker)
         lives = tracker.life(new).quantiles([0.5, 0.1, 0.01])[0]
         self._typical_s = float(next((t for t in lives if 0 < t < np.inf), UNIT_SECONDS["year"]))
-        self._retirement_s = self._retirement(new)
+        self._rule = SwapRule(part, tracker, self._at_hand, self._typical_s)
+        self._retirement_s = self._rule.retirement_s(new) if self._plans else np.inf
 
     def actions(self, estimates: Rows, interval_s: Floats) -> Codes:
         """What to do at each of these readings. Most need one value of the life distribution."""
-        step = self._step(interval_s)
+        rule, step = self._rule, self._step(interval_s)
         # Orders go out only at reviews, so look as far as the next chance to order.
         cover = self._part.lead_time_s + np.maximum(self._part.review_every_s, interval_s)
-        risk = self._risk(estimates, cover)
+        risk = rule.risk(estimates, cover)
         order = risk >= self._order_risk
         replace = estimates["stage"] == FAILED
         if self._plans:
             healthy = estimates["stage"] == HEALTHY
             order |= healthy & (estimates["age_s"] + cover >= self._retirement_s)
-            rows = np.flatnonzero(~order & ~healthy & self._may_pay(estimates, cover, step, risk))
+            rows = np.flatnonzero(~order & ~healthy & rule.may_pay(estimates, cover, step, risk))
             if len(rows):
-                order[rows] = self._pays(estimates[rows], cover[rows], step[rows], risk[rows])
+                order[rows] = rule.urgency(estimates[rows], cover[rows], step[rows], risk[rows]) > 1
             until = self._part.notice_s + step
-            rows = np.flatnonzero(~replace & self._may_pay(estimates, until, step, risk, cover))
+            possible = (until > cover) | rule.may_pay(estimates, until, step, risk)
+            rows = np.flatnonzero(possible & ~replace)
             if len(rows):
-                replace[rows] = self._due(estimates[rows], step[rows])
+                replace[rows] = rule.due(estimates[rows], step[rows])
         actions = order.astype(np.uint8) * np.uint8(ORDER)
         actions[replace] = REPLACE
         return actions
@@ -157,49 +160,5 @@ class Adviser:
         replace_s[rows] = np.maximum(median_s - margin_s, replace_s[rows])
         return replace_s
 
-    def _due(self, estimates: Rows, step: Floats) -> Flags:
-        """Whether to call the crew now rather than at the next reading."""
-        until = self._part.notice_s + step
-        risk = self._risk(estimates, until)
-        due = self._may_pay(estimates, until, step, risk)
-        if due.any():
-            due[due] = self._pays(estimates[due], until[due], step[due], risk[due])
-        return due
-
-    def _pays(self, estimates: Rows, until: Floats, step: Floats, risk: Floats) -> Flags:
-        """Whether replacing one `step` before `until` has the lower cost rate of the two."""
-        terms, sooner = self._at_hand, np.maximum(until - step, 0.0)
-        before = self._risk(estimates, sooner)
-        extra = terms.failure - terms.planned
-        gained = (until - sooner) * (1 - (before + risk) / 2) * (terms.planned + extra * before)
-        lost = extra * (risk - before) * (estimates["age_s"] + sooner)
-        return np.asarray((lost > gained) | (before >= 0.5))
-
-    def _may_pay(
-        self,
-        estimates: Rows,
-        until: Floats,
-        step: Floats,
-        risk: Floats,
-        risk_at: Floats | None = None,
-    ) -> Flags:
-        """False where `risk` is too small for `_pays` to hold. A later risk bounds an earlier."""
-        terms = self._at_hand
-        lost = (terms.failure - terms.planned) * risk * (estimates["age_s"] + until)
-        possible: Flags = (lost > terms.planned * np.minimum(step, until) / 2) | (risk >= 0.5)
-        return possible if risk_at is None else possible | (until > risk_at)
-
-    def _retirement(self, new: Rows) -> float:
-        """The age at which a part that stays healthy is replaced all the same, if ever."""
-        if not self._plans or new["stage"][0] != HEALTHY:
-            return np.inf
-        aged = np.repeat(new, 3000)
-        aged["age_s"] = np.linspace(0, 3 * self._typical_s, len(aged))
-        due = self._due(aged, self._step(np.zeros(len(aged))))
-        return float(aged["age_s"][due.argmax()]) + self._part.notice_s if due.any() else np.inf
-
     def _step(self, interval_s: Floats) -> Floats:
         return np.where(interval_s > 0, interval_s, 1e-4 * self._typical_s)
-
-    def _risk(self, estimates: Rows, seconds: Floats) -> Floats:
-        return self._tracker.life(estimates).cdf(seconds[:, None])[:, 0]

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import ORDER, REPLACE, RUN
 from sparecast.models.spares.advice import Adviser
+from sparecast.models.spares.swap_rule import REPRIEVE
 from support.stock import DAY, part_of, passage, worn
 from support.wear import TEXTBOOK, follow, linear, model_of
 
@@ -55,7 +56,7 @@ def test_actions_agree_with_the_dates(policy, costs):
     assert (order_s + 30 <= replace_s + 1e-9).all()
     assert (order_s[:ordered] > 0).all()
     assert (replace_s[:called] >= 5 + 1).all()
-    assert replace_s[called - 1] < 5 + 2.1
+    assert (replace_s[: called - 2] > 5 + 1).all() and replace_s[called - 1] < 5 + 2
     assert replace_s[called] == 5
 
 
@@ -64,7 +65,10 @@ def test_the_screen_hides_no_replacement_that_pays():
     distance, age = rng.uniform(8, 40, 2000), 10 ** rng.uniform(1, 5, 2000)
     actions = advise(part_of(MODEL, SWAP, **TIMES), worn(MODEL, 300 - distance, age_s=age))[0]
     now, later = (passage(t, distance, 1, 1.5) for t in (5, 6))
-    ratio = (25 + 75 * later) / (age + 6 - (now + later) / 2) / ((25 + 75 * now) / (age + 5))
+    median = stats.invgauss.median(1.5 / distance, scale=distance**2 / 1.5)
+    gain = 1 - (now + later) / 2
+    gain *= 1 + REPRIEVE * np.clip(median - 6, 0, age) / 6
+    ratio = (25 + 75 * later) / (age + 5 + gain) / ((25 + 75 * now) / (age + 5))
     assert 200 < (ratio > 1).sum() < 1800
     assert ((actions == REPLACE) == (ratio > 1)).all()
 

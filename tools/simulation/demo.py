@@ -1,5 +1,6 @@
 """The demo: a simulated plant that does as the pipeline says, watched from the output topics."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -34,7 +35,7 @@ from .wear import DAY_S
 
 MACHINES, DAYS = 60, 90
 _FRAME_S, _OVERTIME_S = 0.2, 15.0
-_LINE_EVERY_DAYS = 10
+_FIRST_DAYS, _LINE_EVERY_DAYS = 3, 10
 
 
 def run_demo(folder: Path, show_s: float) -> None:
@@ -134,9 +135,11 @@ def _watch(live: LivePlant, show_s: float, route: str) -> list[Output]:
 
 def _in_time(live: LivePlant, show_s: float) -> Iterator[list[Output]]:
     """The plant's run. A computer that cannot keep up shows fewer days."""
-    deadline = time.monotonic() + show_s + _OVERTIME_S
+    deadline = math.inf
     for arrived in live.run(round(DAYS * DAY_S / STEP_S), DAYS * DAY_S / show_s):
         yield arrived
+        if _day(live) >= _FIRST_DAYS:  # before then the worker may still be compiling
+            deadline = min(deadline, time.monotonic() + show_s + _OVERTIME_S)
         if time.monotonic() > deadline and _day(live) >= _LINE_EVERY_DAYS:
             break
     yield from live.catch_up()
@@ -154,7 +157,7 @@ def _draw(display: Live, seen: Gathered, live: LivePlant, route: str) -> None:
         f"{counts['reading']:,} readings, {words.count(counts['removed'], 'planned swap')}, "
         f"{words.count(counts['failed'], 'failure')}. Ctrl-C stops everything."
     )
-    display.update(demo_screen.screen(seen, heading, footing, out.height), refresh=True)
+    display.update(demo_screen.screen(seen, heading, footing, out.size), refresh=True)
 
 
 def _tell(seen: Gathered, arrived: list[Output], day: int, told_day: int) -> int:

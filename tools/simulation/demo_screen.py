@@ -1,12 +1,12 @@
 """What the demo shows while it runs. All of it is drawn from the pipeline's output records."""
 
 import math
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
 from rich import box
-from rich.console import Group, RenderableType
-from rich.padding import Padding
+from rich.console import ConsoleDimensions, Group, RenderableType
 from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
@@ -24,13 +24,15 @@ _LOOKS = {  # each state has a shape as well as a colour
     "replace": ("■", "bold red"),
     "idle": ("○", "dim"),
 }
-_TREND_DAYS = 20
-_FIXED_ROWS = 16
+_TREND_DAYS = 18
+_FIXED_ROWS = 13
+_REASON_LENGTH = 220
 
 
-def screen(seen: Gathered, heading: Text, footing: str, height: int) -> RenderableType:
-    """Machines, forecast and orders, in about so many rows."""
-    room = max(height - _FIXED_ROWS, 5)
+def screen(seen: Gathered, heading: Text, footing: str, size: ConsoleDimensions) -> RenderableType:
+    """Machines, forecast and orders, to fit a terminal of this size."""
+    reason_rows = math.ceil(_REASON_LENGTH / size.width)
+    room = max(size.height - _FIXED_ROWS - reason_rows, 5)
     orders = sorted(seen.orders.values(), key=lambda order: order.time, reverse=True)
     order_rows = min(max(room // 3, 2), 6)
     ranked = seen.by_urgency()
@@ -42,8 +44,9 @@ def screen(seen: Gathered, heading: Text, footing: str, height: int) -> Renderab
         _rule("Forecast"),
         *(_forecast(stock.latest) for stock in seen.stock.values()),
         _rule("Orders"),
-        _orders(orders[:order_rows]),
-        Padding(Text(footing, style="dim", no_wrap=True, overflow="ellipsis"), (1, 0, 0, 0)),
+        _orders(orders[:order_rows], order_rows),
+        _reason(orders[0].reason if orders else "", size.width, reason_rows),
+        Rule(Text(footing), align="left", style="dim"),
     )
 
 
@@ -85,7 +88,7 @@ def _urgent(machines: Sequence[Machine]) -> Table:
     table = Table(box=None, pad_edge=False, header_style="dim")
     table.add_column("Most urgent", no_wrap=True)
     table.add_column("Vibration, mm/s", no_wrap=True)
-    table.add_column("Life left (5–95 %)", no_wrap=True, width=23)
+    table.add_column("Life left (5–95 %)", no_wrap=True, width=21)
     table.add_column("Advice", no_wrap=True)
     for machine in machines:
         health = machine.latest
@@ -126,7 +129,7 @@ def _advice(health: Health) -> Text:
     if health.action == "replace":
         return Text(f"replace {when}", style="bold red")
     if health.action == "order":
-        return Text("have a spare", style="yellow")
+        return Text(f"order; swap {when}" if health.replace_at else "order", style="yellow")
     return Text("run")
 
 
@@ -144,9 +147,7 @@ def _forecast(demand: Demand) -> RenderableType:
     return Group(Text(f"{plain(demand.part)}: {outlook(demand)}"), bars, counts)
 
 
-def _orders(orders: Sequence[Order]) -> RenderableType:
-    if not orders:
-        return Text("None so far.", style="dim")
+def _orders(orders: Sequence[Order], rows: int) -> Table:
     table = Table(box=box.SIMPLE, show_header=False, show_edge=False, pad_edge=False, padding=0)
     table.add_column(justify="right", no_wrap=True, width=6)
     table.add_column(no_wrap=True, style="cyan", min_width=15)
@@ -160,4 +161,12 @@ def _orders(orders: Sequence[Order]) -> RenderableType:
             f"by {day(order.needed_by)}",
             f"at risk: {plain(', '.join(order.at_risk[:6]))}" if order.at_risk else "",
         )
-    return Group(table, Text(plain(orders[0].reason), style="italic"))
+    for _ in range(rows - len(orders)):
+        table.add_row()
+    return table
+
+
+def _reason(reason: str, width: int, rows: int) -> Text:
+    """Always so many rows, so that the screen stands still."""
+    lines = textwrap.wrap(plain(reason), width, max_lines=rows, placeholder=" …")
+    return Text("\n".join(lines + [""] * (rows - len(lines))), style="italic")

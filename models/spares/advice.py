@@ -57,7 +57,7 @@ class Adviser:
         """What to do at each of these readings. Most need one value of the life distribution."""
         rule, step = self._rule, self._step(interval_s)
         # Orders go out only at reviews, so look as far as the next chance to order.
-        cover = self._part.lead_time_s + np.maximum(self._part.review_every_s, interval_s)
+        cover = self._part.lead_time_s + np.maximum(self._part.review_every_s, step)
         risk = rule.risk(estimates, cover)
         order = risk >= self._order_risk
         replace = estimates["stage"] == FAILED
@@ -161,4 +161,6 @@ class Adviser:
         return replace_s
 
     def _step(self, interval_s: Floats) -> Floats:
-        return np.where(interval_s > 0, interval_s, 1e-4 * self._typical_s)
+        """The time to the next reading. One long gap must not condemn a part that is half worn."""
+        step = np.where(interval_s > 0, interval_s, 1e-4 * self._typical_s)
+        return np.minimum(step, 0.1 * self._typical_s)

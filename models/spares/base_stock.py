@@ -27,9 +27,9 @@ def say_cover(forecast: Forecast, level: int) -> str:
     expected = (
         f"the chance of needing a spare is {say_chance(forecast.beyond(0))}"
         if mean < 0.95
-        else f"expected demand is {round(mean, 1):,.10g}"
+        else f"expected demand is {round(mean, 1 if mean < 100 else 0):,.10g}"
     )
-    known = int((forecast.due_s <= forecast.horizon_s).sum())
+    known = int(((forecast.due_s <= forecast.horizon_s) & (forecast.risk == 1)).sum())
     if known:
         expected += f", with {say_count(known, 'machine')} down or due for replacement"
     return (

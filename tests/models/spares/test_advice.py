@@ -79,6 +79,12 @@ def test_sparser_readings_call_the_crew_sooner():
     assert seldom < often - 10
 
 
+def test_one_long_gap_does_not_condemn_a_half_worn_part():
+    actions, _, replace_s = advise(part_of(MODEL, SWAP), worn(MODEL, [150.0], age_s=150), 150.0)
+    assert actions[0] != REPLACE
+    assert 100 < replace_s[0] < 150
+
+
 @pytest.mark.parametrize("costs", [{}, {"planned": 50, "failure": 50}, {"failure": 50}])
 def test_with_nothing_to_gain_a_part_runs_until_it_fails(costs):
     _, _, estimates = follow(MODEL, np.arange(1.0, 302.0), np.arange(1.0, 302.0))

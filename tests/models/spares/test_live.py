@@ -9,7 +9,7 @@ from sparecast.models.stages.pipeline import Pipeline, plant_for
 from sparecast.schemas.part import Costs
 from sparecast.schemas.times import SECOND, parse_time
 from support.stock import DAY
-from support.wear import linear
+from support.wear import BEARING, TEXTBOOK, linear, model_of
 
 START, LEAD, NOTICE, STEP = 1_800_000_000, 20, 6, 2
 MODEL = linear(threshold=150.0, drift=(1.0, 0.04), diffusion=1.0)
@@ -77,3 +77,34 @@ def test_the_stopping_rule_fixes_the_dates_and_keeps_to_them():
         assert 0 <= seconds(called.replace_at) - NOTICE - seconds(called.time) < STEP
         assert seconds(called.time) - seconds(health[first].time) > 5 * STEP
         assert len(orders) == 1
+
+
+BEARING_WEAR = {key: BEARING[key] for key in TEXTBOOK}
+MODELS = {
+    "onset": model_of(BEARING),
+    "level-crossing": model_of(BEARING_WEAR, life="level-crossing"),
+    "no diffusion": model_of(BEARING_WEAR, diffusion=0.0),
+    "no-updating": model_of(BEARING_WEAR, kind="no-updating"),
+    "weibull": model_of(BEARING_WEAR, kind="weibull", weibull={"shape": 4.0, "scale": 11.0}),
+    "neural": model_of(BEARING_WEAR, kind="neural", neural={"window": 8}),
+}
+
+
+@pytest.mark.parametrize("policy", ["base-stock", "optimal", "spot", "sequential", "joint"])
+@pytest.mark.parametrize("name", MODELS)
+def test_every_policy_buys_a_spare_before_the_failure_under_every_model(name, policy):
+    costs = Costs(unit=10, planned=25, failure=100, holding_per_day=1, shortage_per_day=50)
+    times = {"lead_time_s": DAY, "review_every_s": DAY, "notice_s": DAY / 4}
+    pipeline = Pipeline(plant_for(MODELS[name], policy=policy, costs=costs, periods=3, **times))
+    days = np.arange(60) / 6
+    rms = 0.5 * np.exp(0.18 * days + np.random.default_rng(0).normal(0, 0.02, 60))
+    readings = [
+        {"machine": "m", "time": START + round(day * DAY), "features": {"rms": value}}
+        for day, value in zip(days.tolist(), rms.tolist(), strict=True)
+    ]
+    out = pipeline.feed(json.dumps(readings).encode())
+    out.absorb(pipeline.tick())
+    assert [(order.policy, order.quantity) for order in out.orders] == [(policy, 1)]
+    assert seconds(out.orders[0].needed_by) <= 10 * DAY
+    assert any(record.action == "replace" for record in out.health)
+    assert all(sum(demand.pmf) == pytest.approx(1) for demand in out.demand)

@@ -76,7 +76,9 @@ def price_policies(
                     f"Pricing {part.name}, fold {done + 1} of {len(splits)}", done / len(splits)
                 )
             fitted = fit(training, model=model, signal=signal, threshold=threshold)
-            refitted = replace(part, model=fitted, machines=("*",), max_gap_s=SELDOM_S)
+            refitted = replace(
+                part, model=fitted, machines=_positions(machines), max_gap_s=SELDOM_S
+            )
             entrants = [pipeline_entrant(refitted, name) for name in names]
             entrants += baseline_entrants(refitted, machines, training)
             tables.append([totals_by_unit(refitted, test, machines, e) for e in entrants])
@@ -97,7 +99,7 @@ def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: En
     totals are the mean over its plays, which gives a short life no more weight than a long one.
     """
     lives = RecordedLives(units, feature_names(part.model), machines, _step_s(part, units))
-    floor = floor_for(part, numbered("position-", machines), lives, START)
+    floor = floor_for(part, _positions(machines), lives, START)
     book = Book(floor, part, entrant.name == FORESIGHT)
     # The first parts come out at random ages, or all machines would wear in step.
     floor.swap_at[:] = (
@@ -122,6 +124,10 @@ def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: En
         f"part {part.name!r}: {entrant.name} left machines without a spare for good; "
         "check the costs, or give `emergency` so that a spare can be bought at once"
     )
+
+
+def _positions(machines: int) -> tuple[str, ...]:
+    return tuple(numbered("position-", machines))
 
 
 def _step_s(part: Part, units: Sequence[Unit]) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...models.arrays import Floats
+from ...schemas.errors import InputError
 from ...schemas.times import say_duration
 from .book import CYCLE, SHARED, Book, Column
 from .comparison import PartCosts, measure
@@ -16,6 +17,7 @@ from .site import Site, floor_for
 
 BLOCKS = 24
 TUNING_LIVES = 200
+READINGS_IN_A_LIFE = (5, 50_000)
 Progress = Callable[[str, float | None], None]
 
 
@@ -24,6 +26,13 @@ def compare(
 ) -> PartCosts:
     """Run the part's policies and every baseline for so long, after a warm-up."""
     part, machines = site.part, len(site.names)
+    life_s = site.wear.typical_life_s
+    if not READINGS_IN_A_LIFE[0] <= life_s / site.step_s <= READINGS_IN_A_LIFE[1]:
+        most, least = (say_duration(life_s / count) for count in READINGS_IN_A_LIFE)
+        raise InputError(
+            f"--every: for part {part.name!r}, which lasts about {say_duration(life_s)}, a "
+            f"comparison needs from {least} to {most} between readings"
+        )
     training = training_units(site.wear, site.step_s, TUNING_LIVES)
     entrants = [pipeline_entrant(part, name) for name in policies_to_price(part, policies)]
     entrants += baseline_entrants(part, machines, training)

@@ -19,10 +19,12 @@ def print_comparison(comparison: Comparison) -> None:
         out.print(Text(f"\n{source}: {plain(part.part)}, {machines}", style="bold"))
         if part.policies:
             out.print(_table(part))
-            out.print("Under each figure is its 95 % confidence interval. Failures and stock-outs")
-            out.print("are shares of all replacements.\n")
+            legend = (
+                "Under each figure: its 95 % interval. Failures, stock-outs: % of replacements."
+            )
+            out.print(Text(f"{legend}\n", style="dim"))
         for line in _verdicts(part):
-            out.print(line)
+            out.print(line, soft_wrap=True)
         for row in part.policies:
             if row.settings:
                 out.print(Text(f"  {row.policy}: {row.settings}", style="dim"))
@@ -80,7 +82,7 @@ def _verdicts(part: PartCosts) -> list[str]:
         if found and row.baseline and row.policy not in (POISSON, FORESIGHT):
             clear = "" if found.high < 1 or found.low > 1 else ": no clear difference"
             lines.append(
-                f"{part.policies[0].policy} costs {found.value:.2f} times as much as {row.policy} "
+                f"{part.policies[0].policy} costs {found.value:.2f} × {row.policy} "
                 f"({found.low:.2f}–{found.high:.2f}){clear}"
             )
     return lines

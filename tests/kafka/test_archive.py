@@ -91,7 +91,9 @@ def test_it_outlives_retention_and_says_what_it_missed(connection, tmp_path):
 def test_the_plant_file_names_the_tag_and_bad_messages_are_kept(connection, tmp_path):
     send(connection, "readings", [b"v,asset=m n=1 1772352000", b"{"])
     plant = write_plant(tmp_path, '[input]\nmachine_tag = "asset"')
-    assert "1 record could not" in archive(connection, tmp_path / "kept", "--plant", plant).stderr
+    options = ("--plant", plant, "--part", "bearing")
+    assert "1 record could not" in archive(connection, tmp_path / "kept", *options).stderr
+    assert "give --part bearing" in archive(connection, tmp_path / "kept", status=2).stderr
     assert numbers_in(tmp_path / "kept") == [1]
     assert [row["original"] for row in archived(tmp_path / "kept", "_unread")] == [b"{"]
 

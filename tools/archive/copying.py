@@ -8,6 +8,7 @@ from typing import Any
 from kafka import TopicPartition
 
 from ...schemas.errors import InputError
+from ...schemas.plant import Plant
 from ...streams import clients
 from ...streams.settings import INPUTS, Connection
 from ...streams.topics import Topic, describe
@@ -31,12 +32,12 @@ def copy_topics(
     connection: Connection,
     topics: dict[str, Topic],
     archive: Archive,
-    machine_tag: str,
+    plant: Plant | None,
     warn: Callable[[str], None],
     show: Callable[[str, float | None], None],
 ) -> Sorter:
     """Archive what is new. The sorter that is returned has the counts."""
-    sorter = Sorter(machine_tag, archive.write)
+    sorter = Sorter(archive.write, plant, archive.part)
     keys = {name: f"{name}/{topic.edition}" for name, topic in topics.items()}
     partitions = [TopicPartition(n, p) for n, t in topics.items() for p in range(t.partitions)]
     for name, key in keys.items():

@@ -17,8 +17,9 @@ from ...schemas.codecs import arrow
 from ...schemas.codecs.fields import name_of, number_of, record_from
 from ...schemas.codecs.messages import decode_piece, split
 from ...schemas.errors import Refusal
-from ...schemas.inputs import Reading, Record
+from ...schemas.inputs import Reading, Record, StockEvent
 from ...schemas.limits import MAX_NAME_LENGTH
+from ...schemas.plant import Plant
 from .buffers import EVENTS, MOST_FEATURES, UNREAD, WAVEFORMS, ReadingBuffer, RowBuffer
 
 UNREAD_FOLDER = "_unread"  # so named that `fit` passes over it
@@ -27,12 +28,22 @@ _NOT_FEATURES = ("machine", "time", "event", "part", "id", "sample_rate", "wavef
 
 
 class Sorter:
-    """Hands tables to `write(kind, table)`. Every record ends up in exactly one of them."""
+    """Hands tables to `write(kind, table)`. A record ends up in exactly one of them.
 
-    def __init__(self, machine_tag: str, write: Callable[[str, pa.Table], None]) -> None:
+    With `part`, the records of the plant's other machines and parts are passed over.
+    """
+
+    def __init__(
+        self,
+        write: Callable[[str, pa.Table], None],
+        plant: Plant | None = None,
+        part: str | None = None,
+    ) -> None:
+        plant = plant or Plant(parts={})
+        self._part, self._find = part, lru_cache(maxsize=2**16)(plant.part_finder())
         self.rows: Counter[str] = Counter()  # written, by kind
         self.refusals: dict[str, str] = {}  # the first detail of each reason
-        self._tag, self._write = machine_tag, write
+        self._tag, self._write = plant.input.machine_tag, write
         self._readings = ReadingBuffer(partial(self._put, "readings"))
         self._waveforms = RowBuffer(WAVEFORMS, partial(self._put, "waveforms"))
         self._events = RowBuffer(EVENTS, partial(self._put, "events"))
@@ -62,7 +73,15 @@ class Sorter:
         self._write(kind, table)
         self.rows[kind] += len(table)
 
+    def _wants(self, machine: str) -> bool:
+        return self._part is None or getattr(self._find(machine), "name", None) == self._part
+
     def _take_record(self, record: Record) -> None:
+        if isinstance(record, StockEvent):
+            if self._part not in (None, record.part):
+                return
+        elif not self._wants(record.machine):
+            return
         if not isinstance(record, Reading):
             return self._events.add(msgspec.structs.asdict(record))
         features = _numbers(record.features)
@@ -90,7 +109,7 @@ class Sorter:
                     self._refuse(refusal, message, json.dumps(row).encode())
 
     def _take_columns(self, table: pa.RecordBatch) -> Flags:
-        """Take the rows that hold nothing but a name, a time and numbers, and say which."""
+        """Deal with the rows that hold nothing but a name, a time and numbers, and say which."""
         columns = dict(zip(table.schema.names, table.columns, strict=True))
         times, names = arrow.instants(columns.pop("time")), columns.pop("machine", None)
         if names is None or names.type != pa.string() or len(columns) > MOST_FEATURES:
@@ -105,10 +124,13 @@ class Sorter:
                 features[name] = column.to_numpy(zero_copy_only=False).astype(np.float64)
                 any_number |= np.isfinite(features[name])
         plain &= any_number
-        if plain.any():
-            chosen = {name: column[plain] for name, column in features.items()}
+        kept = plain.copy()
+        if self._part is not None:
+            kept[plain] = [self._wants(machine) for machine in machines[plain]]
+        if kept.any():
+            chosen = {name: column[kept] for name, column in features.items()}
             chosen = {name: column for name, column in chosen.items() if np.isfinite(column).any()}
-            self._readings.extend(machines[plain].tolist(), times[plain], chosen)
+            self._readings.extend(machines[kept].tolist(), times[kept], chosen)
         return plain
 
     def _refuse(self, refusal: Refusal, message: Message, original: bytes) -> None:

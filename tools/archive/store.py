@@ -28,14 +28,18 @@ class _Manifest(_Versioned):
     files: int = 0  # ever written; the next one takes this number
     positions: Positions = {}
     latest: list[str] = []  # the last commit's files, which may still be drafts
+    part: str | None = None  # if it holds one part's records only
 
 
 class Archive:
     """Files that are written stay hidden until `commit`."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._manifest = _load(folder)
+    def __init__(self, folder: Path, part: str | None) -> None:
+        self.folder, self.part = folder, part
+        self._manifest = _load(folder, part)
+        if (held := self._manifest.part) != part:
+            cure = "leave --part out" if held is None else f"give --part {held}"
+            raise InputError(f"{folder}: was begun for other machines; {cure}, or another --out")
         self._written: list[str] = []
         (folder / _DRAFTS).mkdir(exist_ok=True)
         self._publish()
@@ -63,7 +67,8 @@ class Archive:
         moves the drafts into place.
         """
         files = self._manifest.files + len(self._written)
-        self._manifest = _Manifest(FORMAT, files, self.positions | positions, self._written)
+        positions = self.positions | positions
+        self._manifest = _Manifest(FORMAT, files, positions, self._written, self.part)
         self._written = []
         draft = self._draft(MANIFEST)
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(self._manifest)) + b"\n")
@@ -85,7 +90,7 @@ class Archive:
 
 
 @contextmanager
-def open_archive(folder: Path) -> Iterator[Archive]:
+def open_archive(folder: Path, part: str | None = None) -> Iterator[Archive]:
     """The archive in a folder, made if there is none, and locked against other runs."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; an archive is a folder, so choose another --out")
@@ -95,16 +100,16 @@ def open_archive(folder: Path) -> Iterator[Archive]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another `sparecast archive` is writing here") from None
-        yield Archive(folder)
+        yield Archive(folder, part)
 
 
-def _load(folder: Path) -> _Manifest:
+def _load(folder: Path, part: str | None) -> _Manifest:
     path = folder / MANIFEST
     cure = "restore it from a backup, or choose an empty folder for --out"
     if not path.exists():
         if any(folder.rglob("*.parquet")):
             raise InputError(f"{folder}: holds Parquet files but no {MANIFEST}; {cure}")
-        return _Manifest(FORMAT)
+        return _Manifest(FORMAT, part=part)
     try:
         found = msgspec.json.decode(path.read_bytes(), type=_Versioned).format
         if found > FORMAT:

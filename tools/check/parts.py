@@ -9,8 +9,8 @@ from ...models.degradation.registry import tracker_for
 from ...models.signals.bearing import DEFECTS
 from ...models.signals.combine import feature_names
 from ...models.spares import economics
-from ...models.spares.advice import CRITICAL
 from ...models.spares.demand import new_part
+from ...models.spares.economics import CRITICAL
 from ...schemas.errors import InputError
 from ...schemas.part import Costs, Part
 from ...schemas.plant import Plant, matcher

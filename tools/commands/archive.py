@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...schemas.errors import InputError
 from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..terminal import err, out, plain, progress
@@ -22,8 +23,12 @@ def command(
         typer.Option(
             metavar="FILE",
             envvar="SPARECAST_PLANT",
-            help="Needed only if it sets machine_tag, for Telegraf's messages.",
+            help="Needed for --part, or if it sets machine_tag.",
         ),
+    ] = None,
+    part: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Keep only this part's machines, to fit its model."),
     ] = None,
 ) -> None:
     """Add the new readings and events in Kafka to a folder of Parquet files that `fit` reads.
@@ -32,7 +37,8 @@ def command(
 
     Example: sparecast archive --out history --broker 127.0.0.1:9092
     """
-    from ...schemas.plant import Input, load_plant
+    from ...schemas.plant import load_plant
+    from ...schemas.strict import nearest
     from ..archive.copying import copy_topics, input_topics
     from ..archive.sorter import UNREAD_FOLDER
     from ..archive.store import open_archive
@@ -41,11 +47,15 @@ def command(
     def warn(text: str) -> None:
         err.print(plain(f"warning: {text}"), soft_wrap=True)
 
-    tag = (load_plant(plant).input if plant else Input()).machine_tag
+    loaded = load_plant(plant) if plant else None
+    if part is not None and loaded is None:
+        raise InputError("--part needs --plant, which lists the part's machines")
+    if part is not None and loaded and part not in loaded.parts:
+        raise InputError(f"--part: {plant} has no part {part!r}; {nearest(part, loaded.parts)}")
     connection = Connection(broker, prefix)
     topics = input_topics(connection)
-    with open_archive(folder) as archive, progress() as show:
-        sorter = copy_topics(connection, topics, archive, tag, warn, show)
+    with open_archive(folder, part) as archive, progress() as show:
+        sorter = copy_topics(connection, topics, archive, loaded, warn, show)
     if unread := sorter.rows[UNREAD_FOLDER]:
         warn(f"{count(unread, 'record')} could not be read; see {folder / UNREAD_FOLDER}")
         for reason, detail in sorter.refusals.items():

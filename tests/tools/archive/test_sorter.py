@@ -8,20 +8,21 @@ import pytest
 
 from sparecast.models.stages.extract import LocalMessage
 from sparecast.schemas.codecs.arrow import to_ipc
+from sparecast.schemas.plant import Input, Plant, load_plant
 from sparecast.tools.archive import buffers
 from sparecast.tools.archive.sorter import Sorter
 from sparecast.tools.archive.store import open_archive
 from sparecast.tools.files.options import ReadOptions
 from sparecast.tools.files.units import read_units
-from support.deployment import archived
+from support.deployment import archived, write_plant
 
 T = 1772352000
 AT = datetime.fromtimestamp(T, UTC)
 
 
-def store(folder, *values, tag="machine"):
+def store(folder, *values, plant=None, part=None):
     with open_archive(folder) as archive:
-        sorter = Sorter(tag, archive.write)
+        sorter = Sorter(archive.write, plant, part)
         for offset, value in enumerate(values):
             value = value if isinstance(value, bytes | None) else json.dumps(value).encode()
             sorter.take(LocalMessage("in", 0, offset, None, value))
@@ -40,7 +41,7 @@ def test_every_format_gives_the_same_row(tmp_path):
         f'v,asset=m rms=0.1,Quality="OK (0x0)" {T}000000000\n'.encode() * 2,
         to_ipc(pa.record_batch({"machine": ["m"], "time": [AT], "rms": [0.1]})),
         to_ipc(pa.record_batch({"machine": ["m"], "time": [T], "rms": ["0.1"]})),
-        tag="asset",
+        plant=Plant(parts={}, input=Input(machine_tag="asset")),
     )
     assert archived(tmp_path, "readings") == [{"machine": "m", "time": AT, "rms": 0.1}] * 9
     assert not archived(tmp_path, "_unread")
@@ -82,6 +83,23 @@ def test_what_cannot_be_read_is_kept_and_spoils_nothing(tmp_path):
     assert unit.features["rms"].tolist() == [1]
 
 
+def test_one_part_keeps_the_records_that_the_worker_gives_it(tmp_path):
+    plant = load_plant(write_plant(tmp_path, seal='machines = ["p-1"]', belt='machines = ["p-*"]'))
+    names = ["p-1", "p-2", "fan"]
+    store(
+        tmp_path,
+        to_ipc(pa.record_batch({"machine": names, "time": [AT] * 3, "rms": [1.0, 2.0, 3.0]})),
+        [{"machine": name, "time": T, "rms": 2} for name in names],
+        [{"machine": name, "time": T, "event": "failed"} for name in names],
+        [{"part": name, "time": T, "event": "counted", "quantity": 1} for name in plant.parts],
+        plant=plant,
+        part="belt",
+    )
+    assert archived(tmp_path, "readings") == [{"machine": "p-2", "time": AT, "rms": 2}] * 2
+    events = archived(tmp_path, "events")
+    assert [row.get("machine") or row["part"] for row in events] == ["p-2", "belt"]
+
+
 def test_fit_gets_features_from_the_waveforms(tmp_path):
     wave = np.sin(np.arange(256) * 2 * np.pi / 16)
     common = {"machine": "m", "sample_rate": 1000, "features": {"heat": 40}}
@@ -104,7 +122,7 @@ def test_features_keep_names_that_mean_something_in_a_table(tmp_path, names):
 def test_a_table_stays_small_however_many_features_there_are(monkeypatch):
     monkeypatch.setattr(buffers, "BUFFER_BYTES", 2**16)
     tables = []
-    sorter = Sorter("machine", lambda _, table: tables.append(table))
+    sorter = Sorter(lambda _, table: tables.append(table))
     message = [{"machine": "m", "time": T, "features": {f"f{n}": n}} for n in range(500)]
     sorter.take(LocalMessage("in", 0, 0, None, json.dumps(message).encode()))
     sorter.flush()

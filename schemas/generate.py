@@ -92,7 +92,7 @@ def _closed(schema: Json) -> Json:
 
 def _plant_file() -> Json:
     """A `Part` is what is left after loading; the file names its model and spells durations."""
-    schema = _schema(Plant) | {"description": "The plant file, which is written in TOML."}
+    schema: Json = _schema(Plant) | {"description": "The plant file, which is written in TOML."}
     schema["properties"]["parts"]["minProperties"] = 1
     for name in _definitions([Model]):
         del schema["$defs"][name]

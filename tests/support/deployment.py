@@ -1,11 +1,14 @@
 """For the tests of the archive, the check and the deployment files."""
 
 import json
+import re
+import time
 
 from pyarrow import parquet
 
 from sparecast.streams import clients
 from sparecast.streams.topics import ensure_topics
+from support import ROOT
 
 MODEL = {
     "format": 1,
@@ -46,3 +49,18 @@ def archived(folder, kind):
     tables = map(parquet.read_table, sorted((folder / kind).glob("*.parquet")))
     rows = (row for table in tables for row in table.to_pylist(maps_as_pydicts="strict"))
     return [{name: value for name, value in row.items() if value is not None} for row in rows]
+
+
+def dockerfile(instruction):
+    """The arguments of each such instruction."""
+    text = (ROOT / "deploy" / "Dockerfile").read_text().replace("\\\n", " ")
+    return re.findall(rf"^{instruction} (.*)", text, re.MULTILINE)
+
+
+def until(condition, child, patience_s=300):
+    """Wait for something that a running `Child` should bring about."""
+    deadline = time.monotonic() + patience_s
+    while not condition():
+        assert child.process.poll() is None, child.last_words()
+        assert time.monotonic() < deadline, child.last_words()
+        time.sleep(0.5)

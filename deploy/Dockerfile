@@ -1,0 +1,29 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t sparecast:0.1.0 .
+
+# The full image has a compiler, for platforms on which a dependency has no wheel.
+FROM python:3.11-bookworm AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE py.typed __init__.py __main__.py ./
+COPY schemas schemas
+COPY models models
+COPY streams streams
+COPY tools tools
+RUN python -m venv /opt/sparecast \
+    && /opt/sparecast/bin/pip install --no-cache-dir -c constraints.txt ".[neural]"
+
+FROM python:3.11-slim-bookworm
+RUN useradd --uid 10001 --user-group --home-dir /data --no-create-home sparecast \
+    && install -d -o sparecast -g sparecast /data /cache
+COPY --from=build /opt/sparecast /opt/sparecast
+# Compiled code is kept in /cache. With a volume there, only the first start has to compile.
+ENV PATH=/opt/sparecast/bin:$PATH \
+    PYTHONUNBUFFERED=1 \
+    XDG_CACHE_HOME=/cache \
+    MPLCONFIGDIR=/cache/matplotlib \
+    SPARECAST_PLANT=/data/plant.toml \
+    SPARECAST_METRICS=0.0.0.0:9464
+USER 10001:10001
+WORKDIR /data
+EXPOSE 9464
+ENTRYPOINT ["sparecast"]
+CMD ["worker"]

@@ -39,7 +39,9 @@ class Critical:
         behind = new if len(new) else rows
         why = ""
         if len(behind):
-            why = self._say(pool, forecast, int(behind[0]))
+            # The stock that there is goes to the most urgent.
+            left_out = behind[np.isin(behind, rows[ledger.on_hand + ledger.on_order :])]
+            why = self._say(pool, forecast, int((left_out if len(left_out) else behind)[0]))
             if len(rows) > 1:
                 why += f". In all, {say_count(len(rows), 'machine')} each need a spare set aside"
         return Decision(len(rows), self._part.policy, why, behind.tolist())
@@ -47,14 +49,15 @@ class Critical:
     def _say(self, pool: Pool, forecast: Forecast, row: int) -> str:
         machine, due_s = pool.machines[row], forecast.due_s[row]
         if pool.stage[row] == FAILED:
-            return f"{machine} has failed and needs a spare now"
-        if due_s == 0:
-            return f"{machine} needs a spare now"
-        if due_s < np.inf:
+            state = "has failed and needs a spare now"
+        elif due_s == 0:
+            state = "needs a spare now"
+        elif due_s < np.inf:
             state = f"is due for replacement in {say_duration(due_s)}"
         else:
             chance, horizon = say_chance(forecast.risk[row]), say_duration(forecast.horizon_s)
             state = f"may fail within {horizon} (the chance is {chance})"
         lead_s = self._part.lead_time_s
         delivery = f", and delivery takes {say_duration(lead_s)}" if lead_s else ""
-        return f"{machine} {state}{delivery}"
+        late = ": expedite it if you can" if due_s < lead_s - self._part.review_every_s else ""
+        return f"{machine} {state}{delivery}{late}"

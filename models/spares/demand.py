@@ -14,7 +14,8 @@ from .pool import Pool
 UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
 NEGLIGIBLE = 1e-12
 SUREST = 1 - 1e-9
-MOST_REPEATS = 200  # of one machine within one horizon
+MOST_REPEATS = 1000  # of one machine within one horizon
+MOST_CELLS = 20_000_000  # machines times repeats
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Forecaster:
         risk[dated & ~moving] = 1.0
         columns = [risk]
         rows = np.flatnonzero(risk > NEGLIGIBLE)
-        while len(rows) and len(columns) < MOST_REPEATS:
+        while len(rows) and len(columns) < min(MOST_REPEATS, MOST_CELLS // len(risk)):
             nth = len(columns) + 1
             own = self._tracker.life(estimates[rows]).nth_failure(silent_s[rows] + horizon_s, nth)
             own = np.where(down[rows], 0.0, own / evidence[rows])

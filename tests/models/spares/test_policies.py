@@ -182,3 +182,12 @@ def test_a_critical_part_uses_stock_first_and_keeps_its_claim():
     assert ordered(life_number=[1, 0]) == []
     ledger.apply(StockEvent("bearing", 0, "cancelled", 1))
     assert ordered(life_number=[1, 0]) == [["m1"]]
+
+
+def test_an_order_that_comes_too_late_says_so_and_names_the_machine_left_without():
+    part = part_of(MODEL, SWAP, policy="joint", on_hand=1, lead_time_s=14 * DAY)
+    pool = pool_of(worn(MODEL, [0.0, 0.0]), action=ORDER, replace_in_s=[DAY, 8 * DAY])
+    (order,) = review(part, pool)[1]
+    assert order.reason.startswith(
+        "m1 is due for replacement in 8 days, and delivery takes 14 days: expedite"
+    )

@@ -16,7 +16,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 import faust
+import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer import fetcher
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, Message
@@ -52,9 +54,27 @@ class _Unparsed(faust.Schema):  # type: ignore[misc]
         return message.value
 
 
+class Record(msgspec.Struct, gc=False):
+    """A fetched message. aiokafka's own takes a tenth of the worker's time to make."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int  # ms
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes]]
+
+
+class _LightRecords(fetcher.PartitionRecords):  # type: ignore[misc]
+    def _consumer_record(self, tp: Any, raw: Any) -> Record:
+        return Record(tp[0], tp[1], raw.offset, raw.timestamp, raw.key, raw.value, raw.headers)
+
+
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     def _create_worker_consumer(self, transport: Any) -> Any:
         """Faust's own would read aborted transactions."""
+        fetcher.PartitionRecords = _LightRecords  # for the process, which has no other consumer
         session_ms = int(self.app.settings.session_timeout_s * 1000)
         return AIOKafkaConsumer(
             **self.app.connection.client_options(),

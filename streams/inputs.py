@@ -1,6 +1,7 @@
 """How much of each input partition to fetch, and which of it to process now."""
 
 import time
+from collections.abc import Iterable
 from operator import attrgetter
 
 from aiokafka import TopicPartition
@@ -13,7 +14,11 @@ from .merge import Merge
 _ROUND_MESSAGES = 20_000
 _HELD_BYTES = 2**20  # of one partition, beyond which no more of it is fetched
 _STALLED_S = 5.0  # a partition that brings nothing for so long no longer holds up the others
-_size = attrgetter("serialized_value_size")
+_value = attrgetter("value")
+
+
+def _size(records: Iterable[object]) -> int:
+    return sum(map(len, filter(None, map(_value, records))))
 
 
 class Rewound(Exception):
@@ -37,7 +42,7 @@ class Inputs:
         return {
             partition: self._share - len(records)
             for partition, records in held.items()
-            if len(records) < self._share and sum(map(_size, records)) < _HELD_BYTES
+            if len(records) < self._share and _size(records) < _HELD_BYTES
         }
 
     def release(self, fetched: Fetched) -> Records:

@@ -44,6 +44,8 @@ class _Calm(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if not record.name.startswith("aiokafka"):
             return True
+        if "GroupCoordinatorNotAvailableError" in record.getMessage():
+            return False  # a new cluster creates its offsets topic when first asked for it
         place, now = (record.pathname, record.lineno), time.monotonic()
         if now - self._last.get(place, -_REPEAT_S) < _REPEAT_S:
             return False

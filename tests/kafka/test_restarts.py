@@ -44,14 +44,16 @@ def test_a_crash_and_then_an_edit_forgets_no_machine_and_rewrites_no_id(rig, cha
     assert (newest["machines"], newest["stale"]) == (MACHINES, MACHINES - 5)
     for topic, records in before.items():
         assert records.items() <= rig.records(topic).items()
-    # Had the new file been in force all along, the machines would be just as old.
+    # The signal is judged as under the new file, and the machines are as old as under the old.
     health = rig.records("health")
     all_along = undisturbed(edited, rig.sent)["health"]
+    unedited = undisturbed(rig.plant, rig.sent)["health"]
     latest = [key for key, record in all_along.items() if record["time"] == newest["time"]]
     assert len(latest) == 5
     for key in latest:
-        for field in ("age_s", "signal", "threshold"):
+        for field in ("signal", "threshold"):
             assert health[key][field] == all_along[key][field]
+        assert health[key]["age_s"] == pytest.approx(unedited[key]["age_s"], abs=STEP_S)
 
 
 def test_an_input_topic_that_is_made_again_is_not_taken_for_a_replay(rig):

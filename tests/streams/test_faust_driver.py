@@ -16,6 +16,7 @@ from sparecast.streams.settings import Connection, WorkerSettings
 
 OVERRIDDEN = {
     faust_driver._Unparsed: ["loads_key", "loads_value"],
+    faust_driver._LightRecords: ["_consumer_record"],
     faust_driver._Thread: ["_create_worker_consumer"],
     faust_driver._Consumer: [
         "_new_consumer_thread",

@@ -13,8 +13,9 @@ NAMES = {"readings": "readings#1"}
 
 
 def log_of(timestamps, size=10):
+    value = bytes(size)
     return [
-        SimpleNamespace(offset=offset, timestamp=timestamp, serialized_value_size=size)
+        SimpleNamespace(offset=offset, timestamp=timestamp, value=value)
         for offset, timestamp in enumerate(timestamps)
     ]
 

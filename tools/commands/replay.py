@@ -19,6 +19,12 @@ def command(
     events: Annotated[
         Path | None, typer.Option(help="Its events, sent among the readings.")
     ] = None,
+    plant: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="SPARECAST_PLANT", help="Spell the features as this plant file's models do."
+        ),
+    ] = None,
     broker: Broker = DEFAULT_BROKER,
     prefix: Prefix = DEFAULT_PREFIX,
     arrow: Annotated[
@@ -40,6 +46,11 @@ def command(
     from ...streams.sender import Sender
     from ..files.feed import feed
 
+    if plant:
+        from ...schemas.plant import load_plant
+        from ..offline import features_of
+
+        read = read.expecting(features_of(load_plant(plant)))
     connection = Connection(broker, prefix)
     count = 0
     with progress() as show:

@@ -33,10 +33,10 @@ class Forecast:
         return float((self.pmf * np.arange(len(self.pmf))).sum())
 
     def level(self, probability: float) -> int:
-        """The least stock that covers demand with this probability."""
+        """The least stock that covers demand with this probability, and every need of today."""
         covered = np.cumsum(self.pmf)
-        wanted = min(max(probability, 1e-15), SUREST)
-        return min(int(np.searchsorted(covered, wanted)), len(covered) - 1)
+        level = min(int(np.searchsorted(covered, min(probability, SUREST))), len(covered) - 1)
+        return max(level, int((self.due_s == 0).sum()))
 
     def beyond(self, stock: int) -> float:
         """The chance that demand exceeds this stock."""

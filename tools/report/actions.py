@@ -24,9 +24,13 @@ def headline(orders: Orders, due: Sequence[Machine]) -> str:
 
 
 def orders_panel(orders: Orders) -> Html:
-    shown = [*orders.new[:MOST_SHOWN], *orders.awaited[: max(2 - len(orders.new), 0)]]
+    shown = [*orders.new[:MOST_SHOWN], *orders.awaited[: max(3 - len(orders.new), 0)]]
     rest = [*orders.new, *orders.awaited][len(shown) :]
-    items = (_order(order, new=place < len(orders.new)) for place, order in enumerate(shown))
+    # Older orders' reasons would only repeat the newest one's, with figures that are out of date.
+    items = (
+        _order(order, new=place < len(orders.new), explain=place < max(len(orders.new), 1))
+        for place, order in enumerate(shown)
+    )
     return tag(
         "section.panel",
         tag("h2", "Order", tag("small", "new, then those not yet received")),
@@ -59,25 +63,21 @@ def replacements_panel(ranked: Sequence[Machine], now: int) -> Html:
     )
 
 
-def _order(order: Order, new: bool) -> Html:
+def _order(order: Order, new: bool, explain: bool) -> Html:
     badge, state = ("span.badge.order", "order now") if new else ("span.badge", "on order")
+    what = tag("strong", _quantity(order), " × ", tag("bdi", order.part))
+    when = tag(badge, f"{state} · needed {moment(order.needed_by)}")
+    if not explain:
+        return tag("li", tag("div.line", what, when))
     unnamed = len(order.at_risk) - MOST_NAMED
-    return tag(
-        "li",
-        tag(
-            "div.line",
-            tag("strong", _quantity(order), " × ", tag("bdi", order.part)),
-            tag(badge, f"{state} · needed {moment(order.needed_by)}"),
-        ),
-        tag("p", order.reason),
-        tag(
-            "p.quiet",
-            f"Advised {moment(order.time)}",
-            " · at risk: " if order.at_risk else None,
-            ([tag("bdi.chip", name), " "] for name in order.at_risk[:MOST_NAMED]),
-            f"and {unnamed:,} more" if unnamed > 0 else None,
-        ),
+    detail = tag(
+        "p.quiet",
+        f"Advised {moment(order.time)}",
+        " · at risk: " if order.at_risk else None,
+        ([tag("bdi.chip", name), " "] for name in order.at_risk[:MOST_NAMED]),
+        f"and {unnamed:,} more" if unnamed > 0 else None,
     )
+    return tag("li", tag("div.line", what, when), tag("p", order.reason), detail)
 
 
 def _quantity(order: Order) -> str:

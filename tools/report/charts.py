@@ -34,7 +34,7 @@ def signal_chart(machine: Machine) -> Html:
             axes.axhline(health.threshold, color=RED, linewidth=1, dashes=(4, 3))
         if machine.onset is not None:
             axes.axvline(machine.onset / SECOND / DAY_S, color=AMBER, linewidth=1.2, dashes=(1, 2))
-        if len(known):
+        if np.isfinite(signal[-1]):
             axes.plot([now], known[-1:], "o", color=INK, markersize=3.5, zorder=4)
         if len(known) and health.stage != "failed" and np.isfinite(soon):
             _fan(axes, now, known, now + np.minimum([soon, median, late], 100 * ahead), health)

@@ -74,7 +74,8 @@ class Machine(Course[Health]):
             self.onset = time
 
     def _values(self, record: Health) -> tuple[float, ...]:
-        return (math.nan if record.signal is None else record.signal,)
+        # A stopped machine reads near zero, which says nothing about its wear.
+        return (math.nan if record.signal is None or record.stage == "idle" else record.signal,)
 
 
 class Stock(Course[Demand]):

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...schemas.part import Part
 from ...schemas.plant import fingerprint
 from ...schemas.records import Health
-from ...schemas.times import LATEST, SECOND, format_time
+from ...schemas.times import LATEST, SECOND
 from ..arrays import Floats, Ints, Rows
 from ..interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ..spares.advice import Adviser
@@ -51,7 +52,9 @@ class Bulletin:
         open_ = np.flatnonzero((notices["action"] != REPLACE) & (settled == 0))
         if len(open_):
             now = seen["now"][open_]
-            order_in_s, replace_in_s = adviser.schedule(estimates[open_], seen["interval_s"][open_])
+            order_in_s, replace_in_s = adviser.schedule(
+                estimates.take(open_), seen["interval_s"][open_]
+            )
             ordered = notices["action"][open_] == ORDER
             order_at[open_] = np.where(ordered, order_at[open_], _after(now, order_in_s))
             replace_at[open_] = _after(now, replace_in_s)
@@ -60,25 +63,25 @@ class Bulletin:
 
     def lives_s(self, rows: Ints, tracker: Tracker) -> Floats:
         """The quantiles of remaining life: 0 once failed, and infinite where there is none."""
-        lives = np.round(tracker.life(self.estimates[rows]).quantiles(QUANTILES), 3)
+        lives = np.round(tracker.life(self.estimates.take(rows)).quantiles(QUANTILES), 3)
         lives[self.notices["stage"][rows] == FAILED] = 0.0
         lives[self.notices["ended"][rows] == IDLE] = np.inf
         return lives
 
     def health(self, rows: Ints, lives_s: Floats, part: Part) -> list[Health]:
         """The health records of some rows."""
-        seen, notices = self.seen[rows], self.notices[rows]
-        columns = (
-            *(rows, seen["now"], seen["signal"], seen["flags"] & STUCK),
+        seen, notices = self.seen.take(rows), self.notices.take(rows)
+        numbers = (
+            *(seen["signal"], seen["flags"] & STUCK, np.round(self.estimates["age_s"][rows], 3)),
             *(notices[name] for name in ("sequence", "rewinds", "stage", "action")),
-            *(self.order_at[rows], self.replace_at[rows]),
-            *(np.round(self.estimates["age_s"][rows], 3), *lives_s.T),
+            *lives_s.T,
         )
+        times = map(_texts, (seen["now"], self.order_at[rows], self.replace_at[rows]))
+        machines, threshold = map(self.machines.__getitem__, rows.tolist()), part.model.threshold
         records = []
-        for values in zip(*(column.tolist() for column in columns), strict=True):
-            row, now, signal, stuck, sequence, rewinds, stage, action = values[:8]
-            order_at, replace_at, age_s, low, median, high = values[8:]
-            machine, time = self.machines[row], format_time(now)
+        for values in zip(machines, *times, *(column.tolist() for column in numbers), strict=True):
+            machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
+            sequence, rewinds, stage, action, low, median, high = values[7:]
             # A failure may share its time with a reading, and a wrong time may come round again.
             suffix = f"#{sequence}.{rewinds}" if rewinds else f"#{sequence}" if sequence else ""
             record = Health(
@@ -88,15 +91,15 @@ class Bulletin:
                 part=part.name,
                 stage=STAGES[stage],  # type: ignore[arg-type]
                 signal=signal if signal == signal else None,
-                threshold=part.model.threshold,
+                threshold=threshold,
                 sensor="stuck" if stuck else "ok",
                 age_s=age_s,
                 life_p05_s=low if low < math.inf else None,
                 life_p50_s=median if median < math.inf else None,
                 life_p95_s=high if high < math.inf else None,
                 action=ACTIONS[action],  # type: ignore[arg-type]
-                order_at=None if order_at == NEVER else format_time(order_at),
-                replace_at=None if replace_at == NEVER else format_time(replace_at),
+                order_at=order_at,
+                replace_at=replace_at,
             )
             records.append(record)
         return records
@@ -124,3 +127,13 @@ def _after(now: Ints, seconds: Floats) -> Ints:
     near = seconds < FARTHEST_ADVICE_S
     instants = now + np.floor(np.where(near, np.maximum(seconds, 0), 0)).astype(np.int64) * SECOND
     return np.where(near & (instants < LATEST), instants, NEVER)
+
+
+def _texts(instants: Ints) -> list[str | None]:
+    """`format_time` of each, at a fifth of its cost; None for NEVER."""
+    texts, known = np.full(len(instants), None), instants != NEVER
+    whole = instants % SECOND == 0
+    unit: Any
+    for unit, rows in (("s", known & whole), ("us", known & ~whole)):
+        texts[rows] = np.datetime_as_string(instants[rows].view("datetime64[us]"), unit, "UTC")
+    return list(texts)

@@ -22,7 +22,8 @@ NOTICE = np.dtype(
     [
         ("order_at", "<i8"),  # fixed once `action` has turned; NEVER before
         ("replace_at", "<i8"),
-        ("read", "<i8"),  # the time of the last reading
+        ("read", "<i8"),  # the time of the last reading among the `moments`
+        ("quiet_until", "<i8"),  # a reading before this is among them only if it has news
         ("published", "<i8"),  # of the last health record
         ("serial", "<i8"),  # reports to plan so far
         ("urgency_s", "<f4"),  # the median life last published
@@ -30,6 +31,7 @@ NOTICE = np.dtype(
         ("sequence", "<u4"),  # earlier health records with the time `published`
         ("rewinds", "<u4"),
         ("stage", "u1"),
+        ("estimated_stage", "u1"),  # the tracker's, whatever an event has imposed
         ("action", "u1"),
         ("ended", "u1"),  # the stage that an event imposed, or 0
         ("fixed", "u1"),  # `stop_updating` has fixed both dates, and they alone set the action
@@ -40,7 +42,7 @@ NOTICE = np.dtype(
 def new_notices(count: int) -> Rows:
     """The notices of machines never seen before."""
     notices = np.zeros(count, NOTICE)
-    for name in ("order_at", "replace_at", "read", "published"):
+    for name in ("order_at", "replace_at", "read", "quiet_until", "published"):
         notices[name] = NEVER
     notices["urgency_s"] = np.inf
     return notices

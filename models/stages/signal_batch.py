@@ -138,8 +138,13 @@ def _interleaved(rows: Rows) -> Ints:
 
     A producer that sets no key spreads one machine's readings over the partitions.
     """
-    order = np.lexsort((rows["position"], rows["source"]))
-    starts = np.flatnonzero(np.diff(rows["source"][order])) + 1
+    sources, positions = rows["source"].astype(np.int64), rows["position"].copy()
+    turns = np.diff(sources)
+    if ((turns > 0) | (turns == 0) & (np.diff(positions) > 0)).all():  # as a fetch gives them
+        order = np.arange(len(rows))
+    else:
+        order = np.lexsort((positions, sources))
+    starts = np.flatnonzero(np.diff(sources[order])) + 1
     if not len(starts):
         return order
     reached = [np.maximum.accumulate(times) for times in np.split(rows["time"][order], starts)]

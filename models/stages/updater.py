@@ -15,6 +15,7 @@ from .arrivals import Arrivals
 from .bulletin import Bulletin, model_tag, report_every
 from .fleet import Fleet
 from .frames import READING, Signals, partition_of
+from .moments import advise_every, moments
 from .notices import NOTICE, announce
 from .outputs import Outputs
 from .signal import Signal
@@ -35,6 +36,7 @@ class Updater:
             for seconds in (part.notice_s, part.publish_every_s, part.review_every_s)
         )
         self._periods = (notice, publish, report_every(part), review)
+        self._turns = np.array([advise_every(part), *self._periods[1:]])
 
     def take(self, frames: Sequence[Signals], out: Outputs) -> None:
         """Admit the rows, update each machine's model, and say what is new."""
@@ -58,10 +60,10 @@ class Updater:
         if len(seen):
             readings = int(np.count_nonzero(seen["kind"] == READING))
             out.counts.update(reading=readings, machine_event=len(seen) - readings)
-            estimates = fleet.tracker.track(fleet.states, *steps)
-            if len(estimates) > len(seen):
-                estimates = estimates.take(seen["step"])
-            self._announce(seen, estimates, out)
+            estimates, step = fleet.tracker.track(fleet.states, *steps), seen["step"]
+            news = (estimates[name][step].astype(np.uint8) for name in ("stage", "renewed"))
+            if len(chosen := moments(fleet.notices, seen, *news, self._turns)):
+                self._announce(seen.take(chosen), estimates.take(step[chosen]), out)
 
     def refresh(self, slots: Ints, out: Outputs) -> None:
         """Report machines again, because their model or part has changed."""

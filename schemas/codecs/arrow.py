@@ -16,6 +16,7 @@ from .fields import time_of
 NO_TIME = np.iinfo(np.int64).min
 _STREAM, _FILE = b"\xff\xff\xff\xff", b"ARROW1\0\0"
 _MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}
+_PLAIN_TYPES = {kind.id for kind in (pa.string(), pa.timestamp("us"), pa.float32(), pa.float64())}
 _UNIX_SIZES = {"s": (0, 1e11), "ms": (1e11, 1e14), "us": (1e14, 1e17), "ns": (1e17, 1e20)}
 
 
@@ -36,7 +37,7 @@ def from_ipc(payload: bytes) -> pa.RecordBatch:
     """The rows of a message, with text as plain strings. Raises `Refusal`."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise Refusal("too_large", f"a message has at most {MAX_MESSAGE_BYTES:,} bytes")
-    stream = payload.removeprefix(_FILE)
+    stream = pa.py_buffer(payload.removeprefix(_FILE))
     try:
         _check_size(sum(map(_unpacked_bytes, pa.ipc.MessageReader.open_stream(stream))))
         table = pa.ipc.open_stream(stream).read_all()
@@ -46,6 +47,8 @@ def from_ipc(payload: bytes) -> pa.RecordBatch:
             raise Refusal("empty", "the Arrow message has no rows")
         _check_size(8 * table.num_rows * table.num_columns)
         table.validate(full=True)
+        if _is_plain(table.schema) and len(batches := table.to_batches()) == 1:
+            return batches[0]
         columns = {
             field.name: column
             for field, column in zip(table.schema, table.columns, strict=True)
@@ -123,6 +126,13 @@ def instant_or_none(value: object) -> int:
         return time_of(value)
     except Refusal:
         return int(NO_TIME)
+
+
+def _is_plain(schema: pa.Schema) -> bool:
+    """Whether every column can be used as it is."""
+    names = schema.names
+    named = "time" in names and len({n for n in names if len(n) <= MAX_NAME_LENGTH}) == len(names)
+    return named and all(kind.id in _PLAIN_TYPES for kind in schema.types)
 
 
 def _is_text(kind: pa.DataType) -> bool:

@@ -1,0 +1,44 @@
+"""Readings per CPU-second: the worker against its peers and against itself, in turns."""
+
+from collections.abc import Callable, Iterator
+from statistics import median
+
+from .peers import PEERS, Contestant
+from .script import Script
+from .setting import Figure, Setting
+
+
+def throughput(setting: Setting) -> Iterator[Figure]:
+    """The worker with one reading a message and with many, and the other stream processors."""
+    script = Script(setting.workload.plant(setting.model), *setting.workload.tables())
+
+    def ours(batched: bool) -> float:
+        return script.readings / script.play(setting, batched).cpu_s[0]
+
+    runs: dict[str, Callable[[], float]] = {
+        "single": lambda: ours(batched=False),
+        "batched": lambda: ours(batched=True),
+    }
+    labels = {"single": "Sparecast, a reading a message", "batched": "Sparecast, Arrow messages"}
+    for entrant in PEERS:
+        if setting.has(entrant.package, f"vs_{entrant.key}"):
+            runs[entrant.key] = Contestant(setting, script, entrant).run
+            labels[entrant.key] = entrant.label
+    rates: dict[str, list[float]] = {key: [] for key in runs}
+    for number in range(setting.rounds):
+        for key, run in runs.items():
+            setting.show(f"Round {number + 1} of {setting.rounds}: {labels[key]}")
+            rates[key].append(run())
+
+    typical = {key: median(rounds) for key, rounds in rates.items()}
+    for entrant in PEERS:
+        ratio = typical["single"] / typical[entrant.key] if entrant.key in typical else None
+        yield Figure(f"vs_{entrant.key}", f"Against {entrant.label}, ×", ratio, entrant.at_least)
+    ratio = typical["batched"] / typical["single"]
+    yield Figure("batched_vs_single", "1,000 readings a message against one, ×", ratio, 3)
+    for key, rounds in rates.items():
+        yield Figure(f"{key}_per_cpu_s", f"{labels[key]}: readings per CPU-second", typical[key])
+        yield Figure(f"{key}_rounds", "  in each round", rounds)
+    yield Figure("stages", "Machines by stage", script.stages)
+    checked = {topic: len(records) for topic, records in script.expected.items()}
+    yield Figure("outputs_checked", "Outputs found right in each of the worker's runs", checked)

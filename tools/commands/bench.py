@@ -1,0 +1,75 @@
+"""`sparecast bench`"""
+
+import json
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ...schemas.errors import InputError
+from ..terminal import err, out, plain, print_table, progress
+
+
+class Part(StrEnum):
+    THROUGHPUT = "throughput"
+    LIBRARIES = "libraries"
+    LATENCY = "latency"
+    SCALE = "scale"
+    BACKLOG = "backlog"
+    SHARING = "sharing"
+    PLANNING = "planning"
+    WAVEFORMS = "waveforms"
+    HISTORIES = "histories"
+
+
+def command(
+    only: Annotated[
+        list[Part] | None,
+        typer.Option(metavar="PART", help=f"One of {', '.join(Part)}. May be repeated."),
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every part, not only the first two.")
+    ] = False,
+    machines: Annotated[
+        int, typer.Option(min=20, max=100_000, help="In the plant. The other sizes follow from it.")
+    ] = 10_000,
+    minutes: Annotated[
+        int, typer.Option(min=10, max=600, help="Of the plant's time in a run; a multiple of 10.")
+    ] = 20,
+    rounds: Annotated[int, typer.Option(min=1, help="Each ratio is of their medians.")] = 3,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Measure the worker against other Python tools, on a Kafka of its own.
+
+    The peers come with the `bench` extra. It takes a few minutes, and wants an idle computer.
+    The exit status is 1 if any contestant's outputs are wrong.
+
+    Example: sparecast bench --json
+    """
+    if minutes % 10:
+        raise InputError(f"--minutes: health is published every 10; try {round(minutes, -1)}")
+    if only and everything:
+        raise InputError("--only and --all exclude each other; give one of them")
+    parts = list(Part) if everything else only or [Part.THROUGHPUT, Part.LIBRARIES]
+
+    from ..bench.setting import WrongResult
+    from ..bench.suite import run_parts
+
+    try:
+        with progress() as show:
+
+            def tell(what: str) -> None:
+                show(what, None) if err.is_terminal else err.print(what)
+
+            results = run_parts([*dict.fromkeys(parts)], machines, minutes, rounds, tell)
+    except WrongResult as error:
+        for line in f"sparecast: {error}".splitlines():
+            err.print(plain(line), soft_wrap=True)
+        raise typer.Exit(1) from None
+    if as_json:
+        print(json.dumps(results.as_json(), indent=2))
+    else:
+        out.print(f"{machines:,} simulated machines on {results.conditions['hardware']}\n")
+        print_table(results.as_table())
+    for key, cure in results.missing.items():
+        err.print(f"{key}: {cure}", soft_wrap=True)

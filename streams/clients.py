@@ -11,6 +11,8 @@ from ..schemas.errors import InputError
 from .settings import LARGEST_MESSAGE, Connection
 
 CONNECT_S = 10.0
+_LOGIN_ERRORS = (errors.SaslAuthenticationFailedError, errors.UnsupportedSaslMechanismError)
+_CHECK_LOGIN = "check SPARECAST_SASL_USERNAME, SPARECAST_SASL_MECHANISM and the password"
 _QUICK_RETRY = {"reconnect_backoff_max_ms": 1000}
 
 
@@ -21,11 +23,23 @@ class Unreachable(InputError):
 class _LastComplaint(logging.Handler):
     """kafka-python raises a bare timeout when it cannot connect, and only logs the cause."""
 
-    text = ""
+    cause: Exception | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()).startswith("Connection failed: "):
-            self.text = message.rpartition("Error: ")[2]
+        if str(record.msg).startswith("Bootstrap connection"):
+            for argument in record.args or ():
+                # The last attempt is often merely cut short by the deadline.
+                if isinstance(argument, Exception) and (
+                    self.cause is None or not _timed_out(argument)
+                ):
+                    self.cause = argument
+
+    def is_about_login(self) -> bool:
+        return isinstance(self.cause, _LOGIN_ERRORS)
+
+
+def _timed_out(error: Exception) -> bool:
+    return any(words in str(error).lower() for words in ("timeout", "timed out", "timedout"))
 
 
 _complaint = _LastComplaint()
@@ -67,12 +81,15 @@ def consumer(connection: Connection, *topics: str, **options: Any) -> Any:
 
 def _connect(kind: Any, connection: Connection, options: dict[str, Any], *topics: str) -> Any:
     options = {"bootstrap_timeout_ms": int(CONNECT_S * 1000), **_QUICK_RETRY, **options}
-    _complaint.text = ""
+    _complaint.cause = None
     with explained(connection):
         try:
             return kind(*topics, **connection.client_options(), **options)
         except errors.KafkaTimeoutError:
-            raise Unreachable(_unreachable(connection, _complaint.text)) from None
+            if _complaint.cause and _complaint.is_about_login():
+                raise _complaint.cause from None
+            cause = str(_complaint.cause or "").rpartition("Error: ")[2]
+            raise Unreachable(_unreachable(connection, cause)) from None
 
 
 def _unreachable(connection: Connection, cause: str) -> str:
@@ -83,6 +100,8 @@ def _unreachable(connection: Connection, cause: str) -> str:
     else:
         protocol = connection.security.protocol
         cure = f"check --broker, and that it speaks {protocol} (SPARECAST_SECURITY_PROTOCOL)"
+        if "SASL" in protocol:  # over TLS, kafka-python sees the hang-up but not the refusal
+            cure = f"{_CHECK_LOGIN}; then {cure}"
     because = f" ({connection.security.redact(cause)})" if cause else ""
     return f"cannot reach Kafka at {connection.broker}{because}; {cure}"
 
@@ -94,7 +113,7 @@ def explained(connection: Connection) -> Iterator[None]:
         yield
     except errors.KafkaError as error:
         if isinstance(error, errors.SaslAuthenticationFailedError):
-            cure = "check SPARECAST_SASL_USERNAME, SPARECAST_SASL_MECHANISM and the password"
+            cure = _CHECK_LOGIN
         elif isinstance(error, errors.UnsupportedSaslMechanismError):
             cure = "set SPARECAST_SASL_MECHANISM to one that the broker offers"
         elif isinstance(error, errors.AuthorizationError):

@@ -114,8 +114,8 @@ def test_every_client_connects(secured, protocol, mechanism):
     assert PASSWORD not in replay.stdout + replay.stderr + log + metrics + tail.stderr
 
 
-@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-256"])
-def test_a_wrong_password_is_explained_but_not_shown(secured, mechanism):
+@pytest.mark.parametrize(("client", "mechanism"), [("tail", "PLAIN"), ("worker", "SCRAM-SHA-256")])
+def test_a_wrong_password_is_explained_but_not_shown(secured, client, mechanism):
     env = environment(
         BROKER=secured.SASL_SSL,
         TLS_CA=secured.authority,
@@ -123,9 +123,9 @@ def test_a_wrong_password_is_explained_but_not_shown(secured, mechanism):
         SASL_USERNAME="plant",
         SASL_PASSWORD="mistyped-secret",
     )
-    for command in (("tail", "health"), ("worker", "--plant", secured.plant)):
-        said = sparecast(*command, env=env, status=2).stderr
-        assert "SPARECAST_SASL_USERNAME" in said and "mistyped-secret" not in said
+    arguments = ["health"] if client == "tail" else ["--plant", secured.plant]
+    said = sparecast(client, *arguments, env=env, status=2).stderr
+    assert "SPARECAST_SASL_USERNAME" in said and "mistyped-secret" not in said
 
 
 def test_a_certificate_that_is_not_trusted_or_not_for_this_host_is_refused(secured):

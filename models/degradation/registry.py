@@ -7,6 +7,7 @@ import numpy as np
 from ...schemas.model import Model
 from ..arrays import Rows
 from ..interfaces import HOLD, Tracker
+from .rescale import Filter, rescale
 
 # Imported on use: the neural predictor needs an optional library.
 TRACKERS = {
@@ -28,8 +29,8 @@ def tracker_for(model: Model) -> Tracker:
 def carry_over(old: Model, new: Model, states: Rows) -> Rows:
     """States for `new` from those stored under `old`.
 
-    What was learnt is kept if it means the same under both. Otherwise each part keeps its age,
-    and the next readings place it on the new scale.
+    What was learnt of the same signal is kept, and restated if the scale has changed. Under
+    another signal each part keeps its age, and the next readings place it.
     """
     before, after = tracker_for(old), tracker_for(new)
     if type(before) is type(after) and _meaning(old) == _meaning(new):
@@ -42,6 +43,8 @@ def carry_over(old: Model, new: Model, states: Rows) -> Rows:
         resume(carried, ages)
     elif "age_s" in (after.state_dtype.names or ()):
         carried["age_s"] = ages
+    if isinstance(before, Filter) and isinstance(after, Filter) and old.signal == new.signal:
+        rescale(before, after, states, carried)
     return carried
 
 

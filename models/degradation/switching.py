@@ -55,12 +55,23 @@ SETTINGS = np.dtype([(name, "f8") for name in _NUMBERS.split()])
 
 # Shares of the way from a new part's level to the threshold.
 SMALLEST_SPIKE = 0.04
+BACK = 0.05  # this near its own baseline, a part shows no wear
 RAISED = 0.3  # a level this far above the part's own baseline is not healthy, even at rest
-WORN = 0.5
+WORN = 0.5  # past this a part no longer settles, and a fall to a new level is a renewal
 # The stage changes at these probabilities of wear; the gap keeps it from flapping.
 DECLARE, WITHDRAW = 0.95, 0.2
 SURE = 1 - 1e-9
 ROUGHNESS_READINGS = 40
+
+
+@jit
+def _is_worn(level: float, given: Rows) -> bool:
+    return bool(level > given["start"] + WORN * given["span"])
+
+
+@jit
+def _is_back(state: Rows, given: Rows) -> bool:
+    return bool(state["level"] - state["baseline"] < BACK * given["span"])
 
 
 @jit
@@ -79,7 +90,12 @@ def _advance(state: Rows, dt: float, given: Rows) -> None:
     state["flat_var"] += given["wander"] * dt
     exposure = (state["age_s"] / given["unit_s"] / given["scale"]) ** given["shape"]
     hazard, state["exposure"] = max(exposure - state["exposure"], 0.0), exposure
-    _switch(state, -math.expm1(-hazard), 1 - 1 / (1 + given["settling"] * dt), dt, given)
+    settling = 0.0 if _is_worn(state["level"], given) else given["settling"] * dt
+    overdue = state["wearing_for"] * given["drift"] > WORN * given["span"]
+    if overdue and state["wear"] > WITHDRAW and _is_back(state, given):
+        settling = 1.0  # or wear with a drift of zero would pass for wear for ever
+    onset = 1.0 if _is_worn(state["flat"], given) else -math.expm1(-hazard)
+    _switch(state, onset, settling / (1 + settling), dt, given)
 
 
 @jit
@@ -132,9 +148,10 @@ def _jump(state: Rows, z: float, noise: float, given: Rows) -> None:
     state["level"] = state["flat"] = z
     state["level_var"] = state["flat_var"] = noise
     state["cov"] = 0.0
-    if given["scale"] > 0 and rises:  # as likely as not a new defect, with a drift of its own
+    if given["scale"] > 0 and (rises or _is_back(state, given)):
         state["wear"] = min(state["wear"], 0.5)
-        _switch(state, 0.8, 0.0, 0.0, given)
+        if rises:  # as likely as not a new defect, with a drift of its own
+            _switch(state, 0.8, 0.0, 0.0, given)
 
 
 @jit
@@ -178,7 +195,7 @@ def _observe(state: Rows, z: float, dt: float, given: Rows) -> None:
         state["trailing"] = state["baseline"]
     else:
         state["trailing"] += (level - state["trailing"]) * dt / (dt + given["memory"])
-    worn = level > given["start"] + WORN * given["span"]
+    worn = _is_worn(level, given)
     state["worn"] = min(state["worn"] + 1, 1_000_000) if worn else 0
     doubt = WITHDRAW if state["stage"] != HEALTHY else DECLARE
     raised = (RAISED if state["stage"] == HEALTHY else RAISED / 2) * given["span"]

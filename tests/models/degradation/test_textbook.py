@@ -71,8 +71,8 @@ def test_a_falling_signal_mirrors_a_rising_one():
     assert np.array_equal(up.life(rising).quantiles([0.5]), down.life(falling).quantiles([0.5]))
 
 
-def test_a_changed_scale_keeps_the_age_and_not_the_level():
-    old, new = model_of(TEXTBOOK), linear(0.03, drift=(1e-6, 1e-13), diffusion=1e-9)
+def test_a_changed_signal_keeps_the_age_and_not_the_level():
+    old, new = model_of(TEXTBOOK), linear(0.03, drift=(1e-6, 1e-13), diffusion=1e-9, signal="peak")
     _, states, _ = follow(old, [60.0, 6000.0], [0.003, 0.01])
     assert carry_over(old, model_of(TEXTBOOK, threshold=0.05), states) == states
     carried, tracker = carry_over(old, new, states), tracker_for(new)

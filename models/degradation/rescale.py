@@ -1,0 +1,70 @@
+"""What one filter has learnt of a signal, restated for a filter on another scale."""
+
+import numpy as np
+from scipy import special
+
+from ...schemas.model import Scale
+from ..arrays import Floats, Rows
+from ..interfaces import DEGRADING
+from .adaptive import AdaptiveTracker
+from .textbook import TextbookTracker
+
+Filter = TextbookTracker | AdaptiveTracker
+
+
+def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
+    """Move level and drift from the states `old` into the resumed states `new`.
+
+    A level goes through the signal's own units, and a drift through the slopes of the two scales
+    there. A machine whose level has no place on the new scale is left to its next reading.
+    """
+    source, target = before.model.scale, after.model.scale
+    was, now = (t.sign if isinstance(t, AdaptiveTracker) else 1.0 for t in (before, after))
+    with np.errstate(all="ignore"):
+        signal = _signal(was * old["level"], source)
+        level = now * _level(signal, target)
+        factor = was * now * after.model.unit_s / before.model.unit_s
+        factor = factor * _slope(signal, target) / _slope(signal, source)
+    rows = np.isfinite(level) & np.isfinite(factor) & (old["age_s"] > 0)
+    new["level"][rows] = level[rows]
+    new["drift"][rows] = (old["drift"] * factor)[rows]
+    new["drift_var"][rows] = (old["drift_var"] * factor**2)[rows]
+    if isinstance(after, TextbookTracker):
+        new["lever"][rows] = 0.0
+        return
+    new["cov"][rows] = 0.0
+    for name in ("flat", "trailing", "previous"):
+        new[name][rows] = level[rows]
+    if isinstance(before, TextbookTracker):
+        new["wear"][rows] = np.maximum(new["wear"][rows], 0.5)
+        return
+    with np.errstate(all="ignore"):
+        for name in ("flat", "trailing", "baseline"):
+            moved = now * _level(_signal(was * old[name], source), target)
+            new[name] = np.where(rows & np.isfinite(moved), moved, new[name])
+    new["wearing_for"] = old["wearing_for"] * before.model.unit_s / after.model.unit_s
+    for name in ("idle", "worn", "baseline_count"):
+        new[name] = old[name]
+    if after.model.onset:
+        new["wear"][rows], new["stage"][rows] = old["wear"][rows], old["stage"][rows]
+    else:
+        new["stage"][rows] = np.maximum(old["stage"][rows], DEGRADING)
+
+
+# `float_power` and SciPy's functions round a row the same wherever it is in the array.
+def _signal(level: Floats, scale: Scale) -> Floats:
+    if scale.power == 0:
+        return np.asarray(special.inv_boxcox(level, 0.0) - scale.offset)
+    return np.asarray(np.float_power(level * scale.power, 1 / scale.power) - scale.offset)
+
+
+def _level(signal: Floats, scale: Scale) -> Floats:
+    x = signal + scale.offset
+    if scale.power == 1:
+        return x
+    z = special.boxcox(x, 0.0) if scale.power == 0 else np.float_power(x, scale.power) / scale.power
+    return np.where(x > 0, z, np.nan)
+
+
+def _slope(signal: Floats, scale: Scale) -> Floats:
+    return np.asarray(np.float_power(signal + scale.offset, scale.power - 1))

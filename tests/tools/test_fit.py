@@ -1,0 +1,43 @@
+"""`sparecast fit`, and the accuracy of what it learns on lives that it never saw."""
+
+import numpy as np
+
+from sparecast.models.fitting.fit import fit
+from sparecast.models.signals.combine import combine, feature_names
+from sparecast.schemas.model import load_model
+from sparecast.tools.files.options import ReadOptions
+from sparecast.tools.files.units import read_units
+from support import shared_data, sparecast
+from support.wear import follow
+
+
+def history(name):
+    return shared_data(f"{name}/train.csv"), shared_data(f"{name}/train_events.csv")
+
+
+def test_bearings_get_an_onset_and_a_warning_that_they_are_few(tmp_path):
+    readings, events = history("pronostia")
+    done = sparecast("fit", readings, "--events", events, "-o", tmp_path / "model.json")
+    model = load_model(tmp_path / "model.json")
+    assert model.onset and set(feature_names(model)) == {"h_rms", "v_rms"}
+    assert "Cross-validated" in done.stdout and "Thin history: 6 failures" in done.stdout
+
+
+def test_an_export_without_failures_needs_a_threshold(tmp_path):
+    arguments = ("fit", shared_data("ims/run2.csv"), "-o", tmp_path / "model.json")
+    assert "--threshold" in sparecast(*arguments, status=2).stderr
+    sparecast(*arguments, "--threshold", 0.14)
+    assert 0.002 < load_model(tmp_path / "model.json").idle_below < 0.04
+
+
+def test_turbofans_left_out_are_predicted_within_14_cycles():
+    units, found = read_units(*history("turbofan"), ReadOptions()), []
+    model = fit(units[::2])
+    for unit in units[1::2]:
+        signal = combine(model, [unit.features[name] for name in feature_names(model)])
+        tracker, _, estimates = follow(model, unit.age_s, signal)
+        hours = np.c_[tracker.life(estimates).quantiles([0.05, 0.5, 0.95]), unit.end_s - unit.age_s]
+        found.append(hours[30:-1] / 3600)
+    low, median, high, truth = np.concatenate(found).T
+    assert np.sqrt(np.mean((np.minimum(median, 125) - np.minimum(truth, 125)) ** 2)) <= 14
+    assert 0.8 <= np.mean((low <= truth) & (truth <= high)) <= 0.98

@@ -80,8 +80,11 @@ def price_policies(
                 part, model=fitted, machines=_positions(machines), max_gap_s=SELDOM_S
             )
             entrants = [pipeline_entrant(refitted, name) for name in names]
-            entrants += baseline_entrants(refitted, machines, training)
-            tables.append([totals_by_unit(refitted, test, machines, e) for e in entrants])
+            # Only lives that failed can be priced, so the baselines are tuned for just that kind.
+            failed = [unit for unit in training if unit.failed and unit.end_s > 0]
+            entrants += baseline_entrants(refitted, machines, failed)
+            others = failed[: max(machines - len(test), 0)]
+            tables.append([totals_by_unit(refitted, test, others, machines, e) for e in entrants])
             contests.append(entrants)
         totals = [np.concatenate(rows) for rows in zip(*tables, strict=True)]
         results = measure([_across(same) for same in zip(*contests, strict=True)], totals)
@@ -92,13 +95,18 @@ def price_policies(
     return Comparison(source="history", parts=parts)
 
 
-def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: Entrant) -> Floats:
+def totals_by_unit(
+    part: Part, units: Sequence[Unit], others: Sequence[Unit], machines: int, entrant: Entrant
+) -> Floats:
     """The entrant's `Column`s for one life of each unit.
 
     Stock is shared, so the units are played on a whole floor, again and again. Each unit's
     totals are the mean over its plays, which gives a short life no more weight than a long one.
+    The `others` fill the floor and are not counted. Copies of one unit could not stand in for
+    them, since all their forecasts would err in the same way at once.
     """
-    lives = RecordedLives(units, feature_names(part.model), machines, _step_s(part, units))
+    played = [*units, *others]
+    lives = RecordedLives(played, feature_names(part.model), machines, _step_s(part, played))
     floor = floor_for(part, _positions(machines), lives, START)
     book = Book(floor, part, entrant.name == FORESIGHT)
     # The first parts come out at random ages, or all machines would wear in step.
@@ -106,9 +114,9 @@ def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: En
         START + np.random.default_rng(0).random(machines) * lives.end_s.mean() * SECOND
     )
     warm = START + (lives.end_s.mean() + part.lead_time_s) * SECOND
-    totals, plays = np.zeros((len(units), len(Column))), np.zeros(len(units))
+    totals, plays = np.zeros((len(played), len(Column))), np.zeros(len(played))
     longest_s = lives.end_s.max() + 2 * (part.lead_time_s + part.review_every_s) + lives.step_s
-    patience = math.ceil((6 + 2 * len(units) / machines) * longest_s / lives.step_s)
+    patience = math.ceil((6 + 2 * len(played) / machines) * longest_s / lives.step_s)
     for _, work in run(floor, entrant.start(floor), patience):
         book.enter(work)
         if not len(slots := work.refitted):
@@ -118,8 +126,8 @@ def totals_by_unit(part: Part, units: Sequence[Unit], machines: int, entrant: En
         counted = floor.installed[slots] >= warm
         np.add.at(totals, lives.unit[slots[counted]], rows[counted])
         np.add.at(plays, lives.unit[slots[counted]], 1)
-        if plays.all() and plays.sum() >= machines:
-            return totals / plays[:, None]
+        if plays[: len(units)].all():
+            return totals[: len(units)] / plays[: len(units), None]
     raise InputError(
         f"part {part.name!r}: {entrant.name} left machines without a spare for good; "
         "check the costs, or give `emergency` so that a spare can be bought at once"
@@ -150,8 +158,8 @@ def _notes(lives: int, tested: int, splits: int, machines: int) -> list[str]:
     notes = [
         f"{tested} lives, left out in {splits} folds. For each fold the model was fitted and the "
         "baselines were tuned on the other lives. Intervals resample lives.",
-        f"For the stock figures, each fold's lives were replayed on {machines} machines that "
-        "share one stockroom.",
+        f"They were replayed on {machines} machines with one stockroom. Where training lives had "
+        "to fill the other machines, stock and stock-outs are somewhat flattered.",
     ]
     if lives > tested:
         notes.append(

@@ -19,7 +19,7 @@ PART = structs.replace(SITE.part, machines=("*",))
 
 def priced(units, machines, rule):
     entrant = contest.Entrant("rule", True, "", rule)
-    totals = costs.totals_by_unit(PART, units, machines, entrant)
+    totals = costs.totals_by_unit(PART, units, [ramp([1], 30)], machines, entrant)
     return totals[:, Column.COST].tolist(), (totals[:, Column.TIME_S] / DAY).round(6).tolist()
 
 

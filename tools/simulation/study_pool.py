@@ -18,7 +18,7 @@ CASES = ((3, False), (7, False), (14, False), (28, False), (56, False), (7, True
 HEADINGS = ("Parts are replaced", "Lead time", "Fill rate", "base-stock", "Poisson", "Less stock")
 
 
-def rows(years: float = 4, cases: Sequence[tuple[int, bool]] = CASES) -> Iterator[list[str]]:
+def rows(years: float = 3, cases: Sequence[tuple[int, bool]] = CASES) -> Iterator[list[str]]:
     """A row for each case: a lead time in days, and whether parts are swapped on advice."""
     for lead_days, advised in cases:
         costs = COSTS if advised else replace(COSTS, planned=None, failure=None)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import gammainc, pdtrik
+from scipy.special import bdtr, gammainc, pdtrik
 
 from ...models.arrays import Floats
 from ...models.fitting.weibull import weibull_of
@@ -67,10 +67,19 @@ def best_alarm(
 
 
 def poisson_level(part: Part, machines: int, cycle_s: float) -> int:
-    """The base stock for Poisson demand, at the service level that `base-stock` aims for."""
+    """The base stock for Poisson demand, at the service level that `base-stock` aims for.
+
+    Parts that wear out seldom fail twice within a short horizon. There the level is lowered to
+    the binomial one, since a Poisson law would overstock a small pool.
+    """
     mean = machines * economics.horizon_s(part) / cycle_s
     target = min(economics.service_level(part), 1 - 1e-9)
-    return 0 if target <= math.exp(-mean) else math.ceil(pdtrik(target, mean))
+    level = 0 if target <= math.exp(-mean) else math.ceil(pdtrik(target, mean))
+    if mean < machines / 4:
+        level = min(level, machines)
+        while level and bdtr(level - 1, machines, mean / machines) >= target:
+            level -= 1
+    return level
 
 
 def _confirmed_peaks(values: Floats, readings: int) -> Floats:

@@ -62,8 +62,9 @@ def test_no_alarm_found_by_brute_force_beats_the_tuned_one(sign):
 @pytest.mark.parametrize(("machines", "level"), [(1, 0.5), (1, 0.99), (200, 0.95), (9999, 0.3)])
 def test_the_poisson_level_is_its_quantile(machines, level):
     part = small_site(service_level=level).part
-    assert tuning.poisson_level(part, machines, 30 * DAY) == stats.poisson.ppf(
-        level, machines * 4 / 30
+    assert tuning.poisson_level(part, machines, 8 * DAY) == stats.poisson.ppf(level, machines / 2)
+    assert tuning.poisson_level(part, machines, 32 * DAY) == min(
+        stats.poisson.ppf(level, machines / 8), stats.binom.ppf(level, machines, 1 / 8)
     )
 
 

@@ -142,7 +142,7 @@ class AdaptiveTracker:
         return known
 
     def _laws(self, estimates: Rows, calibration: Floats, summaries: Floats) -> Floats:
-        rows = np.require(estimates, switching.ESTIMATE, "CW")
+        rows = np.require(estimates, switching.ESTIMATE, ["C", "W"])
         return outlook(rows, self._terms, self._table, calibration, summaries)
 
 

@@ -23,8 +23,8 @@ def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
     with np.errstate(all="ignore"):
         signal = _signal(was * old["level"], source)
         level = now * _level(signal, target)
-        factor = was * now * after.model.unit_s / before.model.unit_s
-        factor = factor * _slope(signal, target) / _slope(signal, source)
+        per_unit = was * now * after.model.unit_s / before.model.unit_s
+        factor = per_unit * _slope(signal, target) / _slope(signal, source)
     rows = np.isfinite(level) & np.isfinite(factor) & (old["age_s"] > 0)
     new["level"][rows] = level[rows]
     new["drift"][rows] = (old["drift"] * factor)[rows]

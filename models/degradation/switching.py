@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Codes, Floats, Ints, Rows
 from ..interfaces import DEGRADING, FAILED, HEALTHY, IDLE, INSTALL, READ
 from ..jit import jit
+from ..life.passage import Row
 from .textbook import to_level
 
 _SHOWN = (
@@ -65,17 +66,17 @@ ROUGHNESS_READINGS = 40
 
 
 @jit
-def _is_worn(level: float, given: Rows) -> bool:
+def _is_worn(level: float, given: Row) -> bool:
     return bool(level > given["start"] + WORN * given["span"])
 
 
 @jit
-def _is_back(state: Rows, given: Rows) -> bool:
+def _is_back(state: Row, given: Row) -> bool:
     return bool(state["level"] - state["baseline"] < BACK * given["span"])
 
 
 @jit
-def _advance(state: Rows, dt: float, given: Rows) -> None:
+def _advance(state: Row, dt: float, given: Row) -> None:
     """Let the operating time dt pass; `age_s` already includes it."""
     q = given["drift_diffusion"]
     state["level"] += state["drift"] * dt
@@ -99,7 +100,7 @@ def _advance(state: Rows, dt: float, given: Rows) -> None:
 
 
 @jit
-def _switch(state: Rows, onset: float, settling: float, dt: float, given: Rows) -> None:
+def _switch(state: Row, onset: float, settling: float, dt: float, given: Row) -> None:
     """Move the share `onset` of the healthy hypothesis to the other, and `settling` back."""
     begun, settled = (1 - state["wear"]) * onset, state["wear"] * settling
     wear = state["wear"] + begun - settled
@@ -122,7 +123,7 @@ def _switch(state: Rows, onset: float, settling: float, dt: float, given: Rows) 
 
 
 @jit
-def _update(state: Rows, z: float, noise: float, given: Rows) -> None:
+def _update(state: Row, z: float, noise: float, given: Row) -> None:
     surprise, total = z - state["level"], state["level_var"] + noise
     determinant = max(state["level_var"] * state["drift_var"] - state["cov"] ** 2, 0.0)
     state["level"] += surprise * state["level_var"] / total
@@ -142,7 +143,7 @@ def _update(state: Rows, z: float, noise: float, given: Rows) -> None:
 
 
 @jit
-def _jump(state: Rows, z: float, noise: float, given: Rows) -> None:
+def _jump(state: Row, z: float, noise: float, given: Row) -> None:
     """Follow a step in the level without reading it as drift."""
     rises = z > max(state["level"], state["flat"])
     state["level"] = state["flat"] = z
@@ -155,7 +156,7 @@ def _jump(state: Rows, z: float, noise: float, given: Rows) -> None:
 
 
 @jit
-def _side(state: Rows, z: float, noise: float, given: Rows) -> int:
+def _side(state: Row, z: float, noise: float, given: Row) -> int:
     """+1 or −1 for a reading that no live hypothesis explains, else 0."""
     limit, least = given["deviations"] ** 2, (SMALLEST_SPIKE * given["span"]) ** 2
     surprise = z - state["level"]
@@ -169,7 +170,7 @@ def _side(state: Rows, z: float, noise: float, given: Rows) -> int:
 
 
 @jit
-def _observe(state: Rows, z: float, dt: float, given: Rows) -> None:
+def _observe(state: Row, z: float, dt: float, given: Row) -> None:
     noise = max(given["noise"], state["roughness"] / 1.5)
     side = _side(state, z, noise, given)
     state["outliers"] = state["outliers"] + side if state["outliers"] * side > 0 else side

@@ -172,8 +172,8 @@ def as_rows(
 ) -> tuple[Ints, Codes, Floats, Floats]:
     """The arguments of `track` in one layout, since Numba compiles a loop anew for each."""
     return (
-        np.require(slots, np.int64, "CW"),
-        np.require(steps, np.uint8, "CW"),
-        np.require(elapsed_s, np.float64, "CW"),
-        np.require(signal, np.float64, "CW"),
+        np.require(slots, np.int64, ["C", "W"]),
+        np.require(steps, np.uint8, ["C", "W"]),
+        np.require(elapsed_s, np.float64, ["C", "W"]),
+        np.require(signal, np.float64, ["C", "W"]),
     )

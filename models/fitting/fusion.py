@@ -9,7 +9,7 @@ from ...schemas.model import Fusion
 from ..arrays import Floats
 from ..history import Unit
 from .paths import FEWEST_READINGS, ends, paths_of, trend
-from .record import spread_over, stop_level
+from .record import spread_over, stop_level, stop_level_of_sum
 
 MOST_FEATURES = 30
 MOST_LIVES = 300
@@ -58,7 +58,11 @@ def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
         weights /= np.abs(weights).sum()
     kept = {name: float(f"{w:.5g}") for name, w in zip(names, weights, strict=True) if w}
     start = sum(kept.get(name, 0.0) * x for name, x in zip(names, first, strict=True))
-    return [Fusion(kept, 0.0 if geometric else round(float(-start), 4), geometric), lead]
+    fusion = Fusion(kept, 0.0 if geometric else round(float(-start), 4), geometric)
+    stops = idle_below and any((unit.features[lead] < idle_below).any() for unit in failed)
+    if stops and not geometric and stop_level_of_sum(fusion) is None:
+        return [lead]  # this sum would take a stop for wear
+    return [fusion, lead]
 
 
 def _beside(units: Sequence[Unit], name: str, lead: str) -> bool:

@@ -54,7 +54,10 @@ class Record:
 def record_of(units: Sequence[Unit], signal: str | Fusion, threshold: float | None) -> Record:
     """Prepare the lives of one signal, or explain why they cannot be learnt from."""
     paths = paths_of(units, signal)
-    idle_below = stop_level(paths, threshold)
+    if isinstance(signal, Fusion) and not signal.geometric:
+        idle_below = stop_level_of_sum(signal)
+    else:
+        idle_below = stop_level(paths, threshold)
     paths = [p for p in paths if _has_run(running(p, idle_below))]
     start = float(np.median([ends(running(p, idle_below).signal)[0] for p in paths]))
     if threshold is not None:
@@ -118,6 +121,11 @@ def stop_level(paths: Sequence[Path], threshold: float | None) -> float | None:
     if quiet <= max(0.3 * start, 0.03 * abs(end - start)) or jitter > 0.5 * quiet:
         return None
     return float(STOPPED * quiet)
+
+
+def stop_level_of_sum(signal: Fusion) -> float | None:
+    """The same for a sum that runs from 0 to 1 over a life, and reads its intercept at a stop."""
+    return max((1 - STOPPED) * signal.intercept, -2.0) if signal.intercept < -0.6 else None
 
 
 def running(path: Path, idle_below: float | None) -> Path:

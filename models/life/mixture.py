@@ -106,7 +106,7 @@ class MixtureLife:
     def _within(self, seconds: Floats, successors: int) -> Floats:
         if len(seconds) not in (1, len(self.laws)):
             raise ValueError(f"{len(seconds)} rows of times for {len(self.laws)} machines")
-        times = np.require(seconds, np.float64, "CW")
+        times = np.require(seconds, np.float64, ["C", "W"])
         return _cdf(self.laws, times, *self._successors(successors))
 
 

@@ -17,7 +17,7 @@ from ..arrays import Floats, Rows
 from ..interfaces import FAILED
 from ..jit import jit
 from .mixture import LOCATION, SPREAD, WEIGHT
-from .passage import normal_cdf
+from .passage import Row, normal_cdf
 
 SUMMARIES: tuple[Summary, ...] = get_args(Summary)
 EFFECTS = Term.__struct_fields__[2:]
@@ -59,7 +59,7 @@ def _below(cut: float, floor: float, mean: float, variance: float) -> float:
 
 @jit
 def wear_law(
-    distance: float, level_var: float, drift: float, cov: float, drift_var: float, terms: Rows
+    distance: float, level_var: float, drift: float, cov: float, drift_var: float, terms: Row
 ) -> tuple[float, float, float, float, float]:
     """The usual time to the threshold and its log spread, the chance of a far later one, and
     the distance and the drift behind them.
@@ -80,7 +80,7 @@ def wear_law(
 
 
 @jit
-def _early(e: Rows, d: float, terms: Rows) -> float:
+def _early(e: Row, d: float, terms: Row) -> float:
     """The chance that the threshold is much nearer than d.
 
     Its height above a new part's level is taken as lognormal, so that none lies close to that.
@@ -174,9 +174,7 @@ def _within(x: float, bound: float) -> float:
 
 
 @jit
-def _summarise(
-    e: Rows, terms: Rows, d: float, m: float, spread: float, out: Floats, i: int
-) -> None:
+def _summarise(e: Row, terms: Row, d: float, m: float, spread: float, out: Floats, i: int) -> None:
     """The summaries, in the order of `SUMMARIES`. None has a unit."""
     span, life = terms["span"], terms["life"]
     level = e["flat"] + e["wear"] * (e["level"] - e["flat"])

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
 from ..jit import jit
+
+Row = Any  # one record of a structured array, inside a compiled loop
 
 ROOT_HALF = math.sqrt(0.5)
 FOREVER = 1e18
@@ -135,7 +138,7 @@ def _quantile(p: float, law: Floats, nodes: Floats, terms: Floats) -> float:
             low, below, above, side = t, miss, above / 2 if side < 0 else above, -1
         else:
             high, above, below, side = t, miss, below / 2 if side > 0 else below, 1
-    return t
+    return float(t)
 
 
 @jit

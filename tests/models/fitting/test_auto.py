@@ -103,7 +103,9 @@ def test_features_are_fused_by_their_worth():
         features = {"hot": 300 + wear + a, "thin": 50 - 2 * (wear + b), "rough": 90 + wear + 4 * c}
         return replace(unit, features={**features, "idle": d, "speed": np.full(len(wear), 1800.0)})
 
-    weights = fit([sensors(unit) for unit in simulate(TRUTH, 40, 1 / 2)]).signal.weights
+    model = fit([sensors(unit) for unit in simulate(TRUTH, 40, 1 / 2)])
+    weights = model.signal.weights
+    assert model.signal.intercept < model.idle_below < -0.5  # every sensor at zero is a stop
     assert weights["thin"] == pytest.approx(-weights["hot"] / 2, rel=0.2)
     assert weights.get("rough", 0) < 0.2 * weights["hot"] and not {"idle", "speed"} & set(weights)
 

@@ -66,12 +66,14 @@ class Adviser:
             order |= healthy & (estimates["age_s"] + cover >= self._retirement_s)
             rows = np.flatnonzero(~order & ~healthy & rule.may_pay(estimates, cover, step, risk))
             if len(rows):
-                order[rows] = rule.urgency(estimates[rows], cover[rows], step[rows], risk[rows]) > 1
+                order[rows] = (
+                    rule.urgency(estimates.take(rows), cover[rows], step[rows], risk[rows]) > 1
+                )
             until = self._part.notice_s + step
             possible = (until > cover) | rule.may_pay(estimates, until, step, risk)
             rows = np.flatnonzero(possible & ~replace)
             if len(rows):
-                replace[rows] = rule.due(estimates[rows], step[rows])
+                replace[rows] = rule.due(estimates.take(rows), step[rows])
         actions = order.astype(np.uint8) * np.uint8(ORDER)
         actions[replace] = REPLACE
         return actions
@@ -113,9 +115,11 @@ class Adviser:
             replace[healthy] = retire[healthy]
         rows = np.flatnonzero((actions != REPLACE) & (self._weighs_stock | self._plans & ~healthy))
         if len(rows):
-            arrival[rows], replace[rows] = self._solve(estimates[rows], step[rows], replace[rows])
+            arrival[rows], replace[rows] = self._solve(
+                estimates.take(rows), step[rows], replace[rows]
+            )
             if part.policy not in CRITICAL:
-                replace[rows] = self._foreseen(estimates[rows], step[rows], replace[rows])
+                replace[rows] = self._foreseen(estimates.take(rows), step[rows], replace[rows])
         if not self._weighs_stock:
             arrival = self._tracker.life(estimates).quantiles([self._order_risk])[:, 0]
         replace[actions == REPLACE] = part.notice_s

@@ -82,7 +82,9 @@ class Forecaster:
         rows = np.flatnonzero(risk > NEGLIGIBLE)
         while len(rows) and len(columns) < min(MOST_REPEATS, MOST_CELLS // len(risk)):
             nth = len(columns) + 1
-            own = self._tracker.life(estimates[rows]).nth_failure(silent_s[rows] + horizon_s, nth)
+            own = self._tracker.life(estimates.take(rows)).nth_failure(
+                silent_s[rows] + horizon_s, nth
+            )
             own = np.where(down[rows], 0.0, own / evidence[rows])
             # Had the part failed in the silence, its successor would still start only now.
             aged = np.flatnonzero((silent_s[rows] > 0) & (own > NEGLIGIBLE))
@@ -104,7 +106,7 @@ class Forecaster:
         """The machines that weigh most in the forecast, those that need a spare soonest first."""
         risk, soon_s = forecast.risk, np.full(len(forecast.risk), np.inf)
         likely = np.flatnonzero(risk >= 0.5)
-        life_s = self._median(pool.estimates[likely]) - pool.silent_s[likely]
+        life_s = self._median(pool.estimates.take(likely)) - pool.silent_s[likely]
         soon_s[likely] = np.minimum(life_s, forecast.due_s[likely])
         soon_s[pool.empty | (pool.stage == FAILED)] = -np.inf
         rows = np.flatnonzero(risk >= max(min(0.01, risk.max(initial=0.0) / 2), NEGLIGIBLE))
@@ -141,7 +143,7 @@ class Forecaster:
         reported = np.zeros(len(risk))
         aged = np.flatnonzero((silent_s > 0) & (risk > 0))
         if len(aged):
-            before = self._tracker.life(estimates[aged]).cdf(silent_s[aged, None])[:, 0]
+            before = self._tracker.life(estimates.take(aged)).cdf(silent_s[aged, None])[:, 0]
             reported[aged] = (1 - UNREPORTED) * before
         return np.clip((risk - reported) / (1 - reported), 0.0, 1.0), 1 - reported
 

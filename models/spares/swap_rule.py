@@ -35,12 +35,14 @@ class SwapRule:
         risk, urgency = self.risk(estimates, until_s), np.zeros(len(estimates))
         rows = np.flatnonzero(self.may_pay(estimates, until_s, step_s, risk))
         if len(rows):
-            urgency[rows] = self.urgency(estimates[rows], until_s[rows], step_s[rows], risk[rows])
+            urgency[rows] = self.urgency(
+                estimates.take(rows), until_s[rows], step_s[rows], risk[rows]
+            )
         if self._learns and (urgency > 1).any():
             news_s = np.maximum(until_s, QUICKEST_NEWS * self._typical_s)
             most = 1 + REPRIEVE * estimates["age_s"] / news_s
             rows = np.flatnonzero((urgency > 1) & (urgency <= most))
-            median_s = self._tracker.life(estimates[rows]).quantiles([0.5])[:, 0]
+            median_s = self._tracker.life(estimates.take(rows)).quantiles([0.5])[:, 0]
             left_s = np.clip(median_s - until_s[rows], 0.0, estimates["age_s"][rows])
             urgency[rows] /= 1 + REPRIEVE * left_s / news_s[rows]
         return urgency > 1

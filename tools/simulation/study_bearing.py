@@ -19,7 +19,7 @@ from ...schemas.model import Model, Prior, Scale
 from ...schemas.part import Costs
 from ...schemas.times import SECOND, parse_time
 from .batches import TIME, joined
-from .comparison import ratio, ratio_of_rates
+from .comparison import ratio_of_rates
 from .contest import SELDOM_S
 from .example import START
 from .lives import training_units
@@ -30,33 +30,39 @@ PLANNED, FAILURE, HOLDING, SHORTAGE, LEAD_TIME = 25.0, 100.0, 0.1, 350.0, 4.0
 PRIOR = Prior(-6.031, 0.3464, 0.00806, 1.0347e-5, -0.3625)
 DIFFUSIONS = (0.0003, 0.001, 0.003, 0.01, 0.03)
 READ_EVERY = 2.0
-HEADINGS = ("Diffusion", "Policy", "Cost per minute", "Failures", "Ratio to traditional")
+HEADINGS = (
+    "Diffusion",
+    "Traditional",
+    "Best fixed dates",
+    "sequential",
+    "joint",
+    "sequential ÷ traditional",
+    "sequential ÷ best fixed",
+)
 
 
-def rows(cycles: int = 2000, diffusions: Sequence[float] = DIFFUSIONS) -> Iterator[list[str]]:
-    """For each diffusion, the policies on the same lives."""
+def rows(cycles: int = 1000, diffusions: Sequence[float] = DIFFUSIONS) -> Iterator[list[str]]:
+    """For each diffusion, each policy's cost per minute and failures, on the same lives."""
     for diffusion in diffusions:
         model = bearing_model(diffusion)
         training, units = (
             training_units(wear_of(model), READ_EVERY * 60, cycles, seed) for seed in (0, 1)
         )
         life = _lives(units)
-        plans = {
-            "traditional": traditional_dates(*_weibull(training)),
-            "best fixed dates": _best_dates(_lives(training)),
-            "sequential": advised_dates(model, "sequential", units),
-            "joint": advised_dates(model, "joint", units),
-        }
-        traditional = cycle_costs(life, *plans["traditional"])[:2]
-        for name, dates in plans.items():
-            cost, minutes, failed = cycle_costs(life, *dates)
-            yield [
-                f"{diffusion:g}",
-                name,
-                with_interval(ratio(cost, minutes), number),
-                f"{failed.mean():.1%}",
-                with_interval(ratio_of_rates((cost, minutes), traditional), "{:.2f}".format),
-            ]
+        plans = (
+            traditional_dates(*_weibull(training)),
+            _best_dates(_lives(training)),
+            advised_dates(model, "sequential", units),
+            advised_dates(model, "joint", units),
+        )
+        results = [cycle_costs(life, *dates) for dates in plans]
+        traditional, fixed, sequential, _ = (result[:2] for result in results)
+        yield [
+            f"{diffusion:g}",
+            *(f"{number(c.sum() / t.sum())}, {failed.mean():.1%}" for c, t, failed in results),
+            with_interval(ratio_of_rates(sequential, traditional), "{:.2f}".format),
+            with_interval(ratio_of_rates(sequential, fixed), "{:.2f}".format),
+        ]
 
 
 def bearing_model(diffusion: float) -> Model:

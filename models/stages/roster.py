@@ -14,6 +14,8 @@ from ...schemas.limits import MAX_MACHINES
 from ..arrays import Codes, Ints
 from ..jit import jit
 
+_u: Any = np.uint64  # Numba checks each signed index for being negative, which doubles the cost
+
 
 def buffers(names: pa.StringArray) -> tuple[Any, Codes]:
     """Where each name starts and ends in the column's UTF-8, and that UTF-8."""
@@ -38,12 +40,12 @@ class Roster:
     def slots(self, machines: pa.StringArray | Sequence[str]) -> Ints:
         """The slot of each machine; -1 for a new one once there is no room."""
         names = machines if isinstance(machines, pa.Array) else pa.array(machines, pa.string())
-        slots, before = np.empty(len(names), np.int64), len(self.names)
         if not len(names):
-            return slots
+            return np.empty(0, np.int64)
         bounds, text = (np.array(part) for part in buffers(names))
+        slots, before = _hashes(bounds, text, self._seed), len(self.names)
         self._make_room(before + len(names), int(self._bounds[before] + bounds[-1] - bounds[0]))
-        table = (self._buckets, self._bounds, self._text, self._seed)
+        table = (self._buckets, self._bounds, self._text)
         if _look_up(*table, before, MAX_MACHINES, bounds, text, slots) > before:
             new = np.flatnonzero(slots >= before)
             self.names += names.take(new[np.unique(slots[new], return_index=True)[1]]).to_pylist()
@@ -55,23 +57,27 @@ class Roster:
         if 2 * count >= len(self._buckets):
             self._buckets = np.full(1 << (2 * count).bit_length(), -1, np.int32)
             self._bounds = np.resize(self._bounds, len(self._buckets) // 2 + 1)
-            _refill(self._buckets, self._bounds, self._text, self._seed, len(self.names))
+            known = self._bounds[: len(self.names) + 1]
+            _refill(self._buckets, _hashes(known, self._text, self._seed))
 
 
 @jit
-def _hash(text: Codes, start: int, stop: int, seed: int) -> int:
-    value = np.uint64(seed)
-    for at in range(start, stop):  # FNV-1a
-        value = (value ^ np.uint64(text[at])) * np.uint64(0x100000001B3)
-    value = (value ^ value >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(value >> np.uint64(33))  # type: ignore[return-value]
+def _hashes(bounds: Any, text: Codes, seed: int) -> Ints:
+    """A pass of its own, so that the processor can overlap the cache misses of the next."""
+    hashes = np.empty(len(bounds) - 1, np.int64)
+    for row in range(len(hashes)):
+        value = _u(seed)
+        for at in range(_u(bounds[row]), _u(bounds[row + 1])):  # FNV-1a
+            value = (value ^ _u(text[at])) * _u(0x100000001B3)
+        hashes[row] = (value ^ value >> _u(32)) * _u(0x9E3779B97F4A7C15) >> _u(33)
+    return hashes
 
 
 @jit
-def _refill(buckets: Any, bounds: Ints, text: Codes, seed: int, count: int) -> None:
+def _refill(buckets: Any, hashes: Ints) -> None:
     mask = len(buckets) - 1
-    for slot in range(count):
-        bucket = _hash(text, bounds[slot], bounds[slot + 1], seed) & mask
+    for slot in range(len(hashes)):
+        bucket = hashes[slot] & mask
         while buckets[bucket] >= 0:
             bucket = (bucket + 1) & mask
         buckets[bucket] = slot
@@ -82,32 +88,34 @@ def _look_up(
     buckets: Any,
     bounds: Ints,
     text: Codes,
-    seed: int,
     count: int,
     most: int,
     asked_bounds: Any,
     asked: Codes,
     slots: Ints,
 ) -> int:
-    """Open addressing. Fills `slots`, adds the new names, and returns how many there now are."""
-    mask = len(buckets) - 1
+    """Open addressing. Turns the hashes in `slots` into slots, adding the new names.
+
+    Returns how many names there now are.
+    """
+    mask, one = _u(len(buckets) - 1), _u(1)
     for row in range(len(slots)):
-        start = np.int64(asked_bounds[row])
-        size = asked_bounds[row + 1] - start
-        bucket = _hash(asked, start, start + size, seed) & mask  # type: ignore[arg-type]
+        start, bucket = _u(asked_bounds[row]), _u(slots[row]) & mask
+        size = _u(asked_bounds[row + 1]) - start
         while buckets[bucket] >= 0:
-            at = bounds[buckets[bucket]]
-            if bounds[buckets[bucket] + 1] - at == size:
-                same = 0
+            at = _u(bounds[_u(buckets[bucket])])
+            if _u(bounds[_u(buckets[bucket]) + one]) - at == size:
+                same = _u(0)
                 while same < size and text[at + same] == asked[start + same]:
-                    same += 1
+                    same += one
                 if same == size:
                     break
-            bucket = (bucket + 1) & mask
+            bucket = (bucket + one) & mask
         if buckets[bucket] < 0 and count < most:
+            at = _u(bounds[count])
             for k in range(size):
-                text[bounds[count] + k] = asked[start + k]
-            buckets[bucket], bounds[count + 1] = count, bounds[count] + size
+                text[at + k] = asked[start + k]
+            buckets[bucket], bounds[count + 1] = count, at + size
             count += 1
         slots[row] = buckets[bucket]
     return count

@@ -103,14 +103,14 @@ class Intake:
         return ends
 
     async def committed(self, partitions: Collection[TopicPartition]) -> Offsets:
-        """The group's offsets, or the beginnings where it has none or they have expired."""
-        starts = await self.beginnings(partitions)
+        """The group's offsets, or the beginnings where it has none that Kafka still holds."""
 
         async def look_up(consumer: Any) -> Offsets:
             return {p: await consumer.committed(p) or 0 for p in partitions}
 
         committed = await self._ask(look_up)
-        return {p: max(start, committed[p]) for p, start in starts.items()}
+        starts, ends = await self.beginnings(partitions), await self.ends(partitions)
+        return {p: n if starts[p] <= n <= ends[p] else starts[p] for p, n in committed.items()}
 
     async def read_from(self, starts: Offsets) -> None:
         """Read these partitions from these offsets, and no others."""

@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from .security import Security
 
 _REPEAT_S = 30.0
+# aiokafka reports a new cluster's first group, and every rebalance, as if they were faults.
+_ROUTINE = ("GroupCoordinatorNotAvailableError", "because it is rebalancing")
 
 
 class _Formatter(logging.Formatter):
@@ -44,8 +46,8 @@ class _Calm(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if not record.name.startswith("aiokafka"):
             return True
-        if "GroupCoordinatorNotAvailableError" in record.getMessage():
-            return False  # a new cluster creates its offsets topic when first asked for it
+        if any(words in record.getMessage() for words in _ROUTINE):
+            return False
         place, now = (record.pathname, record.lineno), time.monotonic()
         if now - self._last.get(place, -_REPEAT_S) < _REPEAT_S:
             return False

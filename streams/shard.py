@@ -90,7 +90,7 @@ class Shard(Generic[Stage]):
 
     def unsaved(self) -> bool:
         """Whether frames were processed since the last checkpoint."""
-        return self.progress.safe < self.progress.processed
+        return self.progress.safe != self.progress.processed
 
     async def checkpoint(self) -> None:
         """Steps 2 to 5. Not while `process` is under way."""

@@ -153,9 +153,8 @@ class Tenure:
         fetched = await self.intake.fetch(limits)
         events = [inputs.release(fetched) if taking else {}]
         for name in CHANGELOGS:
-            events.append(
-                {p: fetched.records[p] for p in self._owned(name) if p in fetched.records}
-            )
+            sources = self._owned(name)
+            events.append({p: fetched.records[p] for p in sources if p in fetched.records})
         for partition, records in chain(*(event.items() for event in events)):
             self._context.metrics.consumed(partition.topic, len(records))
         await asyncio.gather(*(self._app.dispatch(records) for records in events if records))
@@ -167,9 +166,8 @@ class Tenure:
         """The work of the first agent."""
         context, began = self._context, time.monotonic()
         oldest = min(fetched[0].timestamp for fetched in records.values())
-        outputs = await context.thread.run(
-            extract_safely, self._extract, [*chain(*records.values())]
-        )
+        messages = [*chain(*records.values())]
+        outputs = await context.thread.run(extract_safely, self._extract, messages)
         await context.outbox.deliver(outputs, [(_OLDEST, b"%d" % oldest)])
         context.metrics.delivered("extract", outputs, time.monotonic() - began)
 
@@ -191,9 +189,8 @@ class Tenure:
     async def _between_rounds(self, idle: bool) -> None:
         size = sum(shard.saved_bytes for shard in self._shards.values())
         if due := [shard for shard in self._shards.values() if shard.is_due(idle, size)]:
-            await min(
-                due, key=lambda shard: shard.saved_at
-            ).checkpoint()  # one, to keep latency low
+            # Only one between two rounds, to keep the latency low.
+            await min(due, key=lambda shard: shard.saved_at).checkpoint()
         for shard in list(self._uncounted):
             if time.monotonic() >= self._census_due.get(shard, 0):
                 await self._count(shard)

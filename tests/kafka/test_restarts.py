@@ -1,7 +1,11 @@
 """Starting on state and topics that are not as the last worker had them."""
 
+from contextlib import suppress
+
 import pytest
+from kafka import OffsetAndMetadata, TopicPartition
 from kafka.admin import ConfigResource
+from kafka.errors import NoError, RetriableError
 
 from sparecast.models.fitting.fit import fit
 from sparecast.streams import clients
@@ -66,10 +70,19 @@ def test_an_input_topic_that_is_made_again_is_not_taken_for_a_replay(rig):
     rig.finish()
 
 
-def test_the_inputs_may_have_any_number_of_partitions(rig):
+def test_the_inputs_may_have_any_partition_count_and_a_stale_group_offset(rig):
     ensure_topics(rig.connection, ["readings"], partitions=7)
     ensure_topics(rig.connection, ["events", "health"], partitions=1)
     rig.feed(60)
+    beyond = {TopicPartition(rig.connection.topic("readings"), 0): OffsetAndMetadata(10**6, "", -1)}
+    with clients.admin(rig.connection) as admin:
+
+        def committed():  # a new broker has no coordinator until it has been asked for one
+            with suppress(RetriableError):
+                answers = admin.alter_group_offsets(rig.connection.prefix, beyond)
+                return set(answers.values()) == {NoError}
+
+        wait_until(committed, "an offset that is left over from another topic")
     rig.start("--partitions", "3")
     rig.finish()
 

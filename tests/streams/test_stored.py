@@ -1,0 +1,103 @@
+"""What a release stored, every later one must open: format-1/ is never written again.
+
+For a new format, add a folder with `write_sample`.
+"""
+
+import json
+import math
+import zlib
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from sparecast.models.stages.extract import LocalMessage
+from sparecast.schemas.plant import load_plant
+from sparecast.streams import checkpoints
+from support.stages import MINUTE, T0, Cluster, event, message, stock
+
+SAMPLES = sorted(Path(__file__).parent.glob("format-*"))
+MACHINES = [f"{kind}-{number}" for kind in ("pump", "fan") for number in range(3)]
+
+
+class Sample(msgspec.Struct):
+    changelogs: dict[str, dict[bytes, bytes]]  # by topic and partition
+    frames: dict[str, list[bytes]]  # still in flight
+    offsets: dict[str, int]  # the ends of the inputs
+
+
+def history(minutes):
+    for minute in minutes:
+        for place, name in enumerate(MACHINES):
+            wear = max(minute - 25 * place, 0) * 0.012 + 0.01 * math.sin(minute * (place + 2))
+            value, time = 0.5 * math.exp(wear), T0 + minute * MINUTE
+            if name.startswith("pump"):
+                yield name, message(machine=name, time=time, features={"rms": value})
+            else:  # the fans' second feature is always a minute behind
+                yield name, message(machine=name, time=time, features={"x": value})
+                if minute:
+                    yield name, message(machine=name, time=time - MINUTE, features={"y": value})
+
+
+def outcome(cluster):
+    cluster.send(history(range(128, 140)))
+    out = cluster.drain()
+    assert not out.rejected
+    fields = ("stage", "action", "age_s", "signal", "life_p50_s")
+    stocks = ("machines", "on_hand", "on_order", "mean")
+    return {
+        **{name: [getattr(h, f) for f in fields] for name, h in cluster.health().items()},
+        **{d.part: [getattr(d, f) for f in stocks] for d in out.demand},
+    }
+
+
+def write_sample(folder):
+    """Stores a plant in mid-flow. The folder holds its plant file and models already."""
+    cluster = Cluster(load_plant(folder / "plant.toml"), partitions=2)
+    cluster.send([("bearing", stock(5, "counted", quantity=1)), *history(range(60))])
+    cluster.send([("pump-2", event(59.5, "installed", "pump-2")), *history(range(60, 118))])
+    cluster.drain()
+    cluster.send([("bearing", stock(131, "received", quantity=3)), *history(range(118, 123))])
+    while keys := cluster.behind():
+        cluster.step(keys[0], 10**6)
+        cluster.checkpoint(keys[0])
+    cluster.send([*history(range(123, 128)), ("bearing", stock(127, "price", price=9))])
+    for name, partition in cluster.logs:
+        if name != "risks":
+            cluster.step((name, partition), 10**6)
+    sample = Sample({}, {}, {})
+    for (name, partition), log in cluster.logs.items():
+        key = f"{name}/{partition}"
+        if name == "in":
+            sample.offsets[key] = len(log)
+            continue
+        writer = checkpoints.Writer(partition, 2, "edition", 0, [])
+        written = writer.next(cluster.pages[name, partition], 0)
+        sample.changelogs[key] = dict([*written.pages, written.manifest])
+        sample.frames[key] = log[cluster.committed[name, partition] :]
+    with (folder / "topics.msgpack.z").open("xb") as file:
+        file.write(zlib.compress(msgspec.msgpack.encode(sample)))
+    (folder / "outcome.json").write_text(json.dumps(outcome(cluster), indent=1) + "\n")
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+def test_a_worker_carries_on_from_the_stored_sample(folder):
+    packed = zlib.decompress((folder / "topics.msgpack.z").read_bytes())
+    sample = msgspec.msgpack.decode(packed, type=Sample)
+    cluster = Cluster(load_plant(folder / "plant.toml"), partitions=2)
+    for name, partition in cluster.logs:
+        key = f"{name}/{partition}"
+        if name == "in":
+            cluster.logs[name, partition] = [LocalMessage("", 0, 0, 0, b"")] * sample.offsets[key]
+            cluster.committed[name, partition] = sample.offsets[key]
+        else:
+            _, cluster.pages[name, partition] = checkpoints.recover(
+                sample.changelogs[key], "edition"
+            )
+            cluster.logs[name, partition] = sample.frames[key]
+    cluster.restart()
+    expected = json.loads((folder / "outcome.json").read_text())
+    assert {*MACHINES, "bearing", "impeller"} == expected.keys()
+    assert outcome(cluster) == {
+        name: pytest.approx(row, rel=1e-4) for name, row in expected.items()
+    }

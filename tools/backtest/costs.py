@@ -17,6 +17,7 @@ from ...schemas.times import SECOND
 from ..simulation.book import Book, Column
 from ..simulation.comparison import Comparison, PartCosts, measure
 from ..simulation.contest import (
+    ALARM,
     FORESIGHT,
     SELDOM_S,
     Entrant,
@@ -106,7 +107,8 @@ def totals_by_unit(
     them, since all their forecasts would err in the same way at once.
     """
     played = [*units, *others]
-    lives = RecordedLives(played, feature_names(part.model), machines, _step_s(part, played))
+    features = tuple(units[0].features) if entrant.name == ALARM else feature_names(part.model)
+    lives = RecordedLives(played, features, machines, _step_s(part, played))
     floor = floor_for(part, _positions(machines), lives, START)
     book = Book(floor, part, entrant.name == FORESIGHT)
     # The first parts come out at random ages, or all machines would wear in step.

@@ -43,6 +43,7 @@ class ReplaceAtAge(Policy):
 class Alarm:
     """Sounds when so many readings in a row are at or beyond the limit."""
 
+    signal: str
     limit: float
     readings: int
     sign: int  # −1 for a signal that falls with wear

@@ -63,7 +63,7 @@ class Book:
             shelf_cost = stock.on_hand * self._holding * time_s + (self._buying - before)
             rows[:, Column.SHELF_COST] += shelf_cost / len(rows)
             rows[:, Column.STOCK_S] += stock.on_hand * time_s
-        if len(work.ended) or len(work.refitted) or len(work.short):
+        if len(work.ended) or len(work.short):
             self._enter_swaps(work)
 
     def close(self, slots: Ints | slice, columns: slice = slice(None)) -> Floats:
@@ -75,11 +75,11 @@ class Book:
 
     def _enter_swaps(self, work: Work) -> None:
         costs, rows, lives, ended = self._part.costs, self._rows, self._floor.lives, work.ended
-        failure = costs.failure or 0.0
+        # Both include the spare's price, which stands in for them where they are not given.
+        failure = costs.unit if costs.failure is None else costs.failure
         planned = failure if costs.planned is None else costs.planned
         rows[ended, Column.REPLACEMENTS] += 1
         rows[ended, Column.USED_S] += lives.age_s()[ended] - lives.step_s + work.served_s[ended]
-        rows[work.refitted, Column.COST] += costs.unit
         if self._foresight:
             rows[work.failed, Column.COST] += min(planned, failure)
             return

@@ -1,8 +1,9 @@
 """The policies that a comparison sets side by side."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from msgspec.structs import replace
@@ -17,13 +18,13 @@ from ...schemas.part import Part
 from ...schemas.plant import Plant
 from ...schemas.times import say_duration
 from . import tuning
-from .baselines import FixedBaseStock, ReplaceAtAge, ReplaceOnAlarm, Together
+from .baselines import FixedBaseStock, ReplaceAtAge, ReplaceOnAlarm, Signal, Together
 from .floor import Floor
 from .follower import FollowPipeline
 from .loop import Policy
 
 USUAL_POLICIES = ("base-stock", "sequential", "joint")
-POISSON, FORESIGHT = "poisson-stock", "perfect-foresight"
+ALARM, POISSON, FORESIGHT = "alarm-limit", "poisson-stock", "perfect-foresight"
 SELDOM_S = 1e9  # health is still published whenever the advice changes
 
 
@@ -62,7 +63,7 @@ def poisson_entrant(part: Part, level: int) -> Entrant:
 
 
 def baseline_entrants(part: Part, machines: int, training: Sequence[Unit]) -> list[Entrant]:
-    """The baselines, tuned on the training units. Each holds a Poisson base stock."""
+    """The baselines, tuned on units that ran to failure. Each holds a Poisson base stock."""
 
     def stocked(
         name: str, settings: str, cycle_s: float, rule: Callable[[Floor], Policy]
@@ -79,12 +80,15 @@ def baseline_entrants(part: Part, machines: int, training: Sequence[Unit]) -> li
     _, life_s = tuning.best_age(training, 1, 1)
     entrants, advised_s = [], life_s
     if costs.planned is not None and costs.failure is not None:
-        planned, failure = costs.planned + costs.unit, costs.failure + costs.unit
-        signal = partial(signal_of, part.model)
-        alarm, advised_s = tuning.best_alarm(training, signal, planned, failure, part.notice_s)
-        on_alarm = partial(ReplaceOnAlarm, signal=signal, alarm=alarm, notice_s=part.notice_s)
-        said = f"{alarm.readings} in a row {'above' if alarm.sign > 0 else 'below'} "
-        entrants.append(stocked("alarm-limit", f"{said}{alarm.limit:.4g}; ", advised_s, on_alarm))
+        planned, failure = costs.planned, costs.failure
+        signals = _signals(part.model, training[0].features)
+        alarm, advised_s = tuning.best_alarm(training, signals, planned, failure, part.notice_s)
+        on_alarm = partial(
+            ReplaceOnAlarm, signal=signals[alarm.signal], alarm=alarm, notice_s=part.notice_s
+        )
+        said = f"{alarm.signal} {'above' if alarm.sign > 0 else 'below'} {alarm.limit:.4g}"
+        said += f", {alarm.readings} in a row; " if alarm.readings > 1 else "; "
+        entrants.append(stocked(ALARM, said, advised_s, on_alarm))
         age_s, cycle_s = tuning.best_age(training, planned, failure)
         said = f"swap at age: {say_duration(age_s)}; "
         entrants.append(stocked("weibull-age", said, cycle_s, partial(ReplaceAtAge, age_s=age_s)))
@@ -96,10 +100,15 @@ def baseline_entrants(part: Part, machines: int, training: Sequence[Unit]) -> li
     ]
 
 
-def signal_of(model: Model, features: Mapping[str, Floats]) -> Floats:
-    """The model's own signal, so that the alarm sees all that the pipeline sees."""
-    with np.errstate(all="ignore"):
-        return combine(model, [features[name] for name in feature_names(model)])
+def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
+    """What an alarm may watch: any feature, and the model's blend of them if it has one."""
+    signals: dict[str, Signal] = {name: itemgetter(name) for name in features}
+
+    def blend(columns: Mapping[str, Floats]) -> Floats:
+        with np.errstate(all="ignore"):
+            return combine(model, [columns[name] for name in feature_names(model)])
+
+    return signals if isinstance(model.signal, str) else signals | {"the model's signal": blend}
 
 
 def _quiet(part: Part, policy: str) -> Part:

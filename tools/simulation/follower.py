@@ -38,6 +38,7 @@ def place_orders(floor: Floor, orders: Iterable[Order]) -> None:
 
 def slack_s(part: Part) -> float:
     """How long the pipeline's answers can wait before the delay changes anything."""
+    # A spot order is priced when it reaches the supplier.
     return 0.0 if part.policy == "spot" else min(part.notice_s, part.lead_time_s)
 
 

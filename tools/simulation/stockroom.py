@@ -50,10 +50,8 @@ class Stockroom:
         self._coming: deque[Delivery] = deque()
 
     def order(self, time: int, quantity: int, order: str | None = None) -> None:
-        """Buy spares. A negative quantity sells them from the shelf."""
-        if quantity < 0:
-            self.overpaid -= self._premium * self.take(-quantity)
-        elif quantity:
+        """Buy spares at the present price."""
+        if quantity:
             self._coming.append(Delivery(time + self._lead, quantity, order))
             self.on_order += quantity
             self.orders_placed += 1

@@ -27,7 +27,7 @@ def print_comparison(comparison: Comparison) -> None:
             out.print(line, soft_wrap=True)
         for row in part.policies:
             if row.settings:
-                out.print(Text(f"  {row.policy}: {row.settings}", style="dim"))
+                out.print(Text(f"  {row.policy}: {plain(row.settings)}", style="dim"))
         for note in part.notes:
             out.print(Text(plain(note), style="dim"))
 

@@ -1,7 +1,8 @@
 """The baselines' settings: for each, the cheapest on the training units."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +15,7 @@ from ...models.spares import economics
 from ...schemas.part import Part
 from .baselines import Alarm, Signal
 
-READINGS_IN_A_ROW = (1, 2, 3, 5, 10)
+READINGS_IN_A_ROW = (1, 2, 3, 5)
 LIMITS = 2000
 
 
@@ -33,37 +34,43 @@ def best_age(units: Sequence[Unit], planned: float, failure: float) -> tuple[flo
 
 
 def best_alarm(
-    units: Sequence[Unit], signal: Signal, planned: float, failure: float, notice_s: float
+    units: Sequence[Unit],
+    signals: Mapping[str, Signal],
+    planned: float,
+    failure: float,
+    notice_s: float,
 ) -> tuple[Alarm, float]:
-    """The alarm with the least cost rate on the units that failed, and the mean cycle.
+    """The alarm with the least cost rate on units that failed, and the mean cycle.
 
-    The limit, its direction and the number of readings that must confirm it are all searched.
+    Its signal, direction and limit are searched, and the readings that must confirm it. On few
+    units a contrived alarm wins by luck and then fails, so it must clearly beat a plain one.
     """
-    failed = [unit for unit in units if unit.failed]
-    series = [signal(unit.features) for unit in failed]
-    paths = [
-        (u.age_s[np.isfinite(s)], s[np.isfinite(s)]) for u, s in zip(failed, series, strict=True)
-    ]
-    end_s = np.array([unit.end_s for unit in failed])[:, None]
-    best = (failure / end_s.mean(), Alarm(math.inf, 1, 1), float(end_s.mean()))
-    for sign in (1, -1):
-        for readings in READINGS_IN_A_ROW:
+    handicap = 1 + 0.5 / math.sqrt(len(units))
+    end_s = np.array([unit.end_s for unit in units])[:, None]
+    best = (math.inf, Alarm(next(iter(signals)), math.inf, 1, 1), float(end_s.mean()))
+    for name, signal in signals.items():
+        series = [signal(unit.features) for unit in units]
+        paths = [
+            (unit.age_s[np.isfinite(values)], values[np.isfinite(values)])
+            for unit, values in zip(units, series, strict=True)
+        ]
+        for readings, sign in itertools.product(READINGS_IN_A_ROW, (1, -1)):
             peaks = [_confirmed_peaks(sign * values, readings) for _, values in paths]
             limits = _limits(peaks)
-            if not len(limits):
-                continue
             alarm_s = [
                 np.append(age_s[readings - 1 :], np.inf)[np.searchsorted(peak, limits)]
                 for (age_s, _), peak in zip(paths, peaks, strict=True)
             ]
             swap_s = np.array(alarm_s) + notice_s
-            cycle_s = np.minimum(swap_s, end_s).mean(axis=0)
-            rate = np.where(swap_s < end_s, planned, failure).mean(axis=0) / (cycle_s + 1e-9)
-            # Of limits that do equally well, the lowest is the safest on new units.
-            at = int(np.argmin(rate))
-            if rate[at] < best[0]:
-                best = (rate[at], Alarm(float(sign * limits[at]), readings, sign), cycle_s[at])
-    return best[1], float(best[2])
+            cost = np.where(swap_s < end_s, planned, failure)
+            run_s = np.minimum(swap_s, end_s) + 1e-9
+            rates = cost.sum(axis=0) / run_s.sum(axis=0)
+            at = np.argmin(rates)  # of limits that do equally well, the first is the safest
+            plain = readings == 1 and name in units[0].features
+            if (rate := rates[at] * (1 if plain else handicap)) < best[0]:
+                alarm = Alarm(name, float(sign * limits[at]), readings, sign)
+                best = (rate, alarm, float(run_s[:, at].mean()))
+    return best[1:]
 
 
 def poisson_level(part: Part, machines: int, cycle_s: float) -> int:
@@ -90,7 +97,7 @@ def _confirmed_peaks(values: Floats, readings: int) -> Floats:
 
 
 def _limits(peaks: Sequence[Floats]) -> Floats:
-    """Limits midway between those at which any outcome changes."""
+    """Limits midway between those at which any outcome changes, and one that never sounds."""
     steps = np.unique(np.concatenate(peaks))
     limits = (steps[:-1] + steps[1:]) / 2
-    return limits[:: 1 + len(limits) // LIMITS]
+    return np.append(limits[:: 1 + len(limits) // LIMITS], np.inf)

@@ -33,7 +33,7 @@ def test_an_alarm_is_priced_on_exact_times(machines):
     units = [ramp([0, 3.3, 9.1, 9.2], 10.3), ramp([1, 9.5, 9.6], 10.5), ramp([2, 4], 40.25)]
 
     def rule(floor):
-        return ReplaceOnAlarm(floor, lambda features: features["rms"], Alarm(10, 2, 1), DAY)
+        return ReplaceOnAlarm(floor, lambda features: features["rms"], Alarm("rms", 10, 2, 1), DAY)
 
     assert priced(units, machines, rule) == ([25, 100, 100], [10.2, 10.5, 40.25])
 

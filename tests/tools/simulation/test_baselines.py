@@ -54,8 +54,13 @@ def test_no_alarm_found_by_brute_force_beats_the_tuned_one(sign):
             cost, time = cost + (25 if swap < unit.end_s else 100), time + min(swap, unit.end_s)
         return cost / time
 
-    alarm, _ = tuning.best_alarm(units, lambda features: sign * features["rms"], 25, 100, DAY)
-    best = min(rate(limit, n) for limit in np.linspace(2, 12, 100) for n in (1, 2, 3, 5))
+    signals = {
+        "flat": lambda features: np.ones_like(features["rms"]),
+        "rms": lambda features: sign * features["rms"],
+    }
+    alarm, _ = tuning.best_alarm(units, signals, 25, 100, DAY)
+    best = min(rate(limit, alarm.readings) for limit in np.linspace(2, 12, 200))
+    assert alarm.signal == "rms" and alarm.readings > 1  # spikes would set off a single reading
     assert alarm.sign == sign and rate(sign * alarm.limit, alarm.readings) <= best
 
 

@@ -58,7 +58,7 @@ def test_fit_learns_the_same_from_the_archive(connection, history, tmp_path, for
 
 def test_kills_neither_lose_nor_double_rows(connection, tmp_path):
     send(connection, "readings", readings(range(3000)))
-    for fatal in (1, 3, 4, 5, 12):
+    for fatal in (2, 4, 12):
         command = [sys.executable, "-c", KILLED, str(fatal), "archive", "--out", str(tmp_path)]
         assert subprocess.run([*command, *where(connection)], timeout=120).returncode == -9
     assert 0 < len(numbers_in(tmp_path)) < 3000

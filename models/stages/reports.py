@@ -45,7 +45,7 @@ class Reports:
             rows, estimates = self._estimate_afresh(rows.copy(), signal == self.signal)
         halves = [
             np.frombuffer(data, np.uint8).reshape(len(rows), -1) for data in (rows, estimates)
-        ]  # type: ignore[call-overload]
+        ]
         packed: list[bytes] = np.hstack(halves).view(f"V{self.size}").ravel().tolist()
         return packed
 

@@ -24,6 +24,7 @@ class Routes:
         self._numbers = {name: number for number, name in enumerate(plant.parts)}
         self._partitions = partitions
         self.of_one = lru_cache(maxsize=65536)(self._work_out)
+        self._routes: Ints
         self._forget()
 
     def of(self, machines: pa.StringArray) -> Ints:
@@ -39,7 +40,7 @@ class Routes:
 
     def _forget(self) -> None:
         self._roster, self._characters = Roster(), 0
-        self._routes: Ints = np.array([-1])  # the last entry serves slot -1
+        self._routes = np.array([-1])  # the last entry serves slot -1
 
     def _work_out(self, machine: str) -> int:
         try:

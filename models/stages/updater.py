@@ -61,8 +61,8 @@ class Updater:
             readings = int(np.count_nonzero(seen["kind"] == READING))
             out.counts.update(reading=readings, machine_event=len(seen) - readings)
             estimates, step = fleet.tracker.track(fleet.states, *steps), seen["step"]
-            news = (estimates[name][step].astype(np.uint8) for name in ("stage", "renewed"))
-            if len(chosen := moments(fleet.notices, seen, *news, self._turns)):
+            stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
+            if len(chosen := moments(fleet.notices, seen, stages, renewed, self._turns)):
                 self._announce(seen.take(chosen), estimates.take(step[chosen]), out)
 
     def refresh(self, slots: Ints, out: Outputs) -> None:

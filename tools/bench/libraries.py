@@ -17,9 +17,9 @@ from .peers import TWO_STATES
 from .setting import Figure, Setting, WrongResult
 from .workload import STEP_S
 
-_READINGS = 100  # of each machine
-_PEER_MACHINES = 200
-_LEAST_S = 0.2  # that one timing takes, so that the clock's grain does not matter
+_READINGS = 500  # of each machine; enough that setting up a library's filter hardly counts
+_PEER_MACHINES = 50
+_LEAST_S = 0.5  # that one timing takes, so that the clock's grain does not matter
 _WIENER = replace(TWO_STATES, noise=0.0, prior=Prior(peer.START, peer.START_VAR, peer.DRIFT, 0.0))
 _THRESHOLD = math.log(11.0)
 

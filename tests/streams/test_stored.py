@@ -98,6 +98,6 @@ def test_a_worker_carries_on_from_the_stored_sample(folder):
     cluster.restart()
     expected = json.loads((folder / "outcome.json").read_text())
     assert {*MACHINES, "bearing", "impeller"} == expected.keys()
-    assert outcome(cluster) == {
-        name: pytest.approx(row, rel=1e-4) for name, row in expected.items()
-    }
+    found = outcome(cluster)
+    for name, row in expected.items():
+        assert found[name] == [v if isinstance(v, str) else pytest.approx(v, rel=1e-4) for v in row]

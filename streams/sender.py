@@ -60,7 +60,7 @@ class Sender:
             else:
                 for start in range(0, item.num_rows, _JSON_ROWS):
                     rows = item.slice(start, _JSON_ROWS)
-                    for key, value in zip(_keys(rows), _as_json(rows), strict=True):
+                    for key, value in zip(_keys(rows), as_json(rows), strict=True):
                         self._send(key, value)
 
     def flush(self) -> None:
@@ -136,7 +136,7 @@ def _as_arrow(table: pa.RecordBatch) -> list[bytes]:
     return _as_arrow(table.slice(0, half)) + _as_arrow(table.slice(half))
 
 
-def _as_json(table: pa.RecordBatch) -> Iterator[bytes]:
+def as_json(table: pa.RecordBatch) -> Iterator[bytes]:
     """Each row as JSON. Only rows with nothing but finite features take the quick way."""
     if not {"machine", "time"} <= set(table.schema.names):
         yield from (json.dumps(row).encode() for row in arrow.rows_of(table, range(len(table))))

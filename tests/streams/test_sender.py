@@ -3,7 +3,7 @@ import json
 import pyarrow as pa
 
 from sparecast.streams.partitioning import key_hash
-from sparecast.streams.sender import _as_json, _key_of, _keys
+from sparecast.streams.sender import _key_of, _keys, as_json
 
 
 def test_rows_become_the_records_of_the_contract():
@@ -17,7 +17,7 @@ def test_rows_become_the_records_of_the_contract():
             "part": [None, None, None, "seal"],
         }
     )
-    records = [json.loads(message) for message in _as_json(table)]
+    records = [json.loads(message) for message in as_json(table)]
     assert [record.pop("time")[17:] for record in records] == [
         "00.000000Z",
         "01.500000Z",

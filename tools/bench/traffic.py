@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...schemas.codecs.arrow import to_ipc
 from ...streams.outbox import Entry, Outbox
-from ...streams.sender import _as_json as as_json
+from ...streams.sender import as_json
 from ...streams.settings import DEFAULT_PARTITIONS, Connection
 from ...streams.topics import ensure_topics
 from ..simulation.batches import is_events, joined

@@ -13,7 +13,9 @@ from .loop import run
 from .site import Site
 from .wear import DAY_S
 
-MACHINES, BLOCKS, SERVICE_LEVEL = 200, 24, 0.95
+MACHINES, BLOCKS = 200, 24
+# Service levels, low enough that a fill rate rests on more than a handful of stock-outs.
+AT_FAILURE, ON_ADVICE = 0.8, 0.95
 CASES = ((3, False), (7, False), (14, False), (28, False), (56, False), (7, True))
 HEADINGS = ("Parts are replaced", "Lead time", "Fill rate", "base-stock", "Poisson", "Less stock")
 
@@ -22,8 +24,9 @@ def rows(years: float = 3, cases: Sequence[tuple[int, bool]] = CASES) -> Iterato
     """A row for each case: a lead time in days, and whether parts are swapped on advice."""
     for lead_days, advised in cases:
         costs = COSTS if advised else replace(COSTS, planned=None, failure=None)
+        level = ON_ADVICE if advised else AT_FAILURE
         site = example_site(
-            MACHINES, lead_time_s=lead_days * DAY_S, costs=costs, service_level=SERVICE_LEVEL
+            MACHINES, lead_time_s=lead_days * DAY_S, costs=costs, service_level=level
         )
         fill, stock, poisson = equal_fill(site, years * 365 * DAY_S)
         saved = 100 * (1 - stock / poisson)

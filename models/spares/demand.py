@@ -16,6 +16,7 @@ NEGLIGIBLE = 1e-12
 SUREST = 1 - 1e-9
 MOST_REPEATS = 1000  # of one machine within one horizon
 MOST_CELLS = 20_000_000  # machines times repeats
+_AT_ONCE = 16384  # laws of life; a whole pool's would outweigh its estimates
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,13 @@ class Forecaster:
     def _median(self, estimates: Rows) -> Floats:
         return self._tracker.life(estimates).quantiles([0.5])[:, 0]
 
+    def _risk(self, estimates: Rows, seconds: Floats) -> Floats:
+        risk = np.empty(len(estimates))
+        for start in range(0, len(risk), _AT_ONCE):
+            some = slice(start, start + _AT_ONCE)
+            risk[some] = self._tracker.life(estimates[some]).cdf(seconds[some, None])[:, 0]
+        return risk
+
     def _first_failure(
         self, estimates: Rows, silent_s: Floats, horizon_s: Floats
     ) -> tuple[Floats, Floats]:
@@ -139,11 +147,11 @@ class Forecaster:
 
         The longer a worn part is silent, the likelier it is that it failed and nobody said so.
         """
-        risk = self._tracker.life(estimates).cdf((silent_s + horizon_s)[:, None])[:, 0]
+        risk = self._risk(estimates, silent_s + horizon_s)
         reported = np.zeros(len(risk))
         aged = np.flatnonzero((silent_s > 0) & (risk > 0))
         if len(aged):
-            before = self._tracker.life(estimates.take(aged)).cdf(silent_s[aged, None])[:, 0]
+            before = self._risk(estimates.take(aged), silent_s[aged])
             reported[aged] = (1 - UNREPORTED) * before
         return np.clip((risk - reported) / (1 - reported), 0.0, 1.0), 1 - reported
 

@@ -1,6 +1,7 @@
 """All that the plan stage remembers of one part, and how it is stored."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import msgspec
 
@@ -111,7 +112,7 @@ class Book:
         book = Book(msgspec.structs.replace(old, part=part, retired=False))
         book.terms.signal, book.terms.model = book.codec.signal, book.codec.model
         kept = [slot for slot, stays in enumerate(keep) if stays]
-        new_slots = book.roster.slots([self.roster.names[slot] for slot in kept])
+        new_slots = book.roster.slots(list(compress(self.roster.names.to_pylist(), keep)))
         moved = dict(zip(kept, new_slots.tolist(), strict=True))
 
         def carried(reports: Mapping[int, bytes]) -> dict[int, bytes]:
@@ -144,7 +145,8 @@ class Book:
         for number in self.dirty_pages:
             rows = slice(number * self.per_page, (number + 1) * self.per_page)
             columns = (self.reports[rows], self.serials[rows], self.reached[rows])
-            yield f"{prefix}machines/{number}", _Machines(self.roster.names[rows], *columns)
+            names = self.roster.names[rows].to_pylist()
+            yield f"{prefix}machines/{number}", _Machines(names, *columns)
         for start in self.dirty_periods & self.periods.keys():
             yield f"{prefix}period/{start}", self.periods[start]
         self.dirty, self.dirty_pages, self.dirty_periods = False, set(), set()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ...schemas.part import Part
 from ...schemas.plant import fingerprint
@@ -44,7 +45,7 @@ class Bulletin:
 
     @classmethod
     def advised(
-        cls, names: list[str], seen: Rows, notices: Rows, estimates: Rows, adviser: Adviser
+        cls, names: pa.Array, seen: Rows, notices: Rows, estimates: Rows, adviser: Adviser
     ) -> "Bulletin":
         """Add the adviser's dates, wherever the action has not fixed them already."""
         order_at, replace_at = notices["order_at"].copy(), notices["replace_at"].copy()
@@ -58,7 +59,7 @@ class Bulletin:
             ordered = notices["action"][open_] == ORDER
             order_at[open_] = np.where(ordered, order_at[open_], _after(now, order_in_s))
             replace_at[open_] = _after(now, replace_in_s)
-        machines = [names[slot] for slot in seen["slot"].tolist()]
+        machines = names.take(seen["slot"]).to_pylist()
         return cls(machines, seen, notices, estimates, order_at, replace_at)
 
     def lives_s(self, rows: Ints, tracker: Tracker) -> Floats:

@@ -106,7 +106,7 @@ class Fleet:
         dirty, self._dirty = self._dirty, set()
         for number in sorted(dirty):
             rows = slice(number * self._per_page, (number + 1) * self._per_page)
-            machines = self.roster.names[rows]
+            machines = self.roster.names[rows].to_pylist()
             clocks, notices, states = (t[rows][: len(machines)].tobytes() for t in self._tables())
             partials = {m: self.partials[m] for m in machines if m in self.partials}
             yield f"{prefix}{number}", _Page(machines, (clocks, notices, states), partials)

@@ -108,7 +108,8 @@ class Plan:
         books = []
         for book in self._books:
             if part := parts.pop(book.terms.part.name, None):
-                books.append(book.under(part, [find(name) is part for name in book.roster.names]))
+                names = book.roster.names.to_pylist()
+                books.append(book.under(part, [find(name) is part for name in names]))
             else:
                 book.terms.retired = book.dirty = True
                 books.append(book)

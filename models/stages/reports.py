@@ -16,6 +16,7 @@ from .bulletin import model_tag, report_every
 from .frames import NEVER, RISK_ROW, STUCK
 
 _SERIAL_AND_TIME = struct.Struct("<qq")  # how a RISK_ROW begins
+_AT_ONCE = 4096  # reports; a review of a large pool is when the worker needs the most memory
 
 
 def serial_of(report: bytes) -> int:
@@ -60,15 +61,19 @@ class Reports:
         self, review: int, time: int, machines: list[str], reports: list[bytes], heard: Flags
     ) -> Pool:
         """`heard` marks the machines that have a reading in this review."""
-        table = np.frombuffer(b"".join(reports), self._dtype)
-        rows = table["row"].copy()
+        rows = np.empty(len(reports), RISK_ROW)
+        estimates = np.empty(len(reports), self.tracker.estimate_dtype)
+        for start in range(0, len(reports), _AT_ONCE):
+            some = slice(start, start + _AT_ONCE)
+            table = np.frombuffer(b"".join(reports[some]), self._dtype)
+            rows[some], estimates[some] = table["row"], table["estimate"]
         silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
         overdue = ~heard & (silent_s >= self._next_report_s(rows))
         return Pool(
             review=review,
             time=time,
             machines=machines,
-            estimates=table["estimate"].copy(),
+            estimates=estimates,
             silent_s=silent_s,
             stage=rows["stage"].copy(),
             empty=rows["empty"].copy(),

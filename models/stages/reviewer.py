@@ -3,9 +3,11 @@
 from collections import Counter
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...schemas.errors import Refusal
 from ...schemas.times import SECOND
+from ..arrays import Ints
 from ..spares.review import Planner
 from .book import Book, News, Period, Take
 from .frames import EMERGENCY, FIRST, NEVER, READING, REWOUND, RISK_ROW, TOOK_SPARE, Risks, Stock
@@ -28,7 +30,7 @@ class Reviewer:
         self._every = round(part.review_every_s * SECOND)
         self._max_gap = max(round(part.max_gap_s * SECOND), 2 * self._every)
         self._reached = Counter(book.reached)
-        self._by_name: list[int] = []
+        self._by_name: Ints = np.zeros(0, np.int64)
 
     def take_risks(self, frame: Risks, out: Outputs) -> None:
         """File each report, and close a review at the very report that completes it."""
@@ -161,11 +163,11 @@ class Reviewer:
         time = max(times if period.seen else (n.event.time for n in period.news), default=start)
         self._post(time, out)
         if len(self._by_name) != len(names):
-            self._by_name = sorted(range(len(names)), key=names.__getitem__)
-        slots = [slot for slot in self._by_name if book.reports[slot]]
+            self._by_name = pc.sort_indices(names).to_numpy().astype(int)
+        slots = self._by_name[np.fromiter(map(bool, book.reports), bool)[self._by_name]]
         heard = np.zeros(len(names), bool)
-        heard[list(period.heard)] = True
-        machines, reports = [names[s] for s in slots], [book.reports[s] for s in slots]
+        heard[np.fromiter(period.heard, np.int64)] = True
+        machines, reports = names.take(slots).to_pylist(), [book.reports[s] for s in slots]
         pool = book.codec.pool(start, time, machines, reports, heard[slots])
         book.terms.latest, orders = self._planner.review(pool, book.terms.ledger)
         out.demand.append(book.terms.latest)

@@ -28,14 +28,20 @@ class Roster:
     """Hands out slots in the order of first sight, whatever the seed of its hash table."""
 
     def __init__(self) -> None:
-        self.names: list[str] = []
+        self._count = 0
         self._seed = secrets.randbits(63)
         self._text = np.empty(0, np.uint8)
         self._bounds = np.zeros(1, np.int64)
         self._buckets = np.full(2, -1, np.int32)
 
     def __len__(self) -> int:
-        return len(self.names)
+        return self._count
+
+    @property
+    def names(self) -> pa.LargeStringArray:
+        """By slot. As Python strings they would take five times the memory."""
+        bounds, text = pa.py_buffer(self._bounds), pa.py_buffer(self._text)
+        return pa.LargeStringArray.from_buffers(self._count, bounds, text)
 
     def slots(self, machines: pa.StringArray | Sequence[str]) -> Ints:
         """The slot of each machine; -1 for a new one once there is no room."""
@@ -43,12 +49,10 @@ class Roster:
         if not len(names):
             return np.empty(0, np.int64)
         bounds, text = (np.array(part) for part in buffers(names))
-        slots, before = _hashes(bounds, text, self._seed), len(self.names)
+        slots, before = _hashes(bounds, text, self._seed), self._count
         self._make_room(before + len(names), int(self._bounds[before] + bounds[-1] - bounds[0]))
         table = (self._buckets, self._bounds, self._text)
-        if _look_up(*table, before, MAX_MACHINES, bounds, text, slots) > before:
-            new = np.flatnonzero(slots >= before)
-            self.names += names.take(new[np.unique(slots[new], return_index=True)[1]]).to_pylist()
+        self._count = _look_up(*table, before, MAX_MACHINES, bounds, text, slots)
         return slots
 
     def _make_room(self, count: int, size: int) -> None:
@@ -57,7 +61,7 @@ class Roster:
         if 2 * count >= len(self._buckets):
             self._buckets = np.full(1 << (2 * count).bit_length(), -1, np.int32)
             self._bounds = np.resize(self._bounds, len(self._buckets) // 2 + 1)
-            known = self._bounds[: len(self.names) + 1]
+            known = self._bounds[: self._count + 1]
             _refill(self._buckets, _hashes(known, self._text, self._seed))
 
 

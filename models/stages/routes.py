@@ -33,7 +33,7 @@ class Routes:
             self._forget()  # names that come and go must not fill memory
         known = len(self._roster)
         slots = self._roster.slots(machines)
-        if new := self._roster.names[known:]:
+        if new := self._roster.names[known:].to_pylist():
             self._characters += sum(map(len, new))
             self._routes = np.concatenate([self._routes[:-1], list(map(self._work_out, new)), [-1]])
         return self._routes[slots]

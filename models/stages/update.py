@@ -71,7 +71,7 @@ class Update:
     def life(self, machine: str) -> Life | None:
         """The remaining life of one machine's part, if it has one in service."""
         for fleet in (updater.fleet for updater in self._updaters.values()):
-            if machine in fleet.roster.names:
+            if machine in fleet.roster.names.to_pylist():
                 slots = np.intersect1d(fleet.roster.slots([machine]), fleet.known())
                 if len(slots) and not fleet.notices["ended"][slots[0]]:
                     return fleet.tracker.life(fleet.look(slots)[1])
@@ -136,7 +136,7 @@ class Update:
             if not old.retired and old.part.name in fleets:
                 fleets[old.part.name].marks = old.marks
             homes: dict[str | None, list[str]] = {}
-            for machine in old.roster.names:
+            for machine in old.roster.names.to_pylist():
                 part = find(machine)
                 homes.setdefault(part.name if part else None, []).append(machine)
             for name, machines in homes.items():

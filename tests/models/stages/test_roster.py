@@ -13,4 +13,4 @@ def test_slots_are_those_that_a_dict_hands_out(batches):
         assert roster.slots(column).tolist() == [
             expected.setdefault(n, len(expected)) for n in names
         ]
-    assert roster.names == list(expected)
+    assert roster.names.to_pylist() == list(expected)

@@ -30,7 +30,12 @@ def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
     new["drift"][rows] = (old["drift"] * factor)[rows]
     new["drift_var"][rows] = (old["drift_var"] * factor**2)[rows]
     if isinstance(after, TextbookTracker):
+        if isinstance(before, TextbookTracker):
+            level_var = old["lever"] ** 2 * old["drift_var"] + old["spread"]
+        else:
+            level_var = old["level_var"]
         new["lever"][rows] = 0.0
+        new["spread"][rows] = (level_var * (factor / per_unit) ** 2)[rows]
         return
     new["cov"][rows] = 0.0
     for name in ("flat", "trailing", "previous"):

@@ -42,7 +42,8 @@ def test_state_is_never_read_on_another_scale(cluster):
     cluster.send(history([100], NAMES[:1]))
     demand, health = cluster.drain().demand[-1], cluster.health()["pump-0"]
     assert health.age_s == 100 * MINUTE
-    assert health.life_p50_s == pytest.approx((3 - health.signal) / 0.01 * MINUTE, rel=0.02)
+    slope = 0.01 * health.signal  # a minute: that of the exponential that it has been following
+    assert health.life_p50_s == pytest.approx((3 - health.signal) / slope * MINUTE, rel=0.02)
     assert (demand.machines, demand.stale) == (6, 5) and demand.mean < 0.01
     assert sorted(cluster.health()) == NAMES
 

@@ -7,9 +7,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: .venv/installed
 	@$(BIN)/sparecast demo
 
+# More processes than cores: the broker's tests mostly wait.
 test: .venv/installed-dev
 	@bash .ci/system-packages
-	$(BIN)/pytest -m "not soak"
+	$(BIN)/pytest -m "not soak" -n 3 --dist loadfile
 
 lint: .venv/installed-dev types
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
+from typing import TypeAlias
 
 import msgspec
 import numpy as np
@@ -28,7 +29,7 @@ DEFAULT_MAX_GAP_S: float = next(
     field.default for field in msgspec.structs.fields(Part) if field.name == "max_gap_s"
 )
 
-Item = pa.RecordBatch | bytes
+Item: TypeAlias = pa.RecordBatch | bytes
 
 
 def features_of(plant: Plant) -> list[str]:

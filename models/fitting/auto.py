@@ -1,6 +1,6 @@
 """The default model from a history: choose the signal, search the filter, calibrate the life."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,6 +9,7 @@ from ...schemas.errors import InputError
 from ...schemas.model import Model
 from ..degradation.adaptive import AdaptiveTracker
 from ..history import Unit
+from ..progress import Progress
 from .calibrate import calibrate
 from .fusion import candidates
 from .notes import notes_on
@@ -16,8 +17,6 @@ from .paths import choose_signal
 from .record import record_of, spread_over
 from .search import Candidate, Search
 from .trial import Trial
-
-Progress = Callable[[str, float | None], None]
 
 MOMENTS = 5000
 MOST_READINGS = 2_000_000  # for the calibration, unless that leaves fewer than FEWEST_LIVES

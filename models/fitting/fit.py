@@ -11,7 +11,8 @@ from ...schemas.errors import InputError
 from ...schemas.model import LifeLaw, Model
 from ...schemas.strict import nearest
 from ..history import Unit
-from .auto import Progress, fit_auto, fit_general
+from ..progress import Progress
+from .auto import fit_auto, fit_general
 from .paths import choose_signal
 from .two_stage import FORMS, fit_two_stage
 

@@ -59,8 +59,8 @@ def from_wheel(clone, tmp_path_factory):
 
 def test_the_demo_runs_from_the_wheel(from_wheel, tmp_path):
     program("java"), program("mvn")
-    printed = call(from_wheel[0] / "bin/sparecast", "demo", cwd=tmp_path)
-    assert "sparecast.orders" in printed and list(tmp_path.glob("*/report.html"))
+    printed = call(from_wheel[0] / "bin/sparecast", "demo", "--seconds", 1, cwd=tmp_path)
+    assert "Read back from the topics" in printed and list(tmp_path.glob("*/report.html"))
 
 
 def test_a_git_url_installs_the_same_files(clone, from_wheel, tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 
 from kafka import TopicPartition
 
+from ...models.progress import Progress
 from ...schemas.errors import InputError
 from ...schemas.plant import Plant
 from ...streams import clients
@@ -34,7 +35,7 @@ def copy_topics(
     archive: Archive,
     plant: Plant | None,
     warn: Callable[[str], None],
-    show: Callable[[str, float | None], None],
+    show: Progress,
 ) -> Sorter:
     """Archive what is new. The sorter that is returned has the counts."""
     sorter = Sorter(archive.write, plant, archive.part)

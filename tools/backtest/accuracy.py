@@ -1,11 +1,12 @@
 """Fit each model without some units, and score it on those."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import msgspec
 
 from ...models.fitting.fit import MODEL_NAMES, PAPER_MODELS, fit
 from ...models.history import Unit
+from ...models.progress import Progress
 from ...schemas.errors import InputError
 from ...schemas.model import LifeLaw, Model
 from ...schemas.strict import nearest
@@ -53,7 +54,7 @@ def backtest(
     life: LifeLaw = "first-passage",
     cap_s: float | None = None,
     fold_count: int | None = None,
-    progress: Callable[[str, float | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> tuple[Accuracy, dict[str, list[Trace]]]:
     """The scores, and each model's predictions.
 

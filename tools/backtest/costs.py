@@ -7,8 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...models.arrays import Floats
-from ...models.fitting.fit import Progress, fit
+from ...models.fitting.fit import fit
 from ...models.history import Unit
+from ...models.progress import Progress
 from ...models.signals.combine import feature_names
 from ...schemas.errors import InputError
 from ...schemas.part import Part

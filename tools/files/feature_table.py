@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ...models.progress import Progress
 from ...models.signals.waveform import (
     AT_DEFECTS,
     FEATURES,
@@ -74,9 +75,7 @@ def parse_geometry(text: str) -> Geometry:
     )
 
 
-def feature_table(
-    paths: list[Path], recipe: Recipe, read: ReadOptions, show: Callable[[str, float | None], None]
-) -> pa.Table:
+def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Progress) -> pa.Table:
     """A row for each waveform, in time order."""
     notes = Notes()
     rows: list[Row] = []

@@ -1,16 +1,14 @@
 """Output records from a run's folder or from the topics."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
 
+from ...models.progress import Progress
 from ...schemas.errors import InputError
 from ...schemas.records import Demand, Health, Order, Output, Rejected
 from ...streams.settings import Connection
 from .gather import Gathered
-
-Progress = Callable[[str, float | None], None]
 
 KINDS: dict[str, type[Output]] = {
     "health": Health,

@@ -1,10 +1,11 @@
 """Price policies on a simulated plant, each on the very same wear."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.progress import Progress
 from ...schemas.errors import InputError
 from ...schemas.times import say_duration
 from .book import CYCLE, SHARED, Book, Column
@@ -18,7 +19,6 @@ from .site import Site, floor_for
 BLOCKS = 24
 TUNING_LIVES = 200
 READINGS_IN_A_LIFE = (5, 50_000)
-Progress = Callable[[str, float | None], None]
 
 
 def compare(

@@ -71,7 +71,9 @@ def spot(price, next_price, on_hand=0):
     return review(part, FLEET, ledger)
 
 
-@pytest.mark.parametrize(("price", "next_price"), [(10, None), (10, 12.4), (20, 10), (30, 8), (90, 8)])
+@pytest.mark.parametrize(
+    ("price", "next_price"), [(10, None), (10, 12.4), (20, 10), (30, 8), (90, 8)]
+)
 def test_spot_holds_the_level_that_costs_least_at_those_prices(price, next_price):
     demand = spot(price, next_price)[0]
     left = np.arange(40)[:, None] - np.arange(len(demand.pmf))

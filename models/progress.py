@@ -1,0 +1,5 @@
+"""How long work says how far it has got."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float | None], None]  # what it is doing, and the share done if known

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
 import pyarrow as pa
 
 from ...schemas.records import Demand, Health, Order, Output
@@ -18,6 +19,7 @@ from .wear import DAY_S
 
 PATIENCE_S = 30.0
 _NAP_S = 0.1
+_OVERTAKEN_S = 2.0
 
 
 class LivePlant:
@@ -37,7 +39,8 @@ class LivePlant:
         self.floors = [site.floor(self.start, aged=True) for site in sites]
         self.counts: Counter[str] = Counter()  # of readings, of each event, and of "emergency"
         self.unanswered = False  # the pipeline has been silent for too long to wait for
-        self._listened_at = 0.0
+        self._heard: dict[str, int] = {}  # the time of each machine's latest health record
+        self._listened_at = self._reviewed_at = 0.0
         self._reviewed = {site.part.name: self.start for site in sites}
 
     @property
@@ -66,6 +69,8 @@ class LivePlant:
             while (left_s := next_at - time.monotonic()) > 0:
                 yield self._listen(min(left_s, _NAP_S))
             yield from self._await(self._behind)
+            while self._closed and self._health_on_its_way():
+                yield self._listen(_NAP_S / 10)
         yield from self.catch_up()
 
     def catch_up(self) -> Iterator[list[Output]]:
@@ -99,12 +104,30 @@ class LivePlant:
             for every in [round(site.part.review_every_s * SECOND)]
         )
 
+    def _health_on_its_way(self) -> bool:
+        """Whether a forecast has overtaken the health records that were published before it.
+
+        A rejected reading has none, so they are awaited only for a moment.
+        """
+        if time.monotonic() - self._reviewed_at > _OVERTAKEN_S:
+            return False
+        for site, floor in zip(self._sites, self.floors, strict=True):
+            every = max(round(site.part.publish_every_s * SECOND), 1)
+            since = self._reviewed[floor.part] // every * every
+            running = np.flatnonzero(floor.fitted & (floor.installed < since))
+            if any(self._heard.get(floor.names[slot], 0) < since for slot in running):
+                return True
+        return False
+
     def _listen(self, wait_s: float) -> list[Output]:
         records = [r for r in self._link.receive(wait_s) if parse_time(r.time) > self.start]
         self._listened_at = time.monotonic()
         for record in records:
             if isinstance(record, Demand) and record.part in self._reviewed:
                 self._reviewed[record.part], self.unanswered = parse_time(record.time), False
+                self._reviewed_at = self._listened_at
+            elif isinstance(record, Health):
+                self._heard[record.machine] = parse_time(record.time)
         if self._closed and records:
             for site, floor in zip(self._sites, self.floors, strict=True):
                 take_advice(

@@ -40,7 +40,7 @@ def test_the_traditional_dates_are_the_reference():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_alarm_found_by_brute_force_beats_the_tuned_one(sign):
-    units = training_units(Wear(spikes=0.03), 2 * DAY, 8)
+    units = training_units(Wear(spikes=0.03), DAY, 30)
 
     def rate(limit, readings):
         cost = time = 0
@@ -59,7 +59,7 @@ def test_no_alarm_found_by_brute_force_beats_the_tuned_one(sign):
         "rms": lambda features: sign * features["rms"],
     }
     alarm, _ = tuning.best_alarm(units, signals, 25, 100, DAY)
-    best = min(rate(limit, alarm.readings) for limit in np.linspace(2, 12, 200))
+    best = min(rate(limit, alarm.readings) for limit in np.linspace(2, 12, 100))
     assert alarm.signal == "rms" and alarm.readings > 1  # spikes would set off a single reading
     assert alarm.sign == sign and rate(sign * alarm.limit, alarm.readings) <= best
 

@@ -3,6 +3,7 @@
 import signal
 import time
 
+import pytest
 from kafka import TopicPartition
 from kafka.admin import ConfigResource
 
@@ -102,18 +103,18 @@ def test_restart_after_the_changelogs_were_compacted(rig):
     rig.finish()
 
 
-def test_the_broker_restarts_and_is_then_away_for_a_minute(rig, broker):
+@pytest.mark.parametrize("away_s", [0, pytest.param(60, marks=pytest.mark.soak)])
+def test_the_broker_restarts_or_is_away_for_a_minute(rig, broker, away_s):
     worker = rig.start()
-    for away_s in (0, 60):
-        rig.feed(30)
-        broker.stop()
-        try:
-            if away_s:
-                time.sleep(away_s)
-                assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
-        finally:
-            broker.start()
-        worker.await_ready()
-    rig.feed(20)
+    rig.feed(40)
+    broker.stop()
+    try:
+        time.sleep(away_s)
+        wait_until(lambda: worker.get("/readyz")[0] == 503, "the worker to miss the broker")
+        assert worker.get("/healthz")[0] == 200
+    finally:
+        broker.start()
+    worker.await_ready()
+    rig.feed(40)
     rig.finish()
     assert worker.child.process.returncode == 0

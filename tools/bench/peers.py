@@ -57,8 +57,10 @@ class Peer(NamedTuple):
 
 
 PEERS = (
-    Peer("quix", "Quix Streams", "quixstreams", "peer_quix", 0.4, struct.Struct("<6d").unpack, 1.5),
-    Peer("plain_faust", "Plain Faust", "faust", "peer_faust", 0.025, msgspec.json.decode, 10),
+    Peer(
+        "quix", "Quix Streams", "quixstreams", "peer_quix", 0.25, struct.Struct("<6d").unpack, 1.5
+    ),
+    Peer("plain_faust", "Plain Faust", "faust", "peer_faust", 0.02, msgspec.json.decode, 10),
     Peer("bare_consumer", "Bare aiokafka", "aiokafka", "peer_bare", 1.0, None, 0.25),
 )
 

@@ -35,7 +35,7 @@ def command(
     ] = 10_000,
     minutes: Annotated[
         int, typer.Option(min=10, max=600, help="Of the plant's time in a run; a multiple of 10.")
-    ] = 20,
+    ] = 30,
     rounds: Annotated[int, typer.Option(min=1, help="Each ratio is of their medians.")] = 3,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -114,7 +114,7 @@ class LivePlant:
         for site, floor in zip(self._sites, self.floors, strict=True):
             every = max(round(site.part.publish_every_s * SECOND), 1)
             since = self._reviewed[floor.part] // every * every
-            running = np.flatnonzero(floor.fitted & (floor.installed < since))
+            running = np.flatnonzero(floor.fitted & (floor.installed < since)).tolist()
             if any(self._heard.get(floor.names[slot], 0) < since for slot in running):
                 return True
         return False

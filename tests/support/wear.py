@@ -1,4 +1,4 @@
-"""Models typed by hand, and ways to run them."""
+"""Typed models, and ways to run them."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from .setting import Figure, Setting, WrongResult
 from .trial import own_environment
 
 _YEARS = (1, 10)
-_PLANT_SHARE = 0.01  # of the machines; each has 2,191 readings a year
+_PLANT_SHARE = 0.004  # of the machines: 40 as a rule, which is what `simulate` writes
 
 
 def histories(setting: Setting) -> Iterator[Figure]:

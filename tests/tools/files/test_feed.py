@@ -1,3 +1,4 @@
+import gc
 import json
 
 import numpy as np
@@ -125,6 +126,8 @@ def test_a_file_in_time_order_streams_in_bounded_memory(tmp_path, monkeypatch, w
         x = np.arange(count)
         time = pa.array(1773433800 + x, pa.timestamp("s", "UTC"))
         write(pa.table({"machine": x % 7, "time": time, "x": x}), tmp_path / "big")
+        batch = None
+        gc.collect()  # or garbage freed meanwhile would hide what the reader holds
         before, most, total = pa.total_allocated_bytes(), 0, 0
         for batch in feed(tmp_path / "big", None, ReadOptions()):
             most = max(most, pa.total_allocated_bytes() - before)

@@ -11,6 +11,8 @@ from msgspec import field
 from .limits import MAX_QUANTITY
 from .model import Model
 
+DEFAULT_MAX_GAP_S = 180 * 86400.0
+
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 Period = Annotated[float, msgspec.Meta(ge=0.001)]
@@ -66,4 +68,4 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     rpm: Positive | None = None
     valid_range: tuple[float, float] | None = None
     stuck_after: Count = 4
-    max_gap_s: Period = field(name="max_gap", default=180 * 86400.0)
+    max_gap_s: Period = field(name="max_gap", default=DEFAULT_MAX_GAP_S)

@@ -16,7 +16,7 @@ from ..models.stages.outputs import Outputs
 from ..models.stages.pipeline import Pipeline
 from ..schemas.codecs.arrow import instants
 from ..schemas.errors import InputError
-from ..schemas.part import Part
+from ..schemas.part import DEFAULT_MAX_GAP_S
 from ..schemas.plant import Plant
 from ..schemas.records import Rejected
 from ..schemas.times import SECOND
@@ -25,9 +25,6 @@ from .terminal import plain
 TOPICS = ("health", "demand", "orders", "rejected")
 _ROWS = 16384  # fed at a time: outputs for each row of a far larger table would fill memory
 _RAW_BYTES = 4 * 2**20
-DEFAULT_MAX_GAP_S: float = next(
-    field.default for field in msgspec.structs.fields(Part) if field.name == "max_gap_s"
-)
 
 Item: TypeAlias = pa.RecordBatch | bytes
 

@@ -37,3 +37,11 @@ def sparecast(*arguments, status=0, timeout=300, **options):
     assert done.returncode == status, done.stdout[-2000:] + done.stderr[-4000:]
     assert "Traceback" not in done.stderr, done.stderr[-4000:]
     return done
+
+
+def assert_fields(found, expected, rel):
+    """`found` has every field of `expected`; numbers and lists of them agree within `rel`."""
+    for name, value in expected.items():
+        items = value if isinstance(value, list) else [value]
+        numeric = items and all(isinstance(item, float) for item in items)
+        assert found[name] == (pytest.approx(value, rel=rel) if numeric else value), (name, found)

@@ -1,0 +1,87 @@
+"""Taking over the topics of an earlier release's worker.
+
+killed-worker.msgpack.z holds every topic and group offset as release 039f058 left them after
+`kill -9`: an order sent but not stored, and messages unread in `signals` and `risks`. Its
+`outcome` is what that release went on to publish once restarted and sent `later`.
+"""
+
+import json
+import zlib
+
+import msgspec
+import pytest
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.structs import OffsetAndMetadata
+
+from sparecast.streams.settings import Connection
+from sparecast.streams.topics import ensure_topics
+from sparecast.tools.broker.worker_process import WorkerProcess
+from support import ROOT, assert_fields
+from support.cluster import QUICK, all_messages, wait_until
+
+SAMPLE = ROOT / "tests/streams/format-1"
+
+
+def renamed(value, editions):
+    """Kafka gives each topic an id of its own choosing, which stored state names."""
+    for old, new in editions.items():
+        value = value and value.replace(old.encode(), new.encode())
+    return value
+
+
+def with_editions(log, editions):
+    latest = {}
+    for key, value in log:
+        latest[key] = value = renamed(value, editions)
+        if value and key and key.endswith(b"/manifest"):
+            manifest, home = json.loads(value), key.removesuffix(b"manifest")
+            for name, page in manifest["pages"].items():
+                page[2] = zlib.crc32(latest[b"%b%d/0/%b" % (home, page[0], name.encode())])
+            value = json.dumps(manifest).encode()
+        yield key, value
+
+
+def restore(connection, sample, producer):
+    topics = ensure_topics(connection, partitions=2)
+    editions = {old: topics[name].edition for name, old in sample["editions"].items()}
+    for place, log in sample["logs"].items():
+        topic, partition = place.split("/")
+        for key, value in with_editions(log, editions):
+            producer.send(topic, value, key, partition=int(partition))
+    producer.flush()
+    consumer = KafkaConsumer(bootstrap_servers=connection.broker, group_id=connection.prefix)
+    places = {place: place.split("/") for place in sample["commits"]}
+    consumer.commit(
+        {
+            TopicPartition(topic, int(partition)): OffsetAndMetadata(sample["commits"][place], "")
+            for place, (topic, partition) in places.items()
+        }
+    )
+    consumer.close()
+    return editions
+
+
+def test_a_worker_takes_over_from_one_of_the_first_release(broker):
+    packed = zlib.decompress((SAMPLE / "killed-worker.msgpack.z").read_bytes())
+    sample, connection = msgspec.msgpack.decode(packed), Connection(broker.address, "stored")
+    producer = KafkaProducer(bootstrap_servers=broker.address, linger_ms=200, batch_size=2**19)
+    editions = restore(connection, sample, producer)
+
+    def published(topic):
+        return [json.loads(message) for message in all_messages(connection, topic)]
+
+    def await_reviews(count):
+        wait_until(lambda: len({r["id"] for r in published("demand")}) >= count, "reviews")
+
+    with WorkerProcess(SAMPLE / "plant.toml", broker.address, prefix="stored", options=QUICK):
+        await_reviews(28)
+        for message in sample["later"]:
+            producer.send("stored.readings", message, partition=0)
+        producer.close()
+        await_reviews(32)
+    outcome = json.loads(renamed(json.dumps(sample["outcome"]).encode(), editions))
+    for topic, expected in outcome.items():
+        records = published(topic)
+        assert {record["id"] for record in records} == expected.keys(), topic
+        for record in records:
+            assert_fields(record, expected[record["id"]], rel=1e-6)

@@ -42,6 +42,22 @@ class Life(Protocol):
         ...
 
 
+class BrownianWear(Protocol):
+    """Wear as a Brownian motion with drift, for the policy that plans on future readings.
+
+    Distances are on the model's scale and rates are for each `unit_s`.
+    """
+
+    span: float  # a new part's distance to the threshold
+    diffusion: float
+    unit_s: float
+    carry_drift: bool  # a new part keeps the machine's drift
+
+    def motion(self, estimates: Rows) -> tuple[Floats, Floats, Floats]:
+        """The distance to the threshold, and the mean and variance of the drift towards it."""
+        ...
+
+
 class Tracker(Protocol):
     """A model at work.
 
@@ -53,6 +69,8 @@ class Tracker(Protocol):
 
     state_dtype: np.dtype[Any]
     estimate_dtype: np.dtype[Any]
+    learns: bool  # readings move its forecast, so waiting for one is worth something
+    brownian: BrownianWear | None  # None where the model is no such motion
 
     def fresh(self, count: int) -> Rows:
         """The states of machines never seen before, each with a new part."""
@@ -74,3 +92,9 @@ class Tracker(Protocol):
     def plug_in(self, estimates: Rows) -> Rows:
         """The same estimates with the drift taken as known, at its posterior mean."""
         ...
+
+
+def new_part(tracker: Tracker) -> Rows:
+    """The estimate of one part that has just gone in."""
+    slot, step, zero = np.zeros(1, np.int64), np.full(1, INSTALL, np.uint8), np.zeros(1)
+    return tracker.track(tracker.fresh(1), slot, step, zero, zero)

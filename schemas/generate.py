@@ -9,12 +9,12 @@ from typing import Any
 
 import msgspec
 
-from . import wire
+from .config.model import Model
+from .config.part import Part
+from .config.plant import Plant
 from .limits import MAX_RECORDS
-from .model import Model
-from .part import Part
-from .plant import Plant
-from .records import Demand, Health, Order, Rejected
+from .records import wire
+from .records.outputs import Demand, Health, Order, Rejected
 from .times import UNIT_SECONDS
 
 Json = dict[str, Any]

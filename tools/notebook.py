@@ -16,16 +16,16 @@ from pyarrow import parquet
 from ..models.arrays import Floats
 from ..models.fitting.fit import fit as fit_units
 from ..models.interfaces import Life
-from ..models.stages.outputs import Outputs
-from ..models.stages.pipeline import Pipeline
-from ..schemas import model as model_file
+from ..schemas.config import model as model_file
+from ..schemas.config.model import Model
+from ..schemas.config.plant import Plant, part_from
 from ..schemas.errors import InputError
-from ..schemas.model import Model
-from ..schemas.plant import Plant, part_from
-from ..schemas.records import Demand, Health, Order, Rejected
-from .files.feed import feed
+from ..schemas.records.outputs import Demand, Health, Order, Rejected
+from ..streams.pipeline.in_memory import Pipeline
+from ..streams.pipeline.outputs import Outputs
+from .files.history.feed import feed
+from .files.history.lifetimes import read_units
 from .files.options import ReadOptions
-from .files.units import read_units
 from .offline import features_of
 from .plants import open_plant
 

@@ -12,14 +12,14 @@ import numpy as np
 import pyarrow as pa
 
 from ..models.signals.combine import feature_names
-from ..models.stages.outputs import Outputs
-from ..models.stages.pipeline import Pipeline
 from ..schemas.codecs.arrow import instants
+from ..schemas.config.part import DEFAULT_MAX_GAP_S
+from ..schemas.config.plant import Plant
 from ..schemas.errors import InputError
-from ..schemas.part import DEFAULT_MAX_GAP_S
-from ..schemas.plant import Plant
-from ..schemas.records import Rejected
+from ..schemas.records.outputs import Rejected
 from ..schemas.times import SECOND
+from ..streams.pipeline.in_memory import Pipeline
+from ..streams.pipeline.outputs import Outputs
 from .terminal import plain
 
 TOPICS = ("health", "demand", "orders", "rejected")

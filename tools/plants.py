@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from ..models.degradation.registry import tracker_for
-from ..models.spares.review import Planner
+from ..models.inventory.review import Planner
+from ..schemas.config.plant import Plant, load_plant
 from ..schemas.errors import InputError
-from ..schemas.plant import Plant, load_plant
 
 
 def open_plant(path: Path) -> Plant:

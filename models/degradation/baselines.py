@@ -3,12 +3,12 @@
 import numpy as np
 from msgspec.structs import replace
 
-from ...schemas.model import Model
+from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import HOLD, INSTALL, READ
+from ..interfaces import HOLD, INSTALL, READ, BrownianWear
 from ..jit import jit
 from ..life.by_age import LifeByAge, Lifetime, Renewals, Tabulated, Weibull
-from .textbook import TextbookTracker, as_rows
+from .wiener import WienerTracker, as_rows
 
 STATE = np.dtype([("age_s", "f8")])
 ESTIMATE = np.dtype([("age_s", "f8"), ("stage", "u1"), ("renewed", "u1")])
@@ -30,6 +30,8 @@ class AgeTracker:
 
     state_dtype = STATE
     estimate_dtype = ESTIMATE
+    learns = False
+    brownian: BrownianWear | None = None
 
     def __init__(self, lifetime: Lifetime) -> None:
         self._renewals = Renewals(lifetime)
@@ -74,7 +76,7 @@ class NoUpdatingTracker(AgeTracker):
 
 def prior_lifetime(model: Model) -> Tabulated:
     """The life of a new part under a wear model's prior."""
-    tracker, zero = TextbookTracker(replace(model, kind="wear")), np.zeros(1)
+    tracker, zero = WienerTracker(replace(model, kind="wear")), np.zeros(1)
     new = tracker.track(tracker.fresh(1), np.zeros(1, int), np.full(1, HOLD, np.uint8), zero, zero)
     life = tracker.life(new)
     # Evenly spread ratios cover the tails; the quantiles resolve a narrow peak.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from ...schemas.config.model import Model, Neural
 from ...schemas.errors import InputError
-from ...schemas.model import Model, Neural
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ
+from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ, BrownianWear
 from ..life.path import KNOTS, PathLife, knots_of
 from .windows import forecast
 
@@ -22,6 +22,8 @@ class NeuralTracker:
     """
 
     estimate_dtype = ESTIMATE
+    learns = False
+    brownian: BrownianWear | None = None
 
     def __init__(self, model: Model) -> None:
         if model.threshold is None or model.threshold + model.scale.offset == 0:

@@ -4,15 +4,15 @@ from importlib import import_module
 
 import numpy as np
 
-from ...schemas.model import Model
+from ...schemas.config.model import Model
 from ..arrays import Rows
 from ..interfaces import HOLD, Tracker
 from .rescale import Filter, rescale
 
 # Imported on use: the neural predictor needs an optional library.
 TRACKERS = {
-    "wear": ("textbook", "TextbookTracker"),
-    "adaptive": ("adaptive", "AdaptiveTracker"),
+    "wear": ("wiener", "WienerTracker"),
+    "adaptive": ("imm", "ImmTracker"),
     "weibull": ("baselines", "WeibullTracker"),
     "no-updating": ("baselines", "NoUpdatingTracker"),
     "neural": ("neural", "NeuralTracker"),

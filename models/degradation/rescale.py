@@ -1,15 +1,15 @@
 """What one filter has learnt of a signal, restated for a filter on another scale."""
 
 import numpy as np
-from scipy import special
 
-from ...schemas.model import Scale
+from ...schemas.config.scale import Scale
 from ..arrays import Floats, Rows
 from ..interfaces import DEGRADING
-from .adaptive import AdaptiveTracker
-from .textbook import TextbookTracker
+from ..scale import levels, signals, slopes
+from .imm import ImmTracker
+from .wiener import WienerTracker
 
-Filter = TextbookTracker | AdaptiveTracker
+Filter = WienerTracker | ImmTracker
 
 
 def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
@@ -19,18 +19,18 @@ def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
     there. A machine whose level has no place on the new scale is left to its next reading.
     """
     source, target = before.model.scale, after.model.scale
-    was, now = (t.sign if isinstance(t, AdaptiveTracker) else 1.0 for t in (before, after))
+    was, now = (t.sign if isinstance(t, ImmTracker) else 1.0 for t in (before, after))
     with np.errstate(all="ignore"):
-        signal = _signal(was * old["level"], source)
+        signal = signals(was * old["level"], source)
         level = now * _level(signal, target)
         per_unit = was * now * after.model.unit_s / before.model.unit_s
-        factor = per_unit * _slope(signal, target) / _slope(signal, source)
+        factor = per_unit * slopes(signal, target) / slopes(signal, source)
     rows = np.isfinite(level) & np.isfinite(factor) & (old["age_s"] > 0)
     new["level"][rows] = level[rows]
     new["drift"][rows] = (old["drift"] * factor)[rows]
     new["drift_var"][rows] = (old["drift_var"] * factor**2)[rows]
-    if isinstance(after, TextbookTracker):
-        if isinstance(before, TextbookTracker):
+    if isinstance(after, WienerTracker):
+        if isinstance(before, WienerTracker):
             level_var = old["lever"] ** 2 * old["drift_var"] + old["spread"]
         else:
             level_var = old["level_var"]
@@ -40,12 +40,12 @@ def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
     new["cov"][rows] = 0.0
     for name in ("flat", "trailing", "previous"):
         new[name][rows] = level[rows]
-    if isinstance(before, TextbookTracker):
+    if isinstance(before, WienerTracker):
         new["wear"][rows] = np.maximum(new["wear"][rows], 0.5)
         return
     with np.errstate(all="ignore"):
         for name in ("flat", "trailing", "baseline"):
-            moved = now * _level(_signal(was * old[name], source), target)
+            moved = now * _level(signals(was * old[name], source), target)
             new[name] = np.where(rows & np.isfinite(moved), moved, new[name])
     new["wearing_for"] = old["wearing_for"] * before.model.unit_s / after.model.unit_s
     for name in ("idle", "worn", "baseline_count"):
@@ -56,20 +56,6 @@ def rescale(before: Filter, after: Filter, old: Rows, new: Rows) -> None:
         new["stage"][rows] = np.maximum(old["stage"][rows], DEGRADING)
 
 
-# `float_power` and SciPy's functions round a row the same wherever it is in the array.
-def _signal(level: Floats, scale: Scale) -> Floats:
-    if scale.power == 0:
-        return np.asarray(special.inv_boxcox(level, 0.0) - scale.offset)
-    return np.asarray(np.float_power(level * scale.power, 1 / scale.power) - scale.offset)
-
-
 def _level(signal: Floats, scale: Scale) -> Floats:
-    x = signal + scale.offset
-    if scale.power == 1:
-        return x
-    z = special.boxcox(x, 0.0) if scale.power == 0 else np.float_power(x, scale.power) / scale.power
-    return np.where(x > 0, z, np.nan)
-
-
-def _slope(signal: Floats, scale: Scale) -> Floats:
-    return np.asarray(np.float_power(signal + scale.offset, scale.power - 1))
+    on_scale = (signal + scale.offset > 0) | (scale.power == 1)
+    return np.where(on_scale, levels(signal, scale), np.nan)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...schemas.config.model import Neural
 from ...schemas.errors import InputError
-from ...schemas.model import Neural
 from ..arrays import Floats
 
 try:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from ...schemas.config.model import Model, Neural, Weibull
+from ...schemas.config.scale import Scale
 from ...schemas.errors import InputError
-from ...schemas.model import Model, Neural, Scale, Weibull
 from ...schemas.times import UNIT_SECONDS, say_duration
 from ..degradation.baselines import prior_lifetime
 from ..history import Unit

@@ -7,12 +7,12 @@ from importlib import import_module
 
 from msgspec.structs import replace
 
+from ...schemas.config.model import LifeLaw, Model
+from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
-from ...schemas.model import LifeLaw, Model
-from ...schemas.strict import nearest
 from ..history import Unit
 from ..progress import Progress
-from .auto import fit_auto, fit_general
+from .auto.fit import fit_auto, fit_general
 from .paths import choose_signal
 from .two_stage import FORMS, fit_two_stage
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.config.model import Fusion
+from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
-from ...schemas.model import Fusion, Scale
-from ...schemas.strict import nearest
 from ...schemas.times import UNIT_SECONDS
 from ..arrays import Floats
 from ..history import Unit
@@ -95,9 +95,3 @@ def choose_time_unit(paths: Sequence[Path]) -> str:
     """The longest unit of which a typical life has at least twenty."""
     typical = np.median([path.end_s for path in paths])
     return next((unit for unit in ("d", "h", "min") if typical >= 20 * UNIT_SECONDS[unit]), "s")
-
-
-def levels(signal: Floats, scale: Scale) -> Floats:
-    """Signals on a scale."""
-    x = signal + scale.offset
-    return np.log(x) if scale.power == 0 else x**scale.power / scale.power

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...schemas.config.model import Model, Prior
+from ...schemas.config.scale import Scale
 from ...schemas.errors import InputError
-from ...schemas.model import Model, Prior, Scale
 from ...schemas.times import UNIT_SECONDS
 from ..arrays import Floats
 from ..history import Unit
-from .paths import Path, choose_signal, choose_threshold, choose_time_unit, ends, levels, paths_of
+from ..scale import levels
+from .paths import Path, choose_signal, choose_threshold, choose_time_unit, ends, paths_of
 
 
 class Form(NamedTuple):

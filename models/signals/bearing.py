@@ -2,7 +2,7 @@
 
 import math
 
-from ...schemas.part import Geometry
+from ...schemas.config.part import Geometry
 
 DEFECTS = ("outer_race", "inner_race", "ball", "cage")
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ...schemas.model import Fusion, Model
+from ...schemas.config.model import Fusion, Model
 from ..arrays import Floats
 
 

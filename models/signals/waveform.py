@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pywt
 
+from ...schemas.config.part import Geometry
 from ...schemas.errors import Refusal
 from ...schemas.limits import MAX_WAVEFORM_SAMPLES
-from ...schemas.part import Geometry
 from ..arrays import Floats
 from .bearing import DEFECTS, defect_frequencies
 from .spectrum import Spectrum, envelope

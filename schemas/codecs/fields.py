@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..config.strict import nearest
 from ..errors import Refusal
-from ..inputs import MACHINE_EVENTS, STOCK_EVENTS, MachineEvent, Reading, Record, StockEvent
 from ..limits import MAX_NAME_LENGTH, MAX_QUANTITY, MAX_WAVEFORM_SAMPLES
-from ..strict import nearest
+from ..records.inputs import MACHINE_EVENTS, STOCK_EVENTS, MachineEvent, Reading, Record, StockEvent
 from ..times import EARLIEST, LATEST, from_datetime, from_unix
 
 _ENVELOPE = frozenset({"machine", "part", "time", "event", "waveforms", "sample_rate", "id"})

@@ -10,8 +10,8 @@ import msgspec
 import numpy as np
 
 from ..errors import Refusal
-from ..inputs import Record
 from ..limits import MAX_MESSAGE_BYTES, MAX_NESTING, MAX_RECORDS
+from ..records.inputs import Record
 from .fields import record_from
 from .line_protocol import parse_line
 

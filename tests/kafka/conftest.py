@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from sparecast.streams.settings import Connection
+from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.local import LocalKafka, missing_tools
 from support import unavailable
 from support.cluster import Rig

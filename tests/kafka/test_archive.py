@@ -6,8 +6,8 @@ import time
 import pytest
 from kafka import TopicPartition
 
-from sparecast.streams import clients
-from sparecast.streams.topics import describe
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.topics import describe
 from support import sparecast
 from support.deployment import archived, send, where, write_plant
 

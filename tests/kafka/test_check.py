@@ -1,9 +1,9 @@
 import pytest
 
-from sparecast.schemas.plant import load_plant
-from sparecast.streams import clients
-from sparecast.streams.settings import Connection
-from sparecast.streams.topics import ensure_topics
+from sparecast.schemas.config.plant import load_plant
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.settings import Connection
+from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.check.cluster import check_cluster
 from support import sparecast

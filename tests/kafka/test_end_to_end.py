@@ -8,8 +8,8 @@ import time
 import pytest
 
 from sparecast.schemas.limits import MAX_MESSAGE_BYTES
-from sparecast.streams import clients
-from sparecast.streams.topics import ensure_topics
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.topics import ensure_topics
 from support import program, shared_data, sparecast
 from support.cluster import TOPICS, by_id, one_reading, undisturbed
 

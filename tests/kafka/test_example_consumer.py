@@ -7,7 +7,7 @@ from contextlib import closing
 
 import msgspec
 
-from sparecast.schemas.records import Order
+from sparecast.schemas.records.outputs import Order
 from support import ROOT
 from support.deployment import send
 

@@ -7,7 +7,7 @@ import pytest
 from kafka import TopicPartition
 from kafka.admin import ConfigResource
 
-from sparecast.streams import clients
+from sparecast.streams.kafka import clients
 from support.cluster import all_messages, kill, owned_partitions, wait_until
 
 ALL = {0, 1, 2, 3}

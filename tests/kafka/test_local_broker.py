@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from sparecast.streams.settings import Connection
-from sparecast.streams.topics import ensure_topics
+from sparecast.streams.kafka.settings import Connection
+from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.local import missing_tools
 from support import SPARECAST, sparecast, unavailable

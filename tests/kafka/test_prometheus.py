@@ -12,12 +12,12 @@ from msgspec.structs import replace
 
 from sparecast.models.fitting.fit import fit
 from sparecast.schemas.codecs.arrow import to_ipc
-from sparecast.schemas.plant import Plant
-from sparecast.streams import clients
-from sparecast.streams.reader import read_topic
+from sparecast.schemas.config.plant import Plant
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.simulation import example
-from sparecast.tools.simulation.lives import training_units
+from sparecast.tools.simulation.plant import example
+from sparecast.tools.simulation.plant.lives import training_units
 from support import program, sparecast
 from support.prometheus import DASHBOARDS, alert_rules, eventually, fill, prometheus, samples
 

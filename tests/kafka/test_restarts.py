@@ -8,11 +8,11 @@ from kafka.admin import ConfigResource
 from kafka.errors import NoError, RetriableError
 
 from sparecast.models.fitting.fit import fit
-from sparecast.streams import clients
-from sparecast.streams.settings import INTERNAL
-from sparecast.streams.topics import describe, ensure_topics
-from sparecast.tools.simulation.example import BEARING, STEP_S, example_plant, write_plant
-from sparecast.tools.simulation.lives import training_units
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.settings import INTERNAL
+from sparecast.streams.kafka.topics import describe, ensure_topics
+from sparecast.tools.simulation.plant.example import BEARING, STEP_S, example_plant, write_plant
+from sparecast.tools.simulation.plant.lives import training_units
 from support import sparecast
 from support.cluster import MACHINES, kill, only_machines, undisturbed, wait_until
 

@@ -9,12 +9,11 @@ import json
 import zlib
 
 import msgspec
-import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.structs import OffsetAndMetadata
 
-from sparecast.streams.settings import Connection
-from sparecast.streams.topics import ensure_topics
+from sparecast.streams.kafka.settings import Connection
+from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.worker_process import WorkerProcess
 from support import ROOT, assert_fields
 from support.cluster import QUICK, all_messages, wait_until

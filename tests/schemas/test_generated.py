@@ -4,10 +4,11 @@ import tomllib
 import pytest
 from jsonschema import Draft202012Validator
 
-from sparecast.schemas import generate, inputs, wire
+from sparecast.schemas import generate
 from sparecast.schemas.codecs.messages import decode
+from sparecast.schemas.config.plant import load_plant
 from sparecast.schemas.errors import InputError, Refusal
-from sparecast.schemas.plant import load_plant
+from sparecast.schemas.records import inputs, wire
 from support import sparecast
 
 

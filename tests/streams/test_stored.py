@@ -11,9 +11,9 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from sparecast.models.stages.extract import LocalMessage
-from sparecast.schemas.plant import load_plant
-from sparecast.streams import checkpoints
+from sparecast.schemas.config.plant import load_plant
+from sparecast.streams.pipeline.extract.stage import LocalMessage
+from sparecast.streams.worker import checkpoints
 from support.stages import MINUTE, T0, Cluster, event, message, stock
 
 SAMPLES = sorted(Path(__file__).parent.glob("format-*"))
@@ -71,7 +71,7 @@ def write_sample(folder):
         if name == "in":
             sample.offsets[key] = len(log)
             continue
-        writer = checkpoints.Writer(partition, 2, "edition", 0, [])
+        writer = checkpoints.CheckpointWriter(partition, 2, "edition", 0, [])
         written = writer.next(cluster.pages[name, partition], 0)
         sample.changelogs[key] = dict([*written.pages, written.manifest])
         sample.frames[key] = log[cluster.committed[name, partition] :]

@@ -11,11 +11,11 @@ from pathlib import Path
 import msgspec
 import pyarrow as pa
 
-from sparecast.models.stages.pipeline import Pipeline
-from sparecast.streams.reader import TopicReader
-from sparecast.streams.sender import Sender
+from sparecast.streams.kafka.reader import TopicReader
+from sparecast.streams.kafka.sender import Sender
+from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.simulation.example import example_plant, open_loop, write_plant
+from sparecast.tools.simulation.plant.example import example_plant, open_loop, write_plant
 
 TOPICS = ("health", "demand", "orders", "rejected")
 MACHINES = 24

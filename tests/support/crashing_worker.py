@@ -26,10 +26,10 @@ STEPS = (
 
 
 def crash_at(chosen):
-    from sparecast.streams.intake import Intake
-    from sparecast.streams.outbox import Outbox
+    from sparecast.streams.worker.consumer import Consumer
+    from sparecast.streams.worker.producer import Producer
 
-    send, commit = Outbox.send, Intake.commit
+    send, commit = Producer.send, Consumer.commit
     processed = False
 
     def reach(step):
@@ -56,7 +56,7 @@ def crash_at(chosen):
         if processed:
             reach("committed")
 
-    Outbox.send, Intake.commit = hooked_send, hooked_commit
+    Producer.send, Consumer.commit = hooked_send, hooked_commit
 
 
 if __name__ == "__main__":

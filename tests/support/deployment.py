@@ -6,8 +6,8 @@ import time
 
 from pyarrow import parquet
 
-from sparecast.streams import clients
-from sparecast.streams.topics import ensure_topics
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.topics import ensure_topics
 from support import ROOT
 
 MODEL = {

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sparecast.tools.files.feed import feed
+from sparecast.tools.files.history.feed import feed
 from sparecast.tools.files.options import ReadOptions
 
 CLEAN = """machine,time,rms,temp

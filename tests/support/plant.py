@@ -9,10 +9,11 @@ from pathlib import Path
 
 import msgspec
 
-from sparecast.schemas.model import Model, Prior, Scale
-from sparecast.schemas.part import Costs, Part
-from sparecast.tools.simulation.site import Site, numbered
-from sparecast.tools.simulation.truth import wear_of
+from sparecast.schemas.config.model import Model, Prior
+from sparecast.schemas.config.part import Costs, Part
+from sparecast.schemas.config.scale import Scale
+from sparecast.tools.simulation.plant.site import Site, numbered
+from sparecast.tools.simulation.plant.truth import wear_of
 
 from . import SPARECAST
 

@@ -6,12 +6,12 @@ import math
 import msgspec
 import numpy as np
 
-from sparecast.models.stages.extract import Extract, LocalMessage
-from sparecast.models.stages.outputs import Outputs
-from sparecast.models.stages.pipeline import Pipeline, plant_for
-from sparecast.models.stages.plan import Plan
-from sparecast.models.stages.update import Update
-from sparecast.schemas.model import Model
+from sparecast.schemas.config.model import Model
+from sparecast.streams.pipeline.extract.stage import Extract, LocalMessage
+from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
+from sparecast.streams.pipeline.outputs import Outputs
+from sparecast.streams.pipeline.plan.stage import Plan
+from sparecast.streams.pipeline.update.stage import Update
 
 T0 = 1772323200  # 2026-03-01T00:00:00Z
 MINUTE, HOUR, DAY = 60, 3600, 86400

@@ -4,12 +4,11 @@ import numpy as np
 from scipy import stats
 
 from sparecast.models.degradation.registry import tracker_for
-from sparecast.models.interfaces import DEGRADING
-from sparecast.models.spares.demand import new_part
-from sparecast.models.spares.ledger import Ledger
-from sparecast.models.spares.pool import Pool
-from sparecast.models.spares.review import Planner
-from sparecast.schemas.part import Costs, Part
+from sparecast.models.interfaces import DEGRADING, new_part
+from sparecast.models.inventory.ledger import Ledger
+from sparecast.models.inventory.pool import Pool
+from sparecast.models.inventory.review import Planner
+from sparecast.schemas.config.part import Costs, Part
 
 DAY = 86400.0
 

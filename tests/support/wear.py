@@ -5,8 +5,8 @@ import numpy as np
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.history import Unit
 from sparecast.models.interfaces import READ
-from sparecast.schemas.model import Model
-from sparecast.schemas.strict import convert
+from sparecast.schemas.config.model import Model
+from sparecast.schemas.config.strict import convert
 
 # The bearings of Elwany and Gebraeel (2008), in the smallest form of model file.
 TEXTBOOK = {

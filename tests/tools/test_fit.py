@@ -4,9 +4,9 @@ import numpy as np
 
 from sparecast.models.fitting.fit import fit
 from sparecast.models.signals.combine import combine, feature_names
-from sparecast.schemas.model import load_model
+from sparecast.schemas.config.model import load_model
+from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
-from sparecast.tools.files.units import read_units
 from support import shared_data, sparecast
 from support.wear import follow
 

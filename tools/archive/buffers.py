@@ -9,10 +9,10 @@ import pyarrow as pa
 
 from ...models.arrays import Floats, Ints
 from ...schemas.errors import InputError
-from ..files.columns import find_columns
-from ..files.feature_cells import RESERVED
-from ..files.header import header_names
+from ..files.formats.header import header_names
 from ..files.options import ReadOptions
+from ..files.parsing.columns import find_columns
+from ..files.parsing.feature_cells import RESERVED
 
 BUFFER_BYTES = 32 * 2**20
 MOST_FEATURES = 4096  # columns of one file

@@ -8,11 +8,11 @@ from typing import Any
 from kafka import TopicPartition
 
 from ...models.progress import Progress
+from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from ...schemas.plant import Plant
-from ...streams import clients
-from ...streams.settings import INPUTS, Connection
-from ...streams.topics import Topic, describe
+from ...streams.kafka import clients
+from ...streams.kafka.settings import INPUTS, Connection
+from ...streams.kafka.topics import Topic, describe
 from .sorter import Sorter
 from .store import Archive, Positions
 

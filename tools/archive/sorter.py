@@ -12,14 +12,14 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.arrays import Flags
-from ...models.stages.extract import Message
 from ...schemas.codecs import arrow
 from ...schemas.codecs.fields import name_of, number_of, record_from
 from ...schemas.codecs.messages import decode_piece, split
+from ...schemas.config.plant import Plant
 from ...schemas.errors import Refusal
-from ...schemas.inputs import Reading, Record, StockEvent
 from ...schemas.limits import MAX_NAME_LENGTH
-from ...schemas.plant import Plant
+from ...schemas.records.inputs import Reading, Record, StockEvent
+from ...streams.pipeline.extract.stage import Message
 from .buffers import EVENTS, MOST_FEATURES, UNREAD, WAVEFORMS, ReadingBuffer, RowBuffer
 
 UNREAD_FOLDER = "_unread"  # so named that `fit` passes over it

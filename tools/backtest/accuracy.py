@@ -7,9 +7,9 @@ import msgspec
 from ...models.fitting.fit import MODEL_NAMES, PAPER_MODELS, fit
 from ...models.history import Unit
 from ...models.progress import Progress
+from ...schemas.config.model import LifeLaw, Model
+from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
-from ...schemas.model import LifeLaw, Model
-from ...schemas.strict import nearest
 from .folds import folds
 from .predictions import predict_lives, trace_of
 from .scores import PERCENTS, Scores, Trace, score

@@ -11,25 +11,25 @@ from ...models.fitting.fit import fit
 from ...models.history import Unit
 from ...models.progress import Progress
 from ...models.signals.combine import feature_names
+from ...schemas.config.part import Part
+from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from ...schemas.part import Part
-from ...schemas.plant import Plant
 from ...schemas.times import SECOND
-from ..simulation.book import Book, Column
-from ..simulation.comparison import Comparison, PartCosts, measure
-from ..simulation.contest import (
+from ..simulation.compare.candidates import (
     ALARM,
     FORESIGHT,
     SELDOM_S,
-    Entrant,
-    baseline_entrants,
-    pipeline_entrant,
+    Candidate,
+    baseline_candidates,
+    pipeline_candidate,
     policies_to_price,
 )
-from ..simulation.example import START
-from ..simulation.loop import run
-from ..simulation.site import floor_for, numbered
-from ..simulation.table import print_comparison
+from ..simulation.compare.comparison import Comparison, PartCosts, measure
+from ..simulation.compare.cost_accounts import Column, CostAccounts
+from ..simulation.compare.table import print_comparison
+from ..simulation.plant.example import START
+from ..simulation.plant.loop import run
+from ..simulation.plant.site import numbered, state_for
 from .costs_lives import RecordedLives
 from .folds import folds
 
@@ -71,7 +71,7 @@ def price_policies(
             continue
         machines = min(len({unit.machine for unit in own}), MOST_MACHINES)
         names = policies_to_price(part, policies)
-        tables, contests = [], []
+        tables, per_fold = [], []
         for done, (training, test) in enumerate(splits):
             if progress:
                 progress(
@@ -81,15 +81,15 @@ def price_policies(
             refitted = replace(
                 part, model=fitted, machines=_positions(machines), max_gap_s=SELDOM_S
             )
-            entrants = [pipeline_entrant(refitted, name) for name in names]
+            candidates = [pipeline_candidate(refitted, name) for name in names]
             # Only lives that failed can be priced, so the baselines are tuned for just that kind.
             failed = [unit for unit in training if unit.failed and unit.end_s > 0]
-            entrants += baseline_entrants(refitted, machines, failed)
+            candidates += baseline_candidates(refitted, machines, failed)
             others = failed[: max(machines - len(test), 0)]
-            tables.append([totals_by_unit(refitted, test, others, machines, e) for e in entrants])
-            contests.append(entrants)
+            tables.append([totals_by_unit(refitted, test, others, machines, e) for e in candidates])
+            per_fold.append(candidates)
         totals = [np.concatenate(rows) for rows in zip(*tables, strict=True)]
-        results = measure([_across(same) for same in zip(*contests, strict=True)], totals)
+        results = measure([_across(same) for same in zip(*per_fold, strict=True)], totals)
         notes = _notes(len(own), len(totals[0]), len(splits), machines)
         parts.append(PartCosts(part=part.name, machines=machines, policies=results, notes=notes))
     if not any(part.policies for part in parts):
@@ -98,41 +98,41 @@ def price_policies(
 
 
 def totals_by_unit(
-    part: Part, units: Sequence[Unit], others: Sequence[Unit], machines: int, entrant: Entrant
+    part: Part, units: Sequence[Unit], others: Sequence[Unit], machines: int, candidate: Candidate
 ) -> Floats:
-    """The entrant's `Column`s for one life of each unit.
+    """The candidate's `Column`s for one life of each unit.
 
-    Stock is shared, so the units are played on a whole floor, again and again. Each unit's
+    Stock is shared, so the units are played on a whole state, again and again. Each unit's
     totals are the mean over its plays, which gives a short life no more weight than a long one.
     The `others` fill the floor and are not counted. Copies of one unit could not stand in for
     them, since all their forecasts would err in the same way at once.
     """
     played = [*units, *others]
-    features = tuple(units[0].features) if entrant.name == ALARM else feature_names(part.model)
+    features = tuple(units[0].features) if candidate.name == ALARM else feature_names(part.model)
     lives = RecordedLives(played, features, machines, _step_s(part, played))
-    floor = floor_for(part, _positions(machines), lives, START)
-    book = Book(floor, part, entrant.name == FORESIGHT)
+    state = state_for(part, _positions(machines), lives, START)
+    accounts = CostAccounts(state, part, candidate.name == FORESIGHT)
     # The first parts come out at random ages, or all machines would wear in step.
-    floor.swap_at[:] = (
+    state.swap_at[:] = (
         START + np.random.default_rng(0).random(machines) * lives.end_s.mean() * SECOND
     )
     warm = START + (lives.end_s.mean() + part.lead_time_s) * SECOND
     totals, plays = np.zeros((len(played), len(Column))), np.zeros(len(played))
     longest_s = lives.end_s.max() + 2 * (part.lead_time_s + part.review_every_s) + lives.step_s
     patience = math.ceil((6 + 2 * len(played) / machines) * longest_s / lives.step_s)
-    for _, work in run(floor, entrant.start(floor), patience):
-        book.enter(work)
+    for _, work in run(state, candidate.start(state), patience):
+        accounts.enter(work)
         if not len(slots := work.refitted):
             continue
-        rows = book.close(slots)
+        rows = accounts.close(slots)
         rows[:, Column.WHOLE_S] = lives.end_s[lives.unit[slots]]
-        counted = floor.installed[slots] >= warm
+        counted = state.installed[slots] >= warm
         np.add.at(totals, lives.unit[slots[counted]], rows[counted])
         np.add.at(plays, lives.unit[slots[counted]], 1)
         if plays[: len(units)].all():
             return totals[: len(units)] / plays[: len(units), None]
     raise InputError(
-        f"part {part.name!r}: {entrant.name} left machines without a spare for good; "
+        f"part {part.name!r}: {candidate.name} left machines without a spare for good; "
         "check the costs, or give `emergency` so that a spare can be bought at once"
     )
 
@@ -149,12 +149,12 @@ def _step_s(part: Part, units: Sequence[Unit]) -> float:
     return math.ceil(step_s) if step_s > 1 else math.ceil(step_s * 1000) / 1000
 
 
-def _across(same: Sequence[Entrant]) -> Entrant:
-    """One entrant for all folds, showing the first fold's settings."""
+def _across(same: Sequence[Candidate]) -> Candidate:
+    """One candidate for all folds, showing the first fold's settings."""
     first = same[0]
-    if all(entrant.settings == first.settings for entrant in same):
+    if all(candidate.settings == first.settings for candidate in same):
         return first
-    return Entrant(first.name, first.baseline, f"{first.settings} (first fold)", first.start)
+    return Candidate(first.name, first.baseline, f"{first.settings} (first fold)", first.start)
 
 
 def _notes(lives: int, tested: int, splits: int, machines: int) -> list[str]:

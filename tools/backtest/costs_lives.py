@@ -1,4 +1,4 @@
-"""Recorded lives, played again on a simulated floor."""
+"""Recorded lives, played again on a simulated state."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
 from ...models.history import Unit
-from ..simulation.lives import Step
+from ..simulation.plant.lives import Step
 
 
 class RecordedLives:

@@ -8,9 +8,9 @@ import pyarrow as pa
 from ...models.arrays import Floats
 from ...models.history import Unit
 from ...models.signals.combine import feature_names
-from ...models.stages.pipeline import Pipeline, plant_for
-from ...schemas.model import Model
+from ...schemas.config.model import Model
 from ...schemas.times import SECOND, parse_time
+from ...streams.pipeline.in_memory import Pipeline, plant_for
 from .scores import PERCENTS, Trace
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from .deployment import accepted, meter_of, metric, trial
 from .meter import MB
 from .setting import Figure, Setting, WrongResult
 from .traffic import load, one_a_message
-from .trial import accepted, meter_of, metric, trial
 from .workload import Workload
 
 _STEPS = 1000  # ten million readings of the usual plant

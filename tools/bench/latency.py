@@ -11,14 +11,14 @@ import pyarrow as pa
 from aiokafka import AIOKafkaConsumer
 
 from ...schemas.codecs.arrow import instants
-from ...schemas.records import Health
+from ...schemas.records.outputs import Health
 from ...schemas.times import parse_time
-from ...streams.settings import Connection
-from ..simulation.batches import is_events
+from ...streams.kafka.settings import Connection
+from ..simulation.plant.batches import is_events
+from .deployment import trial
 from .script import Script
 from .setting import Figure, Setting, WrongResult
 from .traffic import Burst, feeding, one_a_message
-from .trial import trial
 from .workload import WEAR
 
 _BURST_ROWS = 500

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from ...models.arrays import Floats
 from ...models.degradation.registry import tracker_for
 from ...models.interfaces import READ
-from ...schemas.model import Prior
+from ...schemas.config.model import Prior
 from . import peer
 from .peers import TWO_STATES
 from .setting import Figure, Setting, WrongResult

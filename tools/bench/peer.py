@@ -23,7 +23,7 @@ class _Features(msgspec.Struct, gc=False):
     rms: float
 
 
-class Reading(msgspec.Struct, gc=False):
+class PeerReading(msgspec.Struct, gc=False):
     """Decoded by msgspec, as in the worker."""
 
     machine: str
@@ -31,10 +31,10 @@ class Reading(msgspec.Struct, gc=False):
     features: _Features
 
 
-decode = msgspec.json.Decoder(Reading).decode
+decode = msgspec.json.Decoder(PeerReading).decode
 
 
-def updated(state: State | None, reading: Reading) -> State:
+def updated(state: State | None, reading: PeerReading) -> State:
     """One step of the Kalman filter. Plain floats are several times quicker than NumPy here."""
     now = reading.time.timestamp()
     then, level, drift, level_var, cov, drift_var = state or (

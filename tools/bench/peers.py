@@ -16,17 +16,18 @@ from ...models.arrays import Floats
 from ...models.degradation.registry import tracker_for
 from ...models.interfaces import READ
 from ...schemas.codecs.arrow import instants
-from ...schemas.model import Model, Prior, Scale
+from ...schemas.config.model import Model, Prior
+from ...schemas.config.scale import Scale
 from ...schemas.times import SECOND
-from ...streams import clients
-from ...streams.reader import TopicReader
+from ...streams.kafka import clients
+from ...streams.kafka.reader import TopicReader
 from ..broker.child import Child
-from ..simulation.batches import is_events
+from ..simulation.plant.batches import is_events
 from . import peer
+from .deployment import own_environment
 from .script import Script
 from .setting import Setting, WrongResult
 from .traffic import load, one_a_message
-from .trial import own_environment
 from .workload import WEAR, numbers_of
 
 _PATIENCE_S = 1800
@@ -68,10 +69,10 @@ PEERS = (
 class Contestant:
     """One peer and its topic, which holds the same messages as the worker's, but no events."""
 
-    def __init__(self, setting: Setting, script: Script, entrant: Peer) -> None:
-        self._setting, self._peer = setting, entrant
+    def __init__(self, setting: Setting, script: Script, candidate: Peer) -> None:
+        self._setting, self._peer = setting, candidate
         steps = [table for table in script.timed if not is_events(table)]
-        self._steps = steps[: 1 + max(1, round(entrant.share * len(steps)))]
+        self._steps = steps[: 1 + max(1, round(candidate.share * len(steps)))]
         self._connection = setting.connection()
         load(self._connection, one_a_message(self._steps))
 

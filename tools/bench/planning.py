@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from ...models.stages.pipeline import Pipeline
-from ..simulation.example import example_plant, open_loop
+from ...streams.pipeline.in_memory import Pipeline
+from ..simulation.plant.example import example_plant, open_loop
 from .setting import Figure, Setting, WrongResult
 
 _STEPS = 13  # four hours apart, so three daily reviews

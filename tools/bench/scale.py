@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .deployment import metric, trial
 from .meter import MB
 from .setting import Figure, Setting, WrongResult
 from .traffic import one_a_message
-from .trial import metric, trial
 from .workload import Workload
 
 _FACTORS = (1, 10, 100)

@@ -7,13 +7,13 @@ from functools import cached_property
 import msgspec
 import pyarrow as pa
 
-from ...models.stages.pipeline import Pipeline
-from ...schemas.plant import Plant
-from ...streams.reader import TopicReader
-from ...streams.settings import OUTPUTS, Connection
+from ...schemas.config.plant import Plant
+from ...streams.kafka.reader import TopicReader
+from ...streams.kafka.settings import OUTPUTS, Connection
+from ...streams.pipeline.in_memory import Pipeline
+from .deployment import Cost, trial
 from .setting import Setting, WrongResult
 from .traffic import Burst, many_a_message, one_a_message
-from .trial import Cost, trial
 from .workload import count_readings
 
 

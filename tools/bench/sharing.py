@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ...streams.settings import DEFAULT_PARTITIONS
+from ...streams.kafka.settings import DEFAULT_PARTITIONS
+from .deployment import metric, trial
 from .script import Script
 from .setting import Figure, Setting
 from .traffic import one_a_message
-from .trial import metric, trial
 
 
 def sharing(setting: Setting) -> Iterator[Figure]:

@@ -20,10 +20,10 @@ def throughput(setting: Setting) -> Iterator[Figure]:
         "batched": lambda: ours(batched=True),
     }
     labels = {"single": "Sparecast, a reading a message", "batched": "Sparecast, Arrow messages"}
-    for entrant in PEERS:
-        if setting.has(entrant.package, f"vs_{entrant.key}"):
-            runs[entrant.key] = Contestant(setting, script, entrant).run
-            labels[entrant.key] = entrant.label
+    for candidate in PEERS:
+        if setting.has(candidate.package, f"vs_{candidate.key}"):
+            runs[candidate.key] = Contestant(setting, script, candidate).run
+            labels[candidate.key] = candidate.label
     rates: dict[str, list[float]] = {key: [] for key in runs}
     for number in range(setting.rounds):
         for key, run in runs.items():
@@ -31,9 +31,11 @@ def throughput(setting: Setting) -> Iterator[Figure]:
             rates[key].append(run())
 
     typical = {key: median(rounds) for key, rounds in rates.items()}
-    for entrant in PEERS:
-        ratio = typical["single"] / typical[entrant.key] if entrant.key in typical else None
-        yield Figure(f"vs_{entrant.key}", f"Against {entrant.label}, ×", ratio, entrant.at_least)
+    for candidate in PEERS:
+        ratio = typical["single"] / typical[candidate.key] if candidate.key in typical else None
+        yield Figure(
+            f"vs_{candidate.key}", f"Against {candidate.label}, ×", ratio, candidate.at_least
+        )
     ratio = typical["batched"] / typical["single"]
     yield Figure("batched_vs_single", "1,000 readings a message against one, ×", ratio, 3)
     for key, rounds in rates.items():

@@ -8,11 +8,11 @@ from itertools import groupby, islice
 import pyarrow as pa
 
 from ...schemas.codecs.arrow import to_ipc
-from ...streams.outbox import Entry, Outbox
-from ...streams.sender import as_json
-from ...streams.settings import DEFAULT_PARTITIONS, Connection
-from ...streams.topics import ensure_topics
-from ..simulation.batches import is_events, joined
+from ...streams.kafka.sender import as_json
+from ...streams.kafka.settings import DEFAULT_PARTITIONS, Connection
+from ...streams.kafka.topics import ensure_topics
+from ...streams.worker.producer import Entry, Producer
+from ..simulation.plant.batches import is_events, joined
 from .workload import numbers_of
 
 ARROW_ROWS = 1000
@@ -56,7 +56,7 @@ class Feeder:
     """Sends to one deployment's readings."""
 
     def __init__(self, connection: Connection) -> None:
-        self.outbox, self._topic = Outbox(connection), connection.topic("readings")
+        self.outbox, self._topic = Producer(connection), connection.topic("readings")
 
     async def send(self, burst: Burst) -> None:
         """Return once Kafka has it."""

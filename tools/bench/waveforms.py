@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from ...models.stages.pipeline import Pipeline, plant_for
-from ...schemas.part import Geometry
+from ...schemas.config.part import Geometry
+from ...streams.pipeline.in_memory import Pipeline, plant_for
 from .peers import TWO_STATES
 from .setting import Figure, Setting, WrongResult
 

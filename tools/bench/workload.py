@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 from ...models.arrays import Ints
 from ...models.fitting.fit import fit
 from ...schemas.codecs.arrow import instants
-from ...schemas.model import Model
-from ...schemas.plant import Plant
+from ...schemas.config.model import Model
+from ...schemas.config.plant import Plant
 from ...schemas.times import SECOND, parse_time
-from ..simulation.batches import TIME, is_events
-from ..simulation.example import example_plant, open_loop
-from ..simulation.lives import SimulatedLives, training_units
-from ..simulation.wear import DAY_S, Wear
+from ..simulation.plant.batches import TIME, is_events
+from ..simulation.plant.example import example_plant, open_loop
+from ..simulation.plant.lives import SimulatedLives, training_units
+from ..simulation.plant.wear import DAY_S, Wear
 
 STEP_S = 10
 PUBLISH_STEPS = 60

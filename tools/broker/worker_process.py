@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Self
 
 from ...schemas.errors import InputError
-from ...streams.settings import DEFAULT_PREFIX
+from ...streams.kafka.settings import DEFAULT_PREFIX
 from .child import Child, free_port
 
 # -P: a folder named `sparecast` in the working directory must not stand in for the package.

@@ -9,13 +9,13 @@ from typing import Any
 from kafka import TopicPartition, errors
 from kafka.admin import ConfigResource
 
-from ...models.stages.extract import Extract
+from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from ...schemas.plant import Plant
 from ...schemas.times import say_duration
-from ...streams import clients
-from ...streams.settings import INPUTS, INTERNAL, LARGEST_MESSAGE, OUTPUTS, Connection
-from ...streams.topics import Topic, describe, ensure_topics
+from ...streams.kafka import clients
+from ...streams.kafka.settings import INPUTS, INTERNAL, LARGEST_MESSAGE, OUTPUTS, Connection
+from ...streams.kafka.topics import Topic, describe, ensure_topics
+from ...streams.pipeline.extract.stage import Extract
 from ..report.words import count
 from .findings import Finding
 

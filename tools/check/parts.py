@@ -5,17 +5,17 @@ import re
 from collections.abc import Iterator
 from itertools import combinations
 
+from ...models import economics
 from ...models.degradation.registry import tracker_for
+from ...models.economics import CRITICAL
+from ...models.interfaces import new_part
 from ...models.signals.bearing import DEFECTS
 from ...models.signals.combine import feature_names
-from ...models.spares import economics
-from ...models.spares.demand import new_part
-from ...models.spares.economics import CRITICAL
+from ...schemas.config.part import Costs, Part
+from ...schemas.config.plant import Plant, matcher
 from ...schemas.errors import InputError
-from ...schemas.part import Costs, Part
-from ...schemas.plant import Plant, matcher
 from ...schemas.times import say_duration
-from ...streams.warm_up import warm_up
+from ...streams.worker.warm_up import warm_up
 from ..report.words import percent
 from .findings import Finding
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..terminal import err, out, plain, progress
 
@@ -37,8 +37,8 @@ def command(
 
     Example: sparecast archive --out history --broker 127.0.0.1:9092
     """
-    from ...schemas.plant import load_plant
-    from ...schemas.strict import nearest
+    from ...schemas.config.plant import load_plant
+    from ...schemas.config.strict import nearest
     from ..archive.copying import copy_topics, input_topics
     from ..archive.sorter import UNREAD_FOLDER
     from ..archive.store import open_archive

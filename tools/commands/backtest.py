@@ -58,11 +58,11 @@ def command(
     import msgspec
 
     from ...models.fitting.fit import MODEL_NAMES
-    from ...schemas.plant import load_plant
+    from ...schemas.config.plant import load_plant
     from ..backtest.accuracy import backtest
     from ..backtest.costs import price_policies, print_comparison
     from ..backtest.table import print_accuracy
-    from ..files.units import read_units
+    from ..files.history.lifetimes import read_units
 
     cap_s = _seconds(cap) if cap is not None else None
     if report and report.resolve() in [

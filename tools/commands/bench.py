@@ -10,7 +10,7 @@ from ...schemas.errors import InputError
 from ..terminal import err, out, plain, print_table, progress
 
 
-class Part(StrEnum):
+class Section(StrEnum):
     THROUGHPUT = "throughput"
     LIBRARIES = "libraries"
     LATENCY = "latency"
@@ -24,8 +24,8 @@ class Part(StrEnum):
 
 def command(
     only: Annotated[
-        list[Part] | None,
-        typer.Option(metavar="PART", help=f"One of {', '.join(Part)}. May be repeated."),
+        list[Section] | None,
+        typer.Option(metavar="PART", help=f"One of {', '.join(Section)}. May be repeated."),
     ] = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Every part, not only the first two.")
@@ -50,7 +50,7 @@ def command(
         raise InputError(f"--minutes: health is published every 10; try {round(minutes, -1)}")
     if only and everything:
         raise InputError("--only and --all exclude each other; give one of them")
-    parts = list(Part) if everything else only or [Part.THROUGHPUT, Part.LIBRARIES]
+    parts = list(Section) if everything else only or [Section.THROUGHPUT, Section.LIBRARIES]
 
     from ..bench.setting import WrongResult
     from ..bench.suite import run_parts

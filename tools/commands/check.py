@@ -8,7 +8,7 @@ import typer
 from rich.text import Text
 
 from ...schemas.errors import InputError
-from ...streams.settings import DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
 from ..broker.options import Prefix
 from ..terminal import out, plain, progress
 
@@ -35,7 +35,7 @@ def command(
 
     Example: sparecast check --plant plant.toml --broker 127.0.0.1:9092
     """
-    from ...schemas.plant import load_plant
+    from ...schemas.config.plant import load_plant
     from ..check.cluster import check_cluster
     from ..check.parts import check_parts
     from ..report.words import count

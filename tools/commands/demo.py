@@ -38,7 +38,7 @@ def command(
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, interrupt)
     try:
-        from ..simulation.demo import run_demo
+        from ..simulation.demo.run import run_demo
 
         run_demo(out, seconds)
     except KeyboardInterrupt:

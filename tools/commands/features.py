@@ -50,8 +50,8 @@ def command(
     \b
     Example: sparecast features recordings/ --rpm 1800 --bearing 13,3.5,25.6 -o readings.csv
     """
-    from ..files.feature_table import Recipe, feature_table, parse_geometry
-    from ..files.writing import write_readings
+    from ..files.formats.writing import write_readings
+    from ..files.waveforms.feature_table import Recipe, feature_table, parse_geometry
 
     if out and any(out.resolve().is_relative_to(path.resolve()) for path in waveforms):
         raise InputError(f"{out}: is among the waveforms; write the readings somewhere else")

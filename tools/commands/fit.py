@@ -53,8 +53,8 @@ def command(
     Example: sparecast fit readings.csv --events events.csv -o bearing.json
     """
     from ...models.fitting.fit import fit
-    from ...schemas.model import save_model
-    from ..files.units import read_units
+    from ...schemas.config.model import save_model
+    from ..files.history.lifetimes import read_units
 
     for source in filter(None, (readings, events)):
         if output.resolve() == source.resolve():

@@ -38,8 +38,8 @@ def command(
     \b
     Example: sparecast init readings.csv --events events.csv --model bearing.json
     """
-    from ..files.plant_draft import draft_plant
-    from ..files.units import read_units
+    from ..files.history.lifetimes import read_units
+    from ..files.history.plant_draft import draft_plant
 
     if out.exists() and not force:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...schemas.records import Health
+from ...schemas.records.outputs import Health
 from ...schemas.times import say_duration
 from ..files.options import ReadOptions, with_read_options
 from ..terminal import err, plain, print_table, progress
@@ -35,9 +35,9 @@ def command(
     import msgspec
 
     from ...models.signals.combine import feature_names
-    from ...models.stages.pipeline import Pipeline, plant_for
-    from ...schemas.model import load_model
-    from ..files.feed import feed
+    from ...schemas.config.model import load_model
+    from ...streams.pipeline.in_memory import Pipeline, plant_for
+    from ..files.history.feed import feed
     from ..offline import Rejections, max_gap_s, outputs_of
 
     fitted, rejections, used = load_model(model), Rejections(), 0

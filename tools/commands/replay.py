@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.limits import MAX_RECORDS
-from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..files.options import ReadOptions, with_read_options
 from ..terminal import out, progress
@@ -43,11 +43,11 @@ def command(
 
     Example: sparecast replay readings.csv --events events.csv --broker 127.0.0.1:9092
     """
-    from ...streams.sender import Sender
-    from ..files.feed import feed
+    from ...streams.kafka.sender import Sender
+    from ..files.history.feed import feed
 
     if plant:
-        from ...schemas.plant import load_plant
+        from ...schemas.config.plant import load_plant
         from ..offline import features_of
 
         read = read.expecting(features_of(load_plant(plant)))

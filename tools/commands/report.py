@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..terminal import err, out, plain, progress
 

@@ -31,9 +31,9 @@ def command(
     \b
     Example: sparecast run readings.csv --events events.csv --plant plant.toml --out results
     """
-    from ...models.stages.outputs import Outputs
-    from ...models.stages.pipeline import Pipeline
-    from ..files.feed import feed
+    from ...streams.pipeline.in_memory import Pipeline
+    from ...streams.pipeline.outputs import Outputs
+    from ..files.history.feed import feed
     from ..offline import Rejections, features_of, outputs_of, write_outputs
     from ..plants import open_plant
 

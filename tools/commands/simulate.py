@@ -10,12 +10,12 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.limits import MAX_MACHINES
 from ...schemas.times import parse_duration, say_duration
-from ...streams.settings import DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
 from ..broker.options import Prefix
 from ..terminal import progress
 
 if TYPE_CHECKING:
-    from ..simulation.site import Site
+    from ..simulation.plant.site import Site
 
 USUAL_LIVES = 3
 
@@ -99,7 +99,8 @@ def command(
             raise InputError(cure)
     connection = Connection(broker, prefix) if broker else None
 
-    from ..simulation import jobs, plant_file
+    from ..simulation import jobs
+    from ..simulation.plant import plant_file
 
     if out:
         plant_file.claim(out)
@@ -121,9 +122,9 @@ def _sites(
 ) -> list["Site"]:
     import msgspec
 
-    from ...schemas.plant import Plant
+    from ...schemas.config.plant import Plant
     from ..plants import open_plant
-    from ..simulation import example, truth
+    from ..simulation.plant import example, truth
 
     chosen = {"policy": policies[0]} if policies else {}
     if plant is None:

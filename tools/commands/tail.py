@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 
 
@@ -28,7 +28,7 @@ def command(
 
     Example: sparecast tail orders --broker 127.0.0.1:9092 --follow
     """
-    from ...streams.reader import TopicReader
+    from ...streams.kafka.reader import TopicReader
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     connection = Connection(broker, prefix)

@@ -8,7 +8,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ...schemas.times import parse_duration
-from ...streams.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, WorkerSettings
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, WorkerSettings
 from ..broker.options import Broker, Prefix
 
 
@@ -74,8 +74,8 @@ def command(
     )
     connection, loaded = Connection(broker, prefix), open_plant(plant)
 
-    from ...streams.logs import start_logging
-    from ...streams.worker import run_worker
+    from ...streams.monitoring.logs import start_logging
+    from ...streams.worker.service import run_worker
 
     start_logging(log_format is LogFormat.JSON, connection.security)
     run_worker(loaded, connection, settings)

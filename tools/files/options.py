@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
+from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
-from ...schemas.strict import nearest
 from ...schemas.times import UNIT_SECONDS, parse_duration
 
 ROLES = ("machine", "time", "event", "tag", "value")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...schemas.records import Order
+from ...schemas.records.outputs import Order
 from ...schemas.times import SECOND, parse_time, say_duration
 from .gather import Machine, Orders
 from .markup import Html, folded, table, tag

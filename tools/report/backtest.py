@@ -10,7 +10,7 @@ from ...schemas.times import UNIT_SECONDS
 from ..backtest.accuracy import Accuracy
 from ..backtest.scores import LEVELS, Scores, Trace
 from ..backtest.table import KEY, cells, columns, method, remarks, scored, time_unit
-from ..simulation.comparison import Comparison
+from ..simulation.compare.comparison import Comparison
 from .costs import costs_section
 from .document import write_document
 from .figures import BLUE, INK, PALE, as_svg, chart

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...models.arrays import Floats
-from ...schemas.records import Demand, Health
+from ...schemas.records.outputs import Demand, Health
 from ...schemas.times import SECOND
 from .figures import AMBER, BLUE, INK, PALE, RED, as_svg, chart
-from .gather import Machine, Stock
+from .gather import Machine, StockHistory
 from .markup import Html
 
 DAY_S = 86400.0
@@ -82,7 +82,7 @@ def demand_chart(demand: Demand) -> Html:
         return as_svg(axes, f"Demand for {demand.part}")
 
 
-def stock_chart(stock: Stock) -> Html:
+def stock_chart(stock: StockHistory) -> Html:
     """Expected demand and stock at each review."""
     instants, mean, on_hand, position = np.array(stock.rows()).T
     days = instants / SECOND / DAY_S
@@ -96,7 +96,7 @@ def stock_chart(stock: Stock) -> Html:
         axes.set_ylim(0, 1.08 * max(position.max(), mean.max(), 1))
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         _time_axis(axes, days[0], days[-1])
-        return as_svg(axes, f"Stock of {stock.latest.part} at each review")
+        return as_svg(axes, f"StockHistory of {stock.latest.part} at each review")
 
 
 def _signal_axis(axes: Axes, signal: Floats, threshold: float | None) -> None:

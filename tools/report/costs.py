@@ -1,7 +1,7 @@
 """What each policy would have cost."""
 
-from ..simulation.comparison import Comparison, Interval, PartCosts
-from ..simulation.table import number
+from ..simulation.compare.comparison import Comparison, Interval, PartCosts
+from ..simulation.compare.table import number
 from .markup import Content, Html, section, table, tag
 
 _COLUMNS = [

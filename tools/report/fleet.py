@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from ...schemas.records import Health
+from ...schemas.records.outputs import Health
 from ...schemas.times import SECOND, say_duration
 from .charts import signal_chart
 from .gather import Machine

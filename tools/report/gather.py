@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...schemas.records import Demand, Health, Order, Output, Rejected
+from ...schemas.records.outputs import Demand, Health, Order, Output, Rejected
 from ...schemas.times import parse_time
 
 MOST_POINTS = 256  # in one chart
@@ -78,7 +78,7 @@ class Machine(Course[Health]):
         return (math.nan if record.signal is None or record.stage == "idle" else record.signal,)
 
 
-class Stock(Course[Demand]):
+class StockHistory(Course[Demand]):
     """A part's expected demand, its stock on hand, and that with what is on order."""
 
     def _values(self, record: Demand) -> tuple[float, ...]:
@@ -98,7 +98,7 @@ class Gathered:
 
     def __init__(self) -> None:
         self.machines: dict[str, Machine] = {}
-        self.stock: dict[str, Stock] = {}
+        self.stock: dict[str, StockHistory] = {}
         self.orders: dict[str, Order] = {}
         self.rejections: Counter[str] = Counter()
         self.examples: dict[str, str] = {}  # the latest detail of each reason
@@ -114,7 +114,7 @@ class Gathered:
             self.machines[record.machine].add(record)
         elif isinstance(record, Demand):
             if record.part not in self.stock:
-                self.stock[record.part] = Stock(record)
+                self.stock[record.part] = StockHistory(record)
             self.stock[record.part].add(record)
         elif isinstance(record, Order):
             _check_times(record.time, record.needed_by)

@@ -6,8 +6,8 @@ import msgspec
 
 from ...models.progress import Progress
 from ...schemas.errors import InputError
-from ...schemas.records import Demand, Health, Order, Output, Rejected
-from ...streams.settings import Connection
+from ...schemas.records.outputs import Demand, Health, Order, Output, Rejected
+from ...streams.kafka.settings import Connection
 from .gather import Gathered
 
 KINDS: dict[str, type[Output]] = {
@@ -48,7 +48,7 @@ def from_folder(folder: Path, progress: Progress | None = None) -> Gathered:
 
 def from_topics(connection: Connection, progress: Progress | None = None) -> Gathered:
     """The output topics, from their beginning to their present end."""
-    from ...streams.reader import TopicReader  # slow to import, and a folder needs no Kafka
+    from ...streams.kafka.reader import TopicReader  # slow to import, and a folder needs no Kafka
 
     outputs = Gathered()
     for name, kind in KINDS.items():

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 
-from ...schemas.records import Demand
+from ...schemas.records.outputs import Demand
 from ...schemas.times import say_duration
 from .charts import demand_chart, stock_chart
-from .gather import Stock
+from .gather import StockHistory
 from .markup import Html, legend, section, table, tag
 from .words import number, percent
 
 CHARTED = 8
 
 
-def stock_section(stocks: Iterable[Stock]) -> Html:
+def stock_section(stocks: Iterable[StockHistory]) -> Html:
     """The parts most likely to run out come first."""
     ranked = sorted(stocks, key=lambda s: (-s.latest.stockout_probability, s.latest.part))
     rest = [stock.latest for stock in ranked[CHARTED:]]
@@ -23,7 +23,7 @@ def stock_section(stocks: Iterable[Stock]) -> Html:
     return section(
         "stock",
         "Demand against stock",
-        "Stock is as each review found it, before its own order."
+        "StockHistory is as each review found it, before its own order."
         if ranked
         else "No stock review has closed yet.",
         legend(
@@ -47,12 +47,12 @@ def _facts(demand: Demand) -> dict[str, str]:
         "Base stock": f"{demand.base_stock:,}",
         "On hand": f"{demand.on_hand:,}",
         "On order": f"{demand.on_order:,}{overdue}",
-        "Stock-out risk": percent(demand.stockout_probability),
+        "StockHistory-out risk": percent(demand.stockout_probability),
         "Machines": f"{demand.machines:,}{silent}",
     }
 
 
-def _part(stock: Stock) -> Html:
+def _part(stock: StockHistory) -> Html:
     demand = stock.latest
     facts = (tag("div", tag("dt", name), tag("dd", text)) for name, text in _facts(demand).items())
     ahead = f"Chance of each demand within {say_duration(demand.horizon_s)}"

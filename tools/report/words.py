@@ -1,6 +1,6 @@
 """Numbers and times as a reader would say them."""
 
-from ...schemas.records import Health
+from ...schemas.records.outputs import Health
 from ...schemas.times import parse_time, say_duration, to_datetime
 
 

@@ -11,20 +11,20 @@ from pathlib import Path
 import msgspec
 import pyarrow as pa
 
-from ...schemas.plant import Plant
-from ...schemas.records import Demand
+from ...schemas.config.plant import Plant
+from ...schemas.records.outputs import Demand
 from ...schemas.times import SECOND, format_time, say_duration
-from ...streams.settings import Connection
+from ...streams.kafka.settings import Connection
 from ..terminal import err, out, plain, progress
-from .compare import compare
-from .comparison import Comparison
-from .example import START
-from .follower import FollowPipeline
-from .history import write_history
-from .loop import UseOneBuyOne, telemetry
-from .plant_file import write_plant
-from .site import Site
-from .table import print_comparison
+from .compare.comparison import Comparison
+from .compare.simulated import compare
+from .compare.table import print_comparison
+from .plant.closed_loop import FollowPipeline
+from .plant.example import START
+from .plant.history import write_history
+from .plant.loop import UseOneBuyOne, telemetry
+from .plant.plant_file import write_plant
+from .plant.site import Site
 
 MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper to send
 
@@ -40,15 +40,15 @@ def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Pat
     steps = _steps(sites, duration_s)
     feeds = []
     for site in sites:
-        floor = site.floor(START, aged=False)
-        policy = FollowPipeline(floor, site.part) if closed else UseOneBuyOne(floor)
-        feeds.append(telemetry(floor, policy, steps))
+        state = site.state(START, aged=False)
+        policy = FollowPipeline(state, site.part) if closed else UseOneBuyOne(state)
+        feeds.append(telemetry(state, policy, steps))
 
     def batches() -> Iterator[pa.RecordBatch]:
         with progress() as show:
             for done, turn in enumerate(zip(*feeds, strict=True)):
                 show("Simulating", done / steps)
-                yield from (batch for of_floor in turn for batch in of_floor)
+                yield from (batch for of_state in turn for batch in of_state)
 
     counts = write_history(batches(), [site.wear.signal for site in sites], folder)
     readings, events, plant, results = (
@@ -69,8 +69,8 @@ def to_broker(
     connection: Connection,
 ) -> None:
     """Stream until the time is up, or until Ctrl-C or SIGTERM."""
-    from .links import kafka_link, read_back  # the Kafka clients are slow to import
-    from .live import PATIENCE_S, LivePlant
+    from .demo.links import kafka_link, read_back  # the Kafka clients are slow to import
+    from .demo.live import PATIENCE_S, LivePlant
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     steps = None if math.isinf(duration_s) else _steps(sites, duration_s)

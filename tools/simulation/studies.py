@@ -4,13 +4,13 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...models.stages.pipeline import plant_for
-from ...schemas.part import Costs
+from ...schemas.config.part import Costs
+from ...streams.pipeline.in_memory import plant_for
 from ..backtest.costs import price_policies
+from ..files.history.lifetimes import read_units
 from ..files.options import ReadOptions
-from ..files.units import read_units
-from . import study_bearing, study_pool
-from .table import with_interval
+from .compare import study_bearing, study_pool
+from .compare.table import with_interval
 
 PRONOSTIA_HEADINGS = ("Policy", "Cost per 10 s", "Failures", "Life used", "joint ÷ this")
 

@@ -10,7 +10,7 @@ from sparecast.models.fitting.fit import fit
 from sparecast.models.history import Unit
 from sparecast.models.interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ
 from sparecast.models.life.path import PathLife, knots_of
-from sparecast.schemas.model import Neural, save_model
+from sparecast.schemas.config.model import Neural, save_model
 from support.wear import follow, model_of
 
 BASE = {"format": 1, "kind": "neural", "signal": "rms", "threshold": 10.0, "time_unit": "s"}

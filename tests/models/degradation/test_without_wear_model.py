@@ -6,9 +6,9 @@ import pytest
 
 from sparecast.models.fitting.fit import fit
 from sparecast.models.history import Unit
-from sparecast.models.stages.pipeline import Pipeline, plant_for
-from sparecast.schemas.part import Costs
+from sparecast.schemas.config.part import Costs
 from sparecast.schemas.times import SECOND, parse_time
+from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 
 HOUR = 3600.0
 START = 1_800_000_000 * SECOND

@@ -4,8 +4,8 @@ from scipy import stats
 
 from sparecast.models.signals.bearing import DEFECTS, defect_frequencies
 from sparecast.models.signals.waveform import waveform_features
+from sparecast.schemas.config.part import Geometry
 from sparecast.schemas.errors import Refusal
-from sparecast.schemas.part import Geometry
 
 RATE = 25600
 TIME = np.arange(RATE) / RATE

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparecast.models.stages.pipeline import Pipeline
 from sparecast.schemas import limits
 from sparecast.schemas.codecs import arrow
 from sparecast.schemas.codecs.fields import time_of
 from sparecast.schemas.codecs.line_protocol import parse_line
 from sparecast.schemas.codecs.messages import decode
 from sparecast.schemas.errors import Refusal
-from sparecast.schemas.inputs import MachineEvent, StockEvent
+from sparecast.schemas.records.inputs import MachineEvent, StockEvent
+from sparecast.streams.pipeline.in_memory import Pipeline
 from support.stages import T0, event, message, plant, reading, stock
 
 

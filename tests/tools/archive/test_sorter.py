@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sparecast.models.stages.extract import LocalMessage
 from sparecast.schemas.codecs.arrow import to_ipc
-from sparecast.schemas.plant import Input, Plant, load_plant
+from sparecast.schemas.config.plant import Input, Plant, load_plant
+from sparecast.streams.pipeline.extract.stage import LocalMessage
 from sparecast.tools.archive import buffers
 from sparecast.tools.archive.sorter import Sorter
 from sparecast.tools.archive.store import open_archive
+from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
-from sparecast.tools.files.units import read_units
 from support.deployment import archived, write_plant
 
 T = 1772352000

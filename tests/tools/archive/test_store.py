@@ -7,11 +7,11 @@ import pyarrow as pa
 import pytest
 
 from sparecast.schemas.errors import InputError
-from sparecast.schemas.inputs import StockEvent
+from sparecast.schemas.records.inputs import StockEvent
 from sparecast.tools.archive import store
-from sparecast.tools.files.history import open_history
+from sparecast.tools.files.history.lifetimes import read_units
+from sparecast.tools.files.history.reader import open_history
 from sparecast.tools.files.options import ReadOptions
-from sparecast.tools.files.units import read_units
 from support.deployment import archived
 
 # Written by Sparecast 0.1.0. Never write it again: plants keep such folders for years.

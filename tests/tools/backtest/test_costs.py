@@ -3,14 +3,14 @@ import pytest
 from msgspec import structs
 
 from sparecast.models.history import Unit
+from sparecast.schemas.config.part import Costs
+from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.errors import InputError
-from sparecast.schemas.part import Costs
-from sparecast.schemas.plant import Plant
 from sparecast.tools.backtest import costs
-from sparecast.tools.simulation import contest
-from sparecast.tools.simulation.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
-from sparecast.tools.simulation.book import Column
-from sparecast.tools.simulation.lives import training_units
+from sparecast.tools.simulation.compare import candidates
+from sparecast.tools.simulation.compare.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
+from sparecast.tools.simulation.compare.cost_accounts import Column
+from sparecast.tools.simulation.plant.lives import training_units
 from support.plant import DAY, small_site
 
 SITE = small_site(machines=1, costs=Costs(planned=25, failure=100))
@@ -18,8 +18,8 @@ PART = structs.replace(SITE.part, machines=("*",))
 
 
 def priced(units, machines, rule):
-    entrant = contest.Entrant("rule", True, "", rule)
-    totals = costs.totals_by_unit(PART, units, [ramp([1], 30)], machines, entrant)
+    candidate = candidates.Candidate("rule", True, "", rule)
+    totals = costs.totals_by_unit(PART, units, [ramp([1], 30)], machines, candidate)
     return totals[:, Column.COST].tolist(), (totals[:, Column.TIME_S] / DAY).round(6).tolist()
 
 
@@ -32,15 +32,15 @@ def ramp(days, end):
 def test_an_alarm_is_priced_on_exact_times(machines):
     units = [ramp([0, 3.3, 9.1, 9.2], 10.3), ramp([1, 9.5, 9.6], 10.5), ramp([2, 4], 40.25)]
 
-    def rule(floor):
-        return ReplaceOnAlarm(floor, lambda features: features["rms"], Alarm("rms", 10, 2, 1), DAY)
+    def rule(state):
+        return ReplaceOnAlarm(state, lambda features: features["rms"], Alarm("rms", 10, 2, 1), DAY)
 
     assert priced(units, machines, rule) == ([25, 100, 100], [10.2, 10.5, 40.25])
 
 
 def test_age_replacement_is_priced_on_exact_times():
     units = [ramp([1], 12.34), ramp([1], 12.36), ramp([1], 90)]
-    assert priced(units, 2, lambda floor: ReplaceAtAge(floor, 12.35 * DAY)) == (
+    assert priced(units, 2, lambda state: ReplaceAtAge(state, 12.35 * DAY)) == (
         [100, 25, 25],
         [12.34, 12.35, 12.35],
     )
@@ -63,7 +63,7 @@ def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkey
         monkeypatch.setattr(costs, name, wrapper)
 
     spy("fit", 0, learnt)
-    spy("baseline_entrants", 2, learnt)
+    spy("baseline_candidates", 2, learnt)
     spy("totals_by_unit", 1, tested)
     (part,) = costs.price_policies(
         units, Plant(parts={"seal": PART}), model="exponential-correlated", fold_count=2

@@ -12,7 +12,7 @@ from sparecast.tools.bench.peers import filtered
 from sparecast.tools.bench.setting import Figure
 from sparecast.tools.bench.traffic import many_a_message, one_a_message
 from sparecast.tools.bench.workload import Workload
-from sparecast.tools.simulation.batches import is_events
+from sparecast.tools.simulation.plant.batches import is_events
 
 
 def steps_of(workload):

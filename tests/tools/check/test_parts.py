@@ -1,6 +1,6 @@
 import pytest
 
-from sparecast.schemas.plant import load_plant
+from sparecast.schemas.config.plant import load_plant
 from sparecast.tools.check.parts import check_parts
 from support import sparecast
 from support.deployment import MODEL, SOUND_PART, write_plant

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 from sparecast.schemas.errors import InputError
-from sparecast.tools.files import delimited
+from sparecast.tools.files.formats import delimited
+from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
-from sparecast.tools.files.units import read_units
 from support.histories import CLEAN, ROWS, fed, save
 
 HEADERS = ["machine", "time", "date", "cycle", "event", "tag", "value", "quality", "part"]

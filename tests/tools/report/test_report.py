@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 import msgspec
 import pytest
 
-from sparecast.schemas.records import Demand, Health, Order, Rejected
+from sparecast.schemas.records.outputs import Demand, Health, Order, Rejected
 from sparecast.schemas.times import SECOND, format_time
 from sparecast.tools.report.gather import MOST_POINTS, Gathered
 from sparecast.tools.report.page import write_report

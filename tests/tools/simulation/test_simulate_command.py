@@ -6,11 +6,11 @@ import pytest
 from msgspec import structs
 from typer.testing import CliRunner
 
+from sparecast.schemas.config.plant import Plant, load_plant
 from sparecast.schemas.errors import InputError
-from sparecast.schemas.plant import Plant, load_plant
 from sparecast.tools.cli import app
-from sparecast.tools.simulation.plant_file import write_plant
-from sparecast.tools.simulation.truth import sites_of
+from sparecast.tools.simulation.plant.plant_file import write_plant
+from sparecast.tools.simulation.plant.truth import sites_of
 from support import sparecast
 from support.plant import small_site
 

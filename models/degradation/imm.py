@@ -1,0 +1,156 @@
+"""The default model at work: the switching filter, and the law of life that follows from it."""
+
+import math
+
+import numpy as np
+from msgspec.structs import astuple
+
+from ...schemas.config.model import Model, Term
+from ..arrays import Codes, Floats, Ints, Rows
+from ..interfaces import DEGRADING, HEALTHY, HOLD, BrownianWear
+from ..life.mixture import MixtureLife, Successors
+from ..life.rul_mixture import SUMMARIES, TERMS, healthy_table, life_laws, wear_law
+from . import imm_kernel
+from .wiener import as_rows
+
+MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
+
+
+def _record(dtype: np.dtype[np.void], **values: float) -> Rows:
+    record = np.zeros(1, dtype)
+    for name, value in values.items():
+        record[name] = value
+    return record
+
+
+class ImmTracker:
+    """A model with any of onset, changing drift, spikes, stops, renewal and calibration.
+
+    `limit` is the threshold and `span` a new part's distance to it, both on the scale times
+    `sign`, which is −1 for a signal that falls.
+    """
+
+    state_dtype = imm_kernel.STATE
+    estimate_dtype = imm_kernel.ESTIMATE
+    learns = True
+    brownian: BrownianWear | None = None
+
+    def __init__(self, model: Model) -> None:
+        prior, scale, onset = model.prior, model.scale, model.onset
+        if prior is None or model.threshold is None:
+            raise ValueError("the filter needs a prior and a threshold")
+        self.model = model
+        self.sign = sign = math.copysign(1.0, scale.level(model.threshold) - prior.start_mean)
+        self.limit = sign * scale.level(model.threshold)
+        start, drift = sign * prior.start_mean, sign * prior.drift_mean
+        self.span = span = self.limit - start
+        life = span / drift + (onset.scale if onset else 0.0)
+        life = model.calibration.typical_life if model.calibration else life
+        shared = {
+            "start": start,
+            "span": span,
+            "drift": drift,
+            "diffusion": model.diffusion,
+            "drift_diffusion": model.drift_diffusion,
+            "scale": onset.scale if onset else 0.0,
+            "unit_s": model.unit_s,
+        }
+        new_band = 3 * math.sqrt(prior.start_var + model.noise)
+        self._settings = _record(
+            imm_kernel.SETTINGS,
+            **shared,
+            power=scale.power,
+            offset=scale.offset,
+            floor=_floor(model, model.threshold, prior.start_mean),
+            sign=sign,
+            fails_at=self.limit + 3 * math.sqrt(model.threshold_var),
+            new_below=start + min(max(new_band, 0.1 * span), 0.3 * span),
+            drift_var=prior.drift_var,
+            noise=max(model.noise, (1e-7 * span) ** 2),
+            shape=onset.shape if onset else 1.0,
+            wander=onset.wander if onset else 0.0,
+            settling=onset.settling if onset else 0.0,
+            deviations=model.spikes.deviations if model.spikes else math.inf,
+            jump_readings=model.spikes.readings if model.spikes else 1,
+            renewal_readings=model.renewal_readings or math.inf,
+            idle_below=-math.inf if model.idle_below is None else model.idle_below,
+            memory=MEMORY * life,
+        )
+        self._new = _record(
+            imm_kernel.STATE,
+            **dict.fromkeys(("flat", "level", "baseline", "trailing", "previous"), start),
+            **dict.fromkeys(("flat_var", "level_var"), prior.start_var),
+            drift=drift,
+            roughness=model.noise,
+            drift_var=prior.drift_var,
+            cov=prior.correlation * math.sqrt(prior.start_var * prior.drift_var),
+            baseline_count=min(model.noise / (prior.start_var or math.inf), 1000),
+            wear=0.0 if onset else 1.0,
+            stage=HEALTHY if onset else DEGRADING,
+        )
+        self._terms = _record(
+            TERMS, **shared, limit=self.limit, threshold_var=model.threshold_var, life=life
+        )
+        self._table = np.empty((0, 2, 0))
+        if onset:
+            law = wear_law(span, prior.start_var, drift, 0.0, prior.drift_var, self._terms[0])
+            self._table = healthy_table(onset, *law[:3])
+        self._calibration = np.empty((0, 7))
+        if model.calibration:
+            terms = model.calibration.terms
+            self._calibration = np.array([astuple(terms.get(s, Term())) for s in SUMMARIES], float)
+        self._successors = Successors(lambda: self.life(self.new_estimate()))
+
+    def fresh(self, count: int) -> Rows:
+        """New parts, at the prior."""
+        return np.repeat(self._new, count)
+
+    def resume(self, states: Rows, age_s: Floats) -> None:
+        """Make fresh states those of parts that have run unobserved for `age_s`."""
+        states["age_s"], states["unplaced"] = age_s, age_s > 0
+        if onset := self.model.onset:
+            ages = age_s / self.model.unit_s / onset.scale
+            states["exposure"] = [age**onset.shape for age in ages.tolist()]
+
+    def track(
+        self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
+    ) -> Rows:
+        """Apply the rows in order, and return the estimate after each."""
+        out = np.zeros(len(slots), imm_kernel.ESTIMATE)
+        rows = as_rows(slots, steps, elapsed_s, signal)
+        imm_kernel.track(states, *rows, self._settings, self._new, out)
+        return out
+
+    def new_estimate(self) -> Rows:
+        """The estimate of one part that has just gone in."""
+        zero, hold = np.zeros(1), np.array([HOLD], np.uint8)
+        return self.track(self.fresh(1), np.zeros(1, np.int64), hold, zero, zero)
+
+    def life(self, estimates: Rows) -> MixtureLife:
+        """The time to failure."""
+        scratch = np.empty((1, len(SUMMARIES)))
+        return MixtureLife(self._laws(estimates, self._calibration, scratch), self._successors)
+
+    def summaries(self, estimates: Rows) -> Floats:
+        """What a calibration sees of each estimate."""
+        out = np.empty((len(estimates), len(SUMMARIES)))
+        self._laws(estimates, np.zeros((len(SUMMARIES), 7)), out)
+        return out
+
+    def plug_in(self, estimates: Rows) -> Rows:
+        """The same estimates with the drift taken as known."""
+        known = estimates.copy()
+        known["plug_in"] = 1
+        return known
+
+    def _laws(self, estimates: Rows, calibration: Floats, summaries: Floats) -> Floats:
+        rows = np.require(estimates, imm_kernel.ESTIMATE, ["C", "W"])
+        return life_laws(rows, self._terms, self._table, calibration, summaries)
+
+
+def _floor(model: Model, threshold: float, start: float) -> float:
+    """The least signal that the filter takes at face value; the scale runs away below it."""
+    if model.scale.power == 1:
+        return -math.inf
+    lowest = min(threshold, model.scale.signal(start))
+    return 0.05 * (lowest + model.scale.offset) - model.scale.offset

@@ -1,0 +1,1 @@
+"""Demand for spares, the stock ledger and the stock review."""

@@ -1,0 +1,1 @@
+"""The `optimal` policy and its dynamic programme."""

@@ -1,0 +1,80 @@
+"""`optimal`: the first decision of the dynamic programme, taken anew at each review."""
+
+import numpy as np
+
+from .....schemas.config.part import Part
+from .....schemas.errors import InputError
+from .... import economics
+from ....interfaces import Tracker, new_part
+from ...demand import Forecast
+from ...ledger import Ledger
+from ...pool import Pool
+from ..base_stock import BaseStock, say_cover
+from ..decision import Decision, say_count
+from . import dp
+from .dp import MYOPIC, OPTIMAL, RETURNED, SCRAPPED, Economy
+from .transitions import MOST_MACHINES, MOST_SPARES, Ageing, Learning
+
+
+class Optimal:
+    """This period's cost comes from the forecast itself, and the future's from the programme."""
+
+    def __init__(self, part: Part, tracker: Tracker) -> None:
+        economics.require_stock_costs(part)
+        named = {name for name in part.machines if not set(name) & set("*?[")}
+        if len(named) > MOST_MACHINES:
+            raise InputError(
+                f'parts.{part.name}.policy: "optimal" can solve for {MOST_MACHINES} machines, and '
+                f'`machines` names {len(named):,}; use policy = "base-stock"'
+            )
+        self._economy = Economy(
+            unit=part.costs.unit,
+            holding=economics.holding_per_review(part),
+            shortage=economics.shortage_per_review(part),
+            discount=part.discount,
+            salvage=part.costs.unit,  # the plant goes on after the last period
+            periods=part.periods,
+        )
+        self._fallback = BaseStock(part, tracker)
+        self._future: Learning | Ageing = (
+            Learning(part, tracker.brownian, new_part(tracker), self._economy)
+            if tracker.brownian
+            else Ageing(part, tracker, self._economy)
+        )
+
+    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
+        economy, count = self._economy, len(pool.machines)
+        myopic = forecast.level(economy.fractile)
+        if not count:
+            return Decision(0, "optimal", "")
+        if count > MOST_MACHINES or myopic > MOST_SPARES:
+            plain = self._fallback.decide(pool, forecast, ledger)
+            why = (
+                f'Policy "optimal" can solve for {MOST_MACHINES} machines and {MOST_SPARES} spares '
+                f"but this part has {say_count(count, 'machine')} and needs {plain.level:,}, "
+                f'so "base-stock" decided. {plain.why}'
+            )
+            return Decision(plain.level, plain.policy, why)
+
+        # No level above the myopic one is ever optimal. Spares that are needed at once come off
+        # the top, and their machines enter the programme with new parts.
+        stocks, at_once = myopic + 1, int((forecast.due_s == 0).sum())
+        steps, later = self._future.outlook(pool, forecast.due_s, stocks)
+        future = dp.future_cost(economy, steps, later, stocks - at_once).reshape(4, -1)
+        now, _ = dp.period_cost(economy, forecast.pmf[:stocks], np.array(forecast.mean))
+        costs = now[at_once:] + future
+        best = costs[OPTIMAL].min()
+        level = at_once + int(np.argmax(costs[OPTIMAL] <= best + 1e-9 * abs(best)))
+        details = {
+            "myopic_level": myopic,
+            "myopic_loss": _excess(costs[MYOPIC, -1], best),
+            "myopic_loss_bound": _excess(costs[SCRAPPED, -1], costs[RETURNED, -1]),
+        }
+        ahead = say_count(economy.periods, "review")
+        why = f"{say_cover(forecast, level)}, and costs least over the next {ahead}"
+        return Decision(level, "optimal", why, details=details)
+
+
+def _excess(cost: float, least: float) -> float | None:
+    # Rounded, since the last bits of a matrix product differ between processors.
+    return round(max(float(cost / least) - 1, 0.0), 6) if least > 1e-9 else None

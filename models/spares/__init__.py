@@ -1,1 +1,0 @@
-"""Demand, stock policies, replacement advice and the ledger."""

@@ -1,1 +1,0 @@
-"""The three stages: extract, update and plan."""

@@ -1,0 +1,77 @@
+"""Settings files to structs, with errors that name the key and the nearest valid one."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from ..errors import InputError
+
+T = TypeVar("T")
+
+# Outside quotes: line ends of every kind, and the no-break spaces of text pasted from a web page.
+_LAYOUT = re.compile(r"""("(?:[^"\\\r\n]|\\.)*"|'[^'\r\n]*')|\r\n?|\xa0""")
+
+
+def read_settings_text(path: Path) -> str:
+    """The text of a plant or model file, however an editor saved it."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    return _LAYOUT.sub(lambda found: found[1] or ("\n" if "\r" in found[0] else " "), text)
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """The cure for a mistyped word: the closest valid one, or else all of them."""
+    words = sorted(valid)
+    close = difflib.get_close_matches(word.lower(), words, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(words)}"
+
+
+def convert(data: object, kind: type[T], source: str, place: str = "") -> T:
+    """Build `kind` from the parsed data found at `place` in the file `source`."""
+    data = _checked(data, inspect.type_info(kind), source, place)
+    try:
+        return msgspec.convert(data, kind)
+    except msgspec.ValidationError as error:
+        problem, _, inner = str(error).partition(" - at `$")
+        where = (place + inner.rstrip("`")).lstrip(".")
+        problem = problem.replace("Object missing required field", "add the missing key")
+        raise InputError(": ".join(filter(None, (source, where, problem)))) from None
+
+
+def _checked(data: object, kind: inspect.Type, source: str, place: str) -> object:
+    at = f"{source}: {place.lstrip('.')}" if place else source
+    if isinstance(data, float) and not math.isfinite(data):
+        raise InputError(f"{at}: must be a finite number")
+    if isinstance(data, float) and data.is_integer() and abs(data) < 2**53:
+        return int(data)  # 2.0 may stand for a count, and 2 always stands for a float
+    if isinstance(kind, inspect.Metadata):
+        return _checked(data, kind.type, source, place)
+    if isinstance(kind, inspect.UnionType):
+        for member in kind.types:
+            data = _checked(data, member, source, place)
+    elif isinstance(kind, inspect.StructType) and isinstance(data, dict):
+        fields = {field.encode_name: field.type for field in kind.fields}
+        for key in data:
+            if key not in fields:
+                raise InputError(f"{at}: unknown key {key!r}; {nearest(key, fields)}")
+        return {k: _checked(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
+    elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
+        return {k: _checked(v, kind.value_type, source, f"{place}.{k}") for k, v in data.items()}
+    elif isinstance(kind, inspect.LiteralType) and isinstance(data, str):
+        words = [value for value in kind.values if isinstance(value, str)]
+        if words and data not in words:
+            raise InputError(f"{at}: unknown value {data!r}; {nearest(data, words)}")
+    return data

@@ -1,0 +1,1 @@
+"""The records on the input and output topics."""

@@ -1,0 +1,1 @@
+"""Kafka settings, security, clients and topics."""

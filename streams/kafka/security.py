@@ -1,0 +1,110 @@
+"""TLS and SASL settings. They come from the environment, since anyone can read a command line."""
+
+import os
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+from ...schemas.errors import InputError
+
+PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Security:
+    """How every client of this process connects."""
+
+    protocol: str = "PLAINTEXT"
+    tls: ssl.SSLContext | None = None
+    mechanism: str = "PLAIN"
+    username: str = ""
+    password: str = field(default="", repr=False)
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
+        """Read the `SPARECAST_*` variables, and refuse any that would be silently ignored."""
+        given = {
+            name.removeprefix("SPARECAST_"): value
+            for name, value in environment.items()
+            if name.startswith("SPARECAST_") and value
+        }
+        sasl = sorted(name for name in given if name.startswith("SASL_"))
+        tls = sorted(name for name in given if name.startswith("TLS_"))
+        # A password travels unencrypted only where that is asked for by name.
+        implied = "SASL_SSL" if sasl else "SSL" if tls else "PLAINTEXT"
+        protocol = _choice(given, "SECURITY_PROTOCOL", PROTOCOLS, implied)
+        for names, part in ((sasl, "SASL"), (tls, "SSL")):
+            if names and part not in protocol:
+                raise InputError(
+                    f"SPARECAST_{names[0]} has no effect with SPARECAST_SECURITY_PROTOCOL="
+                    f"{protocol}; unset it, or choose a protocol with {part}"
+                )
+        username, password = given.get("SASL_USERNAME", ""), _secret(given, "SASL_PASSWORD")
+        if "SASL" in protocol and not (username and password):
+            raise InputError(
+                f"{protocol} needs SPARECAST_SASL_USERNAME, and SPARECAST_SASL_PASSWORD or "
+                "SPARECAST_SASL_PASSWORD_FILE"
+            )
+        return cls(
+            protocol=protocol,
+            tls=_tls_context(given) if "SSL" in protocol else None,
+            mechanism=_choice(given, "SASL_MECHANISM", MECHANISMS, "PLAIN"),
+            username=username,
+            password=password,
+        )
+
+    def client_options(self) -> dict[str, object]:
+        """The keywords for kafka-python and aiokafka."""
+        options: dict[str, object] = {"security_protocol": self.protocol, "ssl_context": self.tls}
+        if self.username:
+            options["sasl_mechanism"] = self.mechanism
+            options["sasl_plain_username"] = self.username
+            options["sasl_plain_password"] = self.password
+        return options
+
+    def redact(self, text: str) -> str:
+        """The text without the password, for whatever a library or a broker may have said."""
+        return text.replace(self.password, "***") if self.password else text
+
+
+def _choice(given: Mapping[str, str], name: str, choices: tuple[str, ...], default: str) -> str:
+    value = given.get(name, default).strip().upper()
+    if value not in choices:
+        raise InputError(f"SPARECAST_{name} must be one of {', '.join(choices)}")
+    return value
+
+
+def _secret(given: Mapping[str, str], name: str) -> str:
+    if f"{name}_FILE" not in given:
+        return given.get(name, "")
+    if name in given:
+        raise InputError(f"set SPARECAST_{name} or SPARECAST_{name}_FILE, not both")
+    # The value is left out of these messages: it may be the secret, put in the wrong variable.
+    try:
+        return Path(given[f"{name}_FILE"]).read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"SPARECAST_{name}_FILE cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"SPARECAST_{name}_FILE is not text; save it as UTF-8") from None
+
+
+def _tls_context(given: Mapping[str, str]) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=given.get("TLS_CA"))
+    except OSError as error:
+        raise InputError(
+            f"SPARECAST_TLS_CA must name a PEM file of certificates: {error.strerror}"
+        ) from None
+    if "TLS_CERT" in given or "TLS_KEY" in given:
+        password = _secret(given, "TLS_KEY_PASSWORD")
+        try:
+            context.load_cert_chain(given.get("TLS_CERT", ""), given.get("TLS_KEY"), password)
+        except OSError as error:
+            raise InputError(
+                "SPARECAST_TLS_CERT and SPARECAST_TLS_KEY must name a PEM certificate and its key, "
+                f"with SPARECAST_TLS_KEY_PASSWORD if the key has one: {error.strerror}"
+            ) from None
+    return context

@@ -1,0 +1,132 @@
+"""What the worker records for Prometheus. Its methods are called for batches, never readings."""
+
+from collections import Counter as Tally
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import Metric
+from prometheus_client.metrics import disable_created_metrics
+
+from ...schemas.config.plant import Plant
+from ...schemas.records.outputs import Demand
+from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS
+from ..pipeline.outputs import Outputs
+from ..pipeline.update.stage import Census
+from .plant_gauges import MOST_URGENT, gauge, machine_gauges, part_gauges
+
+_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
+
+
+class Metrics:
+    """Recording happens on the event loop, and `collect` on the web server's thread.
+
+    So what `collect` reads is replaced whole, never changed in place.
+    """
+
+    most_urgent = MOST_URGENT
+
+    def __init__(self, plant: Plant) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"sparecast_{name}", text, labels, registry=registry)
+
+        def histogram(name: str, text: str, *labels: str) -> Histogram:
+            name = f"sparecast_{name}_seconds"
+            return Histogram(name, text, labels, registry=registry, buckets=_BUCKETS_S)
+
+        self._messages = counter("messages", "Kafka messages consumed", "topic")
+        self._records = counter("records", "Records by what became of them", "stage", "outcome")
+        self._outputs = counter("outputs", "Records delivered", "topic")
+        self._rejected = counter("rejected", "Records sent to `rejected`", "reason")
+        self._orders = counter("orders", "Orders placed", "part")
+        self._spares = counter("ordered_spares", "Spares in those orders", "part")
+        self._recoveries = counter("recoveries", "Times that state was restored from Kafka")
+        self._stored = counter("checkpoint_bytes", "State written to the changelogs", "stage")
+        self._latency = histogram("latency", "From a message's timestamp to its health record")
+        self._batches = histogram("batch_duration", "Processing and delivering a batch", "stage")
+        self._checkpoints = histogram("checkpoint_duration", "Writing a checkpoint", "stage")
+        # rate() and increase() miss the first step of a counter that was never seen at zero.
+        for family, values in (
+            (self._messages, (*INPUTS, *CHANGELOGS)),
+            (self._outputs, OUTPUTS),
+            (self._orders, plant.parts),
+            (self._spares, plant.parts),
+        ):
+            for value in values:
+                family.labels(value)
+        self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
+        self._plant = plant
+        self._recovery_s: float | None = None
+        self._lag: Mapping[tuple[str, int], int] = {}
+        self._census: Mapping[int, Census] = {}
+        self._demand: Mapping[int, Sequence[Demand]] = {}
+        registry.register(self)
+
+    def consumed(self, topic: str, messages: int) -> None:
+        """Messages have been handed to an agent."""
+        self._messages.labels(_without_prefix(topic)).inc(messages)
+
+    def delivered(self, stage: str, outputs: Outputs, seconds: float) -> None:
+        """Kafka has the outputs of a batch of "extract", "update" or "plan", begun so long ago."""
+        self._batches.labels(stage).observe(seconds)
+        for outcome, count in outputs.counts.items():
+            self._records.labels(stage, outcome).inc(count)
+        for topic in OUTPUTS:
+            self._outputs.labels(topic).inc(len(getattr(outputs, topic)))
+        for reason, count in Tally(record.reason for record in outputs.rejected).items():
+            self._rejected.labels(reason).inc(count)
+        for order in outputs.orders:
+            if order.quantity > 0:  # else it is advice to sell
+                self._orders.labels(order.part).inc()
+                self._spares.labels(order.part).inc(order.quantity)
+
+    def latency(self, seconds: float) -> None:
+        """From the oldest Kafka timestamp in a batch of readings to its health being delivered."""
+        self._latency.observe(seconds)
+
+    def lag(self, messages: Mapping[tuple[str, int], int]) -> None:
+        """The messages not yet processed in each of this worker's (topic, partition)."""
+        self._lag = messages
+
+    def recovered(self, seconds: float) -> None:
+        """The worker has its partitions' state, this long after they were assigned."""
+        self._recoveries.inc()
+        self._recovery_s = seconds
+
+    def checkpointed(self, stage: str, seconds: float, size: int) -> None:
+        """One partition's checkpoint, of `size` bytes, is in the changelog."""
+        self._checkpoints.labels(stage).observe(seconds)
+        self._stored.labels(stage).inc(size)
+
+    def census(self, partition: int, census: Census) -> None:
+        """The machines of one partition; refreshed every few seconds while they change."""
+        self._census = {**self._census, partition: census}
+
+    def demand(self, partition: int, latest: Sequence[Demand]) -> None:
+        """The last review of each part in one partition."""
+        self._demand = {**self._demand, partition: latest}
+
+    def released(self) -> None:
+        """The worker has given up all its partitions, and their series go with them."""
+        self._lag, self._census, self._demand = {}, {}, {}
+
+    def collect(self) -> Iterator[Metric]:
+        """The gauges."""
+        yield gauge("ready", "1 while /readyz answers 200", [], [([], self.ready())])
+        yield gauge("recovery_duration_seconds", "The last recovery", [], [([], self._recovery_s)])
+        yield gauge(
+            "consumer_lag_messages",
+            "Messages not yet processed",
+            ["topic", "partition"],
+            (([_without_prefix(t), str(number)], lag) for (t, number), lag in self._lag.items()),
+        )
+        yield from machine_gauges(list(self._census.values()))
+        yield from part_gauges(self._plant, [d for latest in self._demand.values() for d in latest])
+
+
+def _without_prefix(topic: str) -> str:
+    """So that one dashboard and one set of alerts serve every deployment."""
+    return topic.rpartition(".")[2]

@@ -1,0 +1,1 @@
+"""Stage one: messages to features, regrouped by machine."""

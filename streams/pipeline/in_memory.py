@@ -1,0 +1,77 @@
+"""The three stages in a row, in memory: what the worker does, with no broker."""
+
+from typing import Any
+
+import pyarrow as pa
+
+from ...models.interfaces import Life
+from ...schemas.codecs.arrow import NO_TIME, instants
+from ...schemas.config.model import Model
+from ...schemas.config.part import Part
+from ...schemas.config.plant import Plant
+from ...schemas.limits import MAX_RECORDS
+from ...schemas.records.outputs import Health
+from .extract.stage import Extract, LocalMessage
+from .outputs import Outputs
+from .plan.stage import Plan
+from .update.stage import Update
+
+SOURCE = "input"  # stands for the topic in rejected records
+
+
+def plant_for(model: Model, **part_fields: Any) -> Plant:
+    """A plant with one part that takes every machine."""
+    part = Part(**{"name": "part", "model": model, **part_fields})
+    return Plant(parts={part.name: part})
+
+
+class Pipeline:
+    """With `plans` off there are no reviews, for callers that want health alone."""
+
+    def __init__(self, plant: Plant, plans: bool = True) -> None:
+        self._extract = Extract(plant, partitions=1)
+        self._update = Update(plant, 0, partitions=1)
+        self._plan = Plan(plant, 0) if plans else None
+        self._offset = 0
+        self._time = 0
+
+    def feed(self, *items: pa.RecordBatch | bytes) -> Outputs:
+        """Take tables of readings and events, or raw messages, as the input topic would."""
+        messages = []
+        for item in items:
+            starts = range(0, len(item), MAX_RECORDS)
+            values = (
+                [item] if isinstance(item, bytes) else [item.slice(s, MAX_RECORDS) for s in starts]
+            )
+            for value in values:
+                messages.append(LocalMessage(SOURCE, 0, self._offset, self._time // 1000, value))
+                self._offset += 1
+                if not isinstance(value, bytes):
+                    self._note_time(value)
+        out = self._extract.process(messages)
+        out.absorb(self._update.process([frame for _, frame in out.signals]))
+        if self._plan:
+            out.absorb(self._plan.process([frame for _, frame in out.risks]))
+        out.signals, out.risks = [], []
+        return out
+
+    def tick(self) -> Outputs:
+        """Close the open reviews, as the worker does once the grace has passed."""
+        return self._plan.process([self._plan.tick()]) if self._plan else Outputs()
+
+    def settle(self) -> Outputs:
+        """Close the reviews that the last table has left behind. Only for input in time order."""
+        return self._plan.close_before(self._time) if self._plan else Outputs()
+
+    def health(self) -> list[Health]:
+        """Every machine at its last record."""
+        return self._update.health()
+
+    def life(self, machine: str) -> Life | None:
+        """The remaining life of one machine's part, if it has one in service."""
+        return self._update.life(machine)
+
+    def _note_time(self, table: pa.RecordBatch) -> None:
+        last = int(instants(table.column("time")[-1:])[0])
+        if last != NO_TIME:
+            self._time = last

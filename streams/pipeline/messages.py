@@ -1,0 +1,109 @@
+"""The messages between stages: msgpack around packed rows, many machines at a time.
+
+Their layout is stored in Kafka across upgrades: add fields with defaults, and change no row type.
+"""
+
+import zlib
+
+import msgspec
+import numpy as np
+
+from ...schemas.records.inputs import StockEvent
+
+# What a row is. PARTIAL has only some of the features that its signal needs.
+READING, PARTIAL, INSTALLED, FAILED_EVENT, REMOVED, REFRESH = range(6)
+EVENT_KINDS = {"installed": INSTALLED, "failed": FAILED_EVENT, "removed": REMOVED}
+
+# `position` is the message's offset × MAX_RECORDS + the record's place in the message.
+# An INSTALLED row's signal is 1 for an emergency.
+SIGNAL_ROW = np.dtype(
+    [("position", "<i8"), ("time", "<i8"), ("signal", "<f8"), ("source", "<u4"), ("kind", "u1")]
+)
+
+RISK_ROW = np.dtype(
+    [
+        ("serial", "<i8"),  # rises with each report of a machine
+        ("time", "<i8"),
+        ("estimated", "<i8"),  # the instant that the estimate holds for
+        ("installed", "<i8"),
+        ("order_at", "<i8"),  # NEVER without advice
+        ("replace_at", "<i8"),
+        ("signal", "<f8"),
+        ("age_s", "<f8"),
+        ("interval_s", "<f8"),
+        ("life_number", "<u4"),
+        ("kind", "u1"),
+        ("stage", "u1"),
+        ("action", "u1"),
+        ("empty", "?"),
+        ("flags", "u1"),
+    ]
+)
+
+# Flags on a row.
+FIRST = 1  # a machine's first reading, whose time no other vouches for
+STUCK = 2
+REWOUND = 4  # the machine's previous time turned out to be wrong
+TOOK_SPARE = 8
+EMERGENCY = 16
+FIRST_PART = 32  # an `installed` for the part that the machine was first seen with
+
+
+class Signals(msgspec.Struct, tag=1):
+    """Readings and events of one part's machines, from extract to update."""
+
+    plant: str  # fingerprint
+    part: str
+    signal: str  # fingerprint of how the signal was made
+    sources: list[tuple[str, int]]  # topic and partition
+    name_bounds: bytes  # the machines, as the two buffers of an Arrow string column
+    name_text: bytes
+    rows: bytes  # SIGNAL_ROW
+    originals: bytes  # msgpack: a list, empty or with nil for rows of tables and for long ones
+    partials: bytes  # float64, a row of features for each PARTIAL row; NaN where absent
+
+
+class Risks(msgspec.Struct, tag=2):
+    """Estimates of one part's machines, from update to plan."""
+
+    plant: str
+    part: str
+    signal: str
+    model: str  # fingerprint of the model and of its estimates' layout
+    machines: list[str]
+    rows: bytes  # RISK_ROW
+    estimates: bytes
+
+
+class Origin(msgspec.Struct, array_like=True):
+    """Where a record came from, for `rejected`."""
+
+    topic: str
+    partition: int
+    position: int
+    original: bytes
+
+
+class StockMessage(msgspec.Struct, tag=3):
+    """One stock event, from extract to plan."""
+
+    plant: str
+    event: StockEvent
+    origin: Origin
+
+
+class Tick(msgspec.Struct, tag=4):
+    """The grace has passed for each part's reviews up to the given one."""
+
+    plant: str
+    through: dict[str, int]
+
+
+encode = msgspec.msgpack.Encoder().encode
+decode_signals = msgspec.msgpack.Decoder(Signals).decode
+decode_risks = msgspec.msgpack.Decoder(Risks | StockMessage | Tick).decode
+
+
+def partition_of(name: str, partitions: int) -> int:
+    """The partition of a machine in `signals`, or of a part in `risks`. State depends on it."""
+    return zlib.crc32(name.encode()) % partitions

@@ -1,0 +1,1 @@
+"""Stage three: demand forecasts and orders for each part."""

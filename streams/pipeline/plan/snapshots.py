@@ -1,0 +1,110 @@
+"""The plan stage's view of a machine: its report, kept as bytes, and the pool that reports make."""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....models.arrays import Flags, Floats, Ints, Rows
+from ....models.degradation.registry import tracker_for
+from ....models.interfaces import HOLD, INSTALL, READ
+from ....models.inventory.pool import Pool
+from ....schemas.config.part import Part
+from ....schemas.config.plant import fingerprint
+from ....schemas.times import NEVER, SECOND
+from ..messages import RISK_ROW, STUCK
+from ..update.emit import model_tag, report_every
+
+_SERIAL_AND_TIME = struct.Struct("<qq")  # how a RISK_ROW begins
+_AT_ONCE = 4096  # reports; a review of a large pool is when the worker needs the most memory
+
+
+def serial_of(report: bytes) -> int:
+    """A machine's later report has the higher serial."""
+    return int(_SERIAL_AND_TIME.unpack_from(report)[0]) if report else 0
+
+
+def time_of(report: bytes) -> int:
+    """The instant of a report."""
+    return int(_SERIAL_AND_TIME.unpack_from(report)[1])
+
+
+class SnapshotCodec:
+    """Packs and unpacks the reports of one part. Each is a RISK_ROW followed by an estimate."""
+
+    def __init__(self, part: Part) -> None:
+        self.tracker = tracker_for(part.model)
+        self.signal = fingerprint(part.model.signal)
+        self.model = model_tag(part, self.tracker)
+        self._dtype = np.dtype([("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype)])
+        self._every = report_every(part)
+        self.size = self._dtype.itemsize
+
+    def pack(self, rows: Rows, estimates: bytes, signal: str, model: str) -> list[bytes]:
+        """The reports of these rows. Estimates of another model are never read as this one's."""
+        if model != self.model:
+            rows, estimates = self._estimate_afresh(rows.copy(), signal == self.signal)
+        halves = [
+            np.frombuffer(data, np.uint8).reshape(len(rows), -1) for data in (rows, estimates)
+        ]
+        packed: list[bytes] = np.hstack(halves).view(f"V{self.size}").ravel().tolist()
+        return packed
+
+    def convert(self, reports: Sequence[bytes], signal: str, model: str) -> list[bytes]:
+        """SnapshotCodec that were packed for another model, packed for this one."""
+        if model == self.model or not reports:
+            return list(reports)
+        rows = np.frombuffer(b"".join(report[: RISK_ROW.itemsize] for report in reports), RISK_ROW)
+        return self.pack(rows, b"", signal, model)
+
+    def pool(
+        self, review: int, time: int, machines: list[str], reports: list[bytes], heard: Flags
+    ) -> Pool:
+        """`heard` marks the machines that have a reading in this review."""
+        rows = np.empty(len(reports), RISK_ROW)
+        estimates = np.empty(len(reports), self.tracker.estimate_dtype)
+        for start in range(0, len(reports), _AT_ONCE):
+            some = slice(start, start + _AT_ONCE)
+            table = np.frombuffer(b"".join(reports[some]), self._dtype)
+            rows[some], estimates[some] = table["row"], table["estimate"]
+        silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
+        overdue = ~heard & (silent_s >= self._next_report_s(rows))
+        return Pool(
+            review=review,
+            time=time,
+            machines=machines,
+            estimates=estimates,
+            silent_s=silent_s,
+            stage=rows["stage"].copy(),
+            empty=rows["empty"].copy(),
+            stale=~rows["empty"] & (overdue | (rows["flags"] & STUCK != 0)),
+            life_number=rows["life_number"].astype(np.int64),
+            action=rows["action"].copy(),
+            order_in_s=_until(rows["order_at"], time),
+            replace_in_s=_until(rows["replace_at"], time),
+        )
+
+    def _next_report_s(self, rows: Rows) -> Floats:
+        """How long after each estimate the reading is due that would bring the next report."""
+        wait_s = (self._every - rows["estimated"] % self._every) / SECOND
+        interval_s = np.where(rows["interval_s"] > 0, rows["interval_s"], wait_s)
+        return np.asarray(np.ceil(wait_s / interval_s - 1e-9) * interval_s)
+
+    def _estimate_afresh(self, rows: Rows, same_signal: bool) -> tuple[Rows, bytes]:
+        """What this model makes of each part's age and last signal, until the next report."""
+        count, age_s = len(rows), rows["age_s"].copy()
+        if not same_signal:
+            rows["signal"] = np.nan
+        read = np.isfinite(rows["signal"])
+        states, slots, zeros = self.tracker.fresh(count), np.arange(count), np.zeros(count)
+        self.tracker.track(states, slots, np.full(count, INSTALL, np.uint8), zeros, zeros)
+        steps = np.where(read, READ, HOLD).astype(np.uint8)
+        estimates = self.tracker.track(states, slots, steps, age_s, np.nan_to_num(rows["signal"]))
+        # With no signal the estimate is that of a new part, which has been silent all its life.
+        rows["estimated"] -= np.where(read, 0, age_s * SECOND).astype(np.int64)
+        rows["age_s"] = np.where(read, age_s, 0.0)
+        return rows, estimates.tobytes()
+
+
+def _until(instants: Ints, time: int) -> Floats:
+    return np.where(instants == NEVER, np.nan, (instants - time) / SECOND)

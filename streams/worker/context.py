@@ -1,0 +1,21 @@
+"""What lasts as long as the worker does."""
+
+from dataclasses import dataclass
+
+from ...schemas.config.plant import Plant
+from ..kafka.settings import Connection, WorkerSettings
+from ..monitoring.metrics import Metrics
+from .producer import Producer
+from .stage_thread import StageThread
+
+
+@dataclass(frozen=True)
+class Context:
+    """Shared by all parts of one worker."""
+
+    plant: Plant
+    connection: Connection
+    settings: WorkerSettings
+    producer: Producer
+    thread: StageThread
+    metrics: Metrics

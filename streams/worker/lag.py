@@ -1,0 +1,80 @@
+"""Whether any worker of the group still has something to process."""
+
+import asyncio
+import threading
+import time
+from typing import Any
+
+from kafka import TopicPartition
+from kafka.admin import OffsetSpec
+
+from ..kafka import clients
+from ..kafka.settings import INPUTS, Connection
+from ..kafka.topics import describe
+
+_POLL_S = 0.2
+_SMALL_LAG_S = 5.0
+
+
+class GroupLag:
+    """Asks Kafka for end offsets, and for the progress that each worker notes in its commits."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._admin: Any = None
+        self._lock = threading.RLock()  # a question goes on in its thread after a cancellation
+
+    async def wait_until_clear(self) -> None:
+        """Return once all the input of a few seconds ago has been through all three stages.
+
+        Under live traffic the topics are never empty, so each is compared with an end offset
+        taken beforehand. Raises `Unreachable` if the broker is away.
+        """
+        while await self._catch_up(*INPUTS) > _SMALL_LAG_S:
+            pass
+        await self._catch_up("signals")
+        await self._catch_up("risks")
+
+    async def _catch_up(self, *names: str) -> float:
+        began = time.monotonic()
+        ends = await asyncio.to_thread(self._ask, self._ends, names)
+        while ends:
+            done = await asyncio.to_thread(self._ask, self._processed)
+            if ends := {p: end for p, end in ends.items() if done.get(p, 0) < end}:
+                await asyncio.sleep(_POLL_S)
+        return time.monotonic() - began
+
+    def _ask(self, question: Any, *arguments: Any) -> dict[TopicPartition, int]:
+        with self._lock:
+            self._admin = self._admin or clients.admin(self._connection)
+            try:
+                with clients.explained(self._connection):
+                    return dict(question(*arguments))
+            except clients.Unreachable:
+                self.close()  # it would keep asking a coordinator that has moved
+                raise
+
+    def close(self) -> None:
+        """Disconnect."""
+        with self._lock:
+            admin, self._admin = self._admin, None
+        if admin:
+            admin.close()
+
+    def _ends(self, names: tuple[str, ...]) -> dict[TopicPartition, int]:
+        topics = describe(self._admin, map(self._connection.topic, names))
+        wanted = {
+            TopicPartition(name, number): OffsetSpec.LATEST
+            for name, topic in topics.items()
+            for number in range(topic.partitions)
+        }
+        # An open transaction is no lag: nobody can process it yet.
+        found = self._admin.list_partition_offsets(wanted, "read_committed")
+        return {partition: end.offset for partition, end in found.items()}
+
+    def _processed(self) -> dict[TopicPartition, int]:
+        group = self._connection.prefix
+        return {
+            partition: int(commit.metadata) if (commit.metadata or "").isdigit() else commit.offset
+            for partition, commit in self._admin.list_group_offsets(group)[group].items()
+        }

@@ -1,0 +1,178 @@
+"""The worker's life: start, follow the rebalances, stop."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import uvloop
+from aiokafka import TopicPartition, errors
+
+from ...schemas.config.plant import Plant
+from ...schemas.errors import InputError
+from ..kafka.settings import Connection, WorkerSettings
+from ..kafka.topics import ensure_topics
+from ..monitoring import probes
+from ..monitoring.metrics import Metrics
+from . import agents
+from .assignment import Assignment
+from .consumer import is_passing
+from .context import Context
+from .faust_driver import App
+from .producer import Producer
+from .stage_thread import StageThread
+from .warm_up import warm_up
+
+_FIRST_CONTACT_S = 20.0
+_STOP_S = 25.0  # within the 30 s that Kubernetes allows
+_STUCK_S = 900.0
+_SILENT_S = 5.0
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(plant: Plant, connection: Connection, settings: WorkerSettings) -> NoReturn:
+    """Work until told to stop. Exit with 0 then, with 2 for a wrong setting, and else with 1."""
+    context = Context(
+        plant, connection, settings, Producer(connection), StageThread(), Metrics(plant)
+    )
+    loop = uvloop.new_event_loop()
+    asyncio.set_event_loop(loop)
+    status = 1
+    try:
+        status = loop.run_until_complete(Worker(context).run())
+    except InputError as error:
+        log.error("%s", error)
+        status = 2
+    except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
+        log.error("%s; this user needs the topics and the group %s*", error, connection.prefix)
+        status = 2
+    except Exception:
+        log.exception("Stopping on an unexpected error. Nothing is lost; start the worker again")
+    # Threads may be waiting for a broker that is gone, and Python would wait for them.
+    sys.stderr.flush()
+    os._exit(status)
+
+
+class Worker:
+    """Runs one `Assignment` for each assignment that Faust gives it."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._assignment: Assignment | None = None
+        self._running: asyncio.Task[None] | None = None
+        self._stopping = False
+        self._beat = time.monotonic()
+
+    async def run(self) -> int:
+        """The exit status."""
+        context, loop = self._context, asyncio.get_running_loop()
+        self._ended: asyncio.Future[None] = loop.create_future()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._end)
+        context.metrics.ready = lambda: self.unready() is None
+        probes.serve(context.settings.metrics, context.metrics.registry, self.sick, self.unready)
+        self._app = App(context.connection, context.settings, self)
+        agents.declare(self._app, self._current)
+        serving = asyncio.create_task(self._serve())
+        serving.add_done_callback(self._end_on_error)
+        try:
+            await self._ended
+            return await self._stop()
+        finally:
+            self._stopping = True
+            serving.cancel()
+            if self._assignment:
+                self._assignment.consumer.revoke()
+            with suppress(Exception):  # it may not have joined, or the broker may be away
+                await asyncio.wait_for(self._app.leave_group(), 3)
+
+    async def _serve(self) -> None:
+        context = self._context
+        log.info("Connecting to Kafka at %s", context.connection.broker)
+        await asyncio.gather(
+            asyncio.to_thread(
+                ensure_topics,
+                context.connection,
+                partitions=context.settings.partitions,
+                patience_s=_FIRST_CONTACT_S,
+            ),
+            context.thread.run(warm_up, context.plant),
+        )
+        # Each round makes many thousands of short-lived objects, and hardly any cycles.
+        gc.freeze()
+        gc.set_threshold(200_000, 10, 10)
+        await self._app.start()
+        while not self._app.crashed:
+            self._beat = time.monotonic()
+            try:
+                await self._app.check_group()
+            except errors.KafkaError as error:
+                if not is_passing(error):
+                    raise
+            await asyncio.sleep(1)
+        raise RuntimeError("Faust has crashed") from self._app.crash_reason
+
+    async def _stop(self) -> int:
+        log.info("Stopping")
+        self._stopping = True
+        if self._assignment and self._running:
+            self._assignment.drain()
+            if not (await asyncio.wait([self._running], timeout=_STOP_S))[0]:
+                log.error("The state could not be stored in time; the next start repeats the work")
+                return 1
+            self._running.result()
+        log.info("Stopped")
+        return 0
+
+    def _end(self) -> None:
+        if not self._ended.done():
+            self._ended.set_result(None)
+
+    def _end_on_error(self, task: "asyncio.Task[Any]") -> None:
+        if not task.cancelled() and (error := task.exception()) and not self._ended.done():
+            self._ended.set_exception(error)
+
+    def _current(self) -> Assignment:
+        if self._assignment is None:
+            raise RuntimeError("an agent got an event before any assignment")
+        return self._assignment
+
+    def assigned(self, partitions: set[TopicPartition]) -> None:
+        """Faust has joined the group."""
+        if not self._stopping and not self._ended.done():
+            self._assignment = Assignment(self._context, self._app, partitions)
+            self._running = asyncio.create_task(self._assignment.run())
+            self._running.add_done_callback(self._end_on_error)
+
+    async def revoked(self) -> None:
+        """A rebalance begins. It waits until the state is stored."""
+        if self._assignment and self._running:
+            log.info("Handing the partitions over for a rebalance")
+            self._assignment.consumer.revoke()
+            await asyncio.wait([self._running])
+
+    def sick(self) -> str | None:
+        """Why a restart would help. An absent broker is no reason."""
+        if max(self._context.thread.busy_for_s(), time.monotonic() - self._beat) > _STUCK_S:
+            return "stuck"
+        return None
+
+    def unready(self) -> str | None:
+        """Why it is not consuming."""
+        if self._stopping:
+            return "stopping"
+        if self._assignment is None:
+            return "starting"
+        if not self._assignment.consuming:
+            return "rebalancing or recovering state"
+        return (
+            "Kafka does not answer"
+            if self._assignment.consumer.silent_for_s() > _SILENT_S
+            else None
+        )

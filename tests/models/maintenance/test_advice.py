@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+from sparecast.models.degradation.registry import tracker_for
+from sparecast.models.interfaces import ORDER, REPLACE, RUN
+from sparecast.models.maintenance.action_rule import REPRIEVE
+from sparecast.models.maintenance.advice import Adviser
+from support.stock import DAY, part_of, passage, worn
+from support.wear import TEXTBOOK, follow, linear, model_of
+
+MODEL = linear(threshold=300.0, diffusion=1.5)
+SWAP = {"planned": 25, "failure": 100}
+COSTS = {**SWAP, "holding_per_day": 0.02 * DAY, "shortage_per_day": 350 * DAY, "ordering": 10}
+TIMES = {"lead_time_s": 30.0, "review_every_s": 2.0, "notice_s": 5.0}
+
+
+def advise(part, estimates, interval_s=1.0):
+    adviser, intervals = Adviser(part, tracker_for(part.model)), np.full(len(estimates), interval_s)
+    return adviser.actions(estimates, intervals), *adviser.schedule(estimates, intervals)
+
+
+def steady_life():
+    levels = np.arange(1.0, 300.0)
+    return worn(MODEL, levels, age_s=levels)
+
+
+def test_the_replacement_time_minimises_the_cost_rate():
+    def rate(t):
+        run = 200 + t - integrate.quad(passage, 0, t, args=(100, 1, 1.5))[0]
+        return (25 + 75 * passage(t, 100, 1, 1.5)) / run
+
+    best = optimize.minimize_scalar(rate, bounds=(20, 100)).x
+    part = part_of(MODEL, COSTS, policy="sequential", **TIMES)
+    assert advise(part, worn(MODEL, [200.0], age_s=200))[2][0] == pytest.approx(best, abs=0.2)
+
+
+def test_a_pool_is_told_when_the_swap_will_really_come():
+    def misses(policy):
+        actions, _, replace_s = advise(part_of(MODEL, SWAP, policy=policy, **TIMES), steady_life())
+        called = np.argmax(actions == REPLACE)
+        return np.abs(np.arange(called) + replace_s[:called] - called - 5).mean()
+
+    assert misses("base-stock") < misses("sequential") / 4
+
+
+@pytest.mark.parametrize("costs", [SWAP, COSTS])
+@pytest.mark.parametrize("policy", ["base-stock", "sequential", "joint"])
+def test_actions_agree_with_the_dates(policy, costs):
+    actions, order_s, replace_s = advise(
+        part_of(MODEL, costs, policy=policy, **TIMES), steady_life()
+    )
+    assert (np.diff(actions.astype(int)) >= 0).all()
+    ordered, called = np.argmax(actions == ORDER), np.argmax(actions == REPLACE)
+    assert 0 < ordered < called
+    assert (order_s + 30 <= replace_s + 1e-9).all()
+    assert (order_s[:ordered] > 0).all()
+    assert (replace_s[:called] >= 5 + 1).all()
+    assert (replace_s[: called - 2] > 5 + 1).all() and replace_s[called - 1] < 5 + 2
+    assert replace_s[called] == 5
+
+
+def test_the_screen_hides_no_replacement_that_pays():
+    rng = np.random.default_rng(0)
+    distance, age = rng.uniform(8, 40, 2000), 10 ** rng.uniform(1, 5, 2000)
+    actions = advise(part_of(MODEL, SWAP, **TIMES), worn(MODEL, 300 - distance, age_s=age))[0]
+    now, later = (passage(t, distance, 1, 1.5) for t in (5, 6))
+    median = stats.invgauss.median(1.5 / distance, scale=distance**2 / 1.5)
+    gain = 1 - (now + later) / 2
+    gain *= 1 + REPRIEVE * np.clip(median - 6, 0, age) / 6
+    ratio = (25 + 75 * later) / (age + 5 + gain) / ((25 + 75 * now) / (age + 5))
+    assert 200 < (ratio > 1).sum() < 1800
+    assert ((actions == REPLACE) == (ratio > 1)).all()
+
+
+def test_sparser_readings_call_the_crew_sooner():
+    part = part_of(MODEL, SWAP, **TIMES)
+    often, seldom = (np.argmax(advise(part, steady_life(), s)[0] == REPLACE) for s in (1.0, 20.0))
+    assert seldom < often - 10
+
+
+def test_one_long_gap_does_not_condemn_a_half_worn_part():
+    actions, _, replace_s = advise(part_of(MODEL, SWAP), worn(MODEL, [150.0], age_s=150), 150.0)
+    assert actions[0] != REPLACE
+    assert 100 < replace_s[0] < 150
+
+
+@pytest.mark.parametrize("costs", [{}, {"planned": 50, "failure": 50}, {"failure": 50}])
+def test_with_nothing_to_gain_a_part_runs_until_it_fails(costs):
+    _, _, estimates = follow(MODEL, np.arange(1.0, 302.0), np.arange(1.0, 302.0))
+    actions, _, replace_s = advise(part_of(MODEL, costs, **TIMES), estimates)
+    likely = passage(32, np.arange(299.0, 0, -1), 1, 1.5) >= 0.05
+    assert actions.tolist() == [*np.where(likely, ORDER, RUN), REPLACE, REPLACE]
+    assert np.isnan(replace_s[:299]).all()
+
+
+def test_a_model_of_age_alone_is_given_one_date_and_keeps_it():
+    model = model_of(
+        {"format": 1, "signal": "rms", "time_unit": "s"},
+        kind="weibull",
+        weibull={"shape": 2.65, "scale": 797.48},
+    )
+    ages = np.arange(1.0, 600.0)
+    part = part_of(model, COSTS, policy="sequential", **TIMES)
+    actions, _, replace_s = advise(part, follow(model, ages, ages)[2])
+    called = np.argmax(actions == REPLACE)
+    np.testing.assert_allclose((ages + replace_s)[:called], ages[called] + 5, atol=2)
+
+
+@pytest.mark.parametrize("policy", ["base-stock", "sequential", "joint"])
+def test_advice_does_not_depend_on_the_batch(policy):
+    model, rng = model_of(TEXTBOOK, noise=0.01), np.random.default_rng(1)
+    signal = np.exp(-6 + rng.normal(0.02, 0.08, 150).cumsum())
+    estimates = follow(model, 120.0 * np.arange(1, 151), signal)[2]
+    part = part_of(model, COSTS, policy=policy, lead_time_s=900.0, review_every_s=60.0)
+    adviser, intervals = Adviser(part, tracker_for(model)), rng.choice([0.0, 120.0], 150)
+
+    def both(rows):
+        given = estimates[rows], intervals[rows]
+        return np.stack((adviser.actions(*given), *adviser.schedule(*given)))
+
+    pieces = np.split(np.arange(150), [1, 2, 9, 64, 65, 131])
+    np.testing.assert_array_equal(np.hstack([both(rows) for rows in pieces]), both(slice(None)))

@@ -1,0 +1,103 @@
+import json
+
+import pytest
+
+from sparecast.schemas.config.plant import load_plant
+from sparecast.schemas.errors import InputError
+from sparecast.schemas.times import parse_duration, say_duration
+from support.stages import MODEL
+
+PLANT = """
+[parts.bearing]
+model = "models/bearing.json"
+machines = ["pump-*", "fan[1]"]
+policy = "base-stock"
+lead_time = "14d"
+notice = "1h 30m"
+on_hand = 2
+
+[parts.bearing.costs]
+unit = 120
+holding_per_day = 0.2
+
+[parts.seal]
+model = "models/bearing.json"
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    (tmp_path / "models").mkdir()
+
+    def load(text=PLANT, encoding="utf-8", wear=MODEL):
+        (tmp_path / "models/bearing.json").write_text(json.dumps(wear), encoding)
+        (tmp_path / "plant.toml").write_text(text, encoding)
+        return load_plant(tmp_path / "plant.toml")
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_plant_file(load, encoding):
+    part = load(encoding=encoding).parts["bearing"]
+    assert (part.lead_time_s, part.notice_s, part.on_hand) == (14 * 86400, 5400, 2)
+    assert (part.costs.unit, part.model.threshold) == (120, 3)
+
+
+def test_line_ends_no_break_spaces_and_points_make_no_difference(load):
+    pasted = PLANT.replace("\n", "\r").replace(" = ", "\xa0= ").replace("= 2\r", "= 2.0\r")
+    assert load(pasted, wear={**MODEL, "format": 1.0}) == load()
+    assert load(PLANT.replace("fan", "a\xa0fan")).parts["bearing"].machines[1] == "a\xa0fan[1]"
+
+
+def test_the_first_part_to_list_a_machine_takes_it(load):
+    find = load().part_finder()
+    names = ["pump-7", "fan[1]", "Pump-7"]
+    assert [find(name).name for name in names] == ["bearing", "bearing", "seal"]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "said"),
+    [
+        (
+            "lead_time",
+            "leadtime",
+            "parts.bearing: unknown key 'leadtime'; did you mean 'lead_time'",
+        ),
+        ("unit =", "unt =", "parts.bearing.costs: unknown key 'unt'; did you mean 'unit'"),
+        ("[parts.seal]", "[part.seal]", "unknown key 'part'; did you mean 'parts'"),
+        ("base-stock", "basestock", "did you mean 'base-stock'"),
+        ('"14d"', "14", "parts.bearing.lead_time: '14' is not a duration"),
+        ("on_hand = 2", "on_hand = -2", "parts.bearing.on_hand: Expected `int` >= 0"),
+        ("on_hand = 2", 'review_every = "0s"', "parts.bearing.review_every"),
+        ("on_hand = 2", 'max_gap = "9999999y"', "parts.bearing.max_gap"),
+        ("on_hand = 2", "valid_range = [2, 1]", "parts.bearing.valid_range"),
+        ("120", "nan", "parts.bearing.costs.unit: must be a finite number"),
+        ("120", "1,5", "line 11"),
+        ("models/bearing", "bearing", "bearing.json: cannot be read"),
+        ('model = "models/bearing.json"', "", "add the missing key `model`"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place(load, right, wrong, said):
+    with pytest.raises(InputError) as raised:
+        load(PLANT.replace(right, wrong))
+    assert said in str(raised.value)
+
+
+def test_a_mistyped_key_in_the_model_names_the_model_file(load):
+    with pytest.raises(InputError, match=r"bearing\.json: unknown key 'difusion'.*'diffusion'"):
+        load(wear={**MODEL, "difusion": 1})
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("1s", "1 second"),
+        ("90s", "1.5 minutes"),
+        ("36h", "36 hours"),
+        ("2w", "14 days"),
+        ("3y", "3 years"),
+    ],
+)
+def test_durations_as_people_say_them(text, said):
+    assert say_duration(parse_duration(text)) == said

@@ -1,0 +1,57 @@
+import re
+
+from msgspec.structs import replace
+from prometheus_client import generate_latest
+
+from sparecast.streams.monitoring.metrics import Metrics
+from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
+from sparecast.streams.pipeline.update.stage import Census
+from support import ROOT
+from support.prometheus import alert_rules, samples
+from support.wear import linear
+
+PLANT = plant_for(linear(diffusion=0.1))
+
+
+def one_health():
+    pipeline = Pipeline(PLANT, plans=False)
+    pipeline.feed(b'{"machine": "m", "time": 1700000000, "features": {"rms": 1}}')
+    return pipeline.health()[0]
+
+
+def named(metrics, wanted):
+    found = samples(generate_latest(metrics.registry).decode())
+    return [(dict(labels), value) for (name, labels), value in found.items() if name == wanted]
+
+
+def test_only_the_most_urgent_of_all_partitions_have_series_but_all_are_counted():
+    metrics, health = Metrics(PLANT), one_health()
+    for partition in range(4):
+        urgent = [replace(health, machine=str(n), life_p50_s=n) for n in range(partition, 400, 4)]
+        stages = {("part", "degrading"): 250_000, ("part", "failed"): 0}
+        metrics.census(partition, Census(stages, urgent))
+    shown = [int(labels["machine"]) for labels, _ in named(metrics, "sparecast_machine_signal")]
+    assert sorted(shown) == list(range(100))
+    counts = {labels["stage"]: value for labels, value in named(metrics, "sparecast_machines")}
+    assert counts == {"degrading": 1_000_000, "failed": 0}
+    metrics.released()
+    assert not named(metrics, "sparecast_machines") + named(metrics, "sparecast_machine_signal")
+
+
+def test_a_name_stays_a_label_and_an_unreached_quantile_has_no_series():
+    metrics, name = Metrics(PLANT), 'a"} 1\nforged_series 7\n\\'
+    metrics.census(0, Census({}, [replace(one_health(), machine=name, life_p95_s=None)]))
+    lives = named(metrics, "sparecast_machine_life_seconds")
+    assert [(labels["machine"], labels["percentile"]) for labels, _ in lives] == [
+        (name, "5"),
+        (name, "50"),
+    ]
+    assert not named(metrics, "forged_series")
+
+
+def test_the_manual_lists_every_metric_and_alert():
+    manual = (ROOT / "docs" / "metrics.md").read_text()
+    page = generate_latest(Metrics(PLANT).registry).decode()
+    exported = set(re.findall(r"# TYPE (sparecast_\w+)", page))
+    assert set(re.findall(r"^\| `(sparecast_\w+)", manual, re.MULTILINE)) == exported
+    assert all(rule["alert"] in manual for rule in alert_rules())

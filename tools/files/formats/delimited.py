@@ -1,0 +1,130 @@
+"""CSV and its relatives. Arrow parses each regular block; Python's csv takes the others."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from ..notes import Notes
+from ..options import ReadOptions
+from .header import ROWS_SEARCHED, NoHeader, Score, find_header, header_names
+from .table import Chunk, Loose, Table, text_batch
+
+BLOCK_CHARACTERS = 2**21
+_DELIMITERS = ",;\t| "
+_MOST_LINES_IN_CELL = 20
+
+
+def delimited_table(
+    name: str, blocks: Callable[[int], Iterator[str]], read: ReadOptions, notes: Notes
+) -> Table:
+    """The table in a text file."""
+    head = next(blocks(2**16), "").split("\n")[:ROWS_SEARCHED]
+    declared = re.fullmatch(r'"?sep=(.)"?', head[0].strip(" "), re.IGNORECASE)
+    options: list[tuple[Score, str, tuple[int, int, list[str]]]] = []
+    for delimiter in declared[1] if declared else _DELIMITERS:
+        if delimiter == " " and options:
+            break
+        rows = list(_rows(head, delimiter))
+        if found := find_header([cells for _, _, cells in rows], read):
+            options.append((found[0], delimiter, rows[found[1]]))
+    if not options:
+        raise NoHeader(name)
+    _, delimiter, (_, skip, header) = max(options, key=lambda option: option[0])
+    return table_below(skip, header_names(header, name), delimiter, name, blocks, notes)
+
+
+def table_below(
+    skip: int,
+    names: list[str],
+    delimiter: str,
+    name: str,
+    blocks: Callable[[int], Iterator[str]],
+    notes: Notes,
+) -> Table:
+    """The rows after a file's first `skip` lines."""
+
+    def chunks() -> Iterator[Chunk]:
+        done = 0
+        for block in _whole_rows(blocks(BLOCK_CHARACTERS)):
+            if done < skip:
+                parts = block.split("\n", skip - done)
+                done, block = done + len(parts) - 1, parts[-1]
+            if count := block.count("\n"):
+                cells = _regular(block, count, names, delimiter)
+                if cells is None:
+                    yield _irregular(block, done + 1, names, delimiter, name, notes)
+                else:
+                    yield Chunk(cells, np.arange(done + 1, done + 1 + count))
+            done += count
+
+    return Table(name, chunks, delimiter=delimiter)
+
+
+def _whole_rows(blocks: Iterator[str]) -> Iterator[str]:
+    """Join a block to the next if it may end inside a quoted cell."""
+    for block in blocks:
+        yield block + next(blocks, "") if '"' in block and block.count('"') % 2 else block
+
+
+def _regular(block: str, count: int, names: list[str], delimiter: str) -> pa.RecordBatch | None:
+    """The block's cells, if each line is one full row."""
+    if not delimiter.isascii() or delimiter in ' "':
+        return None
+    if '"' in block and (block.count('"') % 2 or '="' in block or f'{delimiter} "' in block):
+        return None
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(raw := block.encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(raw) + 1),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.combine_chunks().to_batches()[0] if len(table) == count else None
+
+
+def _irregular(
+    block: str, first: int, names: list[str], delimiter: str, source: str, notes: Notes
+) -> Chunk:
+    lines = block.split("\n")[:-1]
+    rows, numbers, loose = [], [], []
+    for start, _, cells in _rows(lines, delimiter):
+        if any(cell.strip() for cell in cells[len(names) :]):
+            fault = f"has {len(cells)} cells under a header of {len(names)}"
+            if not lines[start].startswith("#"):
+                loose.append(Loose(first + start, lines[start].encode(), fault=fault))
+            continue
+        if 1 < len(cells) < len(names):
+            text = f"{source}, line {first + start}: a short row; its last cells count as empty"
+            notes.add("short", text, 1)
+        cells = [c[2:-1] if c.startswith('="') and c.endswith('"') else c for c in cells]
+        rows.append([cell or None for cell in (cells + [""] * len(names))[: len(names)]])
+        numbers.append(first + start)
+    return Chunk(text_batch(names, rows), np.array(numbers, dtype=np.int64), loose)
+
+
+def _rows(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's first line, the line after it, and its cells."""
+    start = 0
+    while start < len(lines):
+        line, used = lines[start], 1
+        cells = line.split() if delimiter == " " else line.split(delimiter)
+        if '"' in line and delimiter != '"':
+            ahead = (f"{text}\n" for text in lines[start : start + _MOST_LINES_IN_CELL])
+            reader = csv.reader(ahead, delimiter=delimiter, skipinitialspace=True, strict=True)
+            try:
+                cells, used = next(reader), reader.line_num
+            except csv.Error:
+                # A stray quote must not swallow the rows after it.
+                cells = [cell.strip().strip('"') for cell in cells]
+        yield start, start + used, cells
+        start += used

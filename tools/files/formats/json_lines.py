@@ -1,0 +1,141 @@
+"""JSON Lines: flat rows, and any record that the input topics take."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from ....schemas.codecs.messages import decode, split
+from ....schemas.errors import Refusal
+from ..options import ReadOptions
+from ..parsing.columns import role_of
+from .table import Chunk, Loose, Table
+
+_BLOCK_CHARACTERS = 2**21
+_SCALARS = {str, int, float, bool, type(None)}
+_NUMBERS = {int, float, type(None)}
+_PLAIN_KEYS = {"machine", "time", "features"}
+
+
+def json_table(name: str, blocks: Callable[[int], Iterator[str]], read: ReadOptions) -> Table:
+    """The records in a text file: one a line, or one JSON document that holds them all."""
+
+    def chunks() -> Iterator[Chunk]:
+        done = 0
+        for block in blocks(_BLOCK_CHARACTERS):
+            lines = block.encode(errors="surrogateescape").split(b"\n")[:-1]
+            yield record_chunk(enumerate(lines, start=done + 1), read)
+            done += len(lines)
+
+    if (records := _document(blocks)) is not None:
+        chunk = record_chunk(enumerate(records, start=1), read)
+        return Table(name, lambda: iter([chunk]), counts_in="record", records=True)
+    return Table(name, chunks, records=True)
+
+
+def _document(blocks: Callable[[int], Iterator[str]]) -> list[bytes] | None:
+    """The elements of a file that is one array, or its objects if each has several lines."""
+    head = next(blocks(4096), "").lstrip()
+    first = head.partition("\n")[0].strip()
+    if not first.startswith("[") and first != "{":
+        return None
+    if first.endswith("]") and head.count("\n") > 1:
+        return None
+    text, at, found = "".join(blocks(_BLOCK_CHARACTERS)).strip(), 0, []
+    try:
+        while at < len(text):
+            value, at = json.JSONDecoder().raw_decode(text, at)
+            found += value if isinstance(value, list) else [value]
+            while text[at : at + 1].isspace():
+                at += 1
+        return [json.dumps(record).encode() for record in found]
+    except (ValueError, RecursionError):
+        return None
+
+
+def record_chunk(messages: Iterable[tuple[int, bytes]], read: ReadOptions) -> Chunk:
+    """Numbered messages as the rows of a table where they fit one, and as loose lines if not."""
+    rows, lines, originals, loose = [], [], [], []
+    tag = read.machine_tag()
+    for line, message in messages:
+        for piece in _pieces(message):
+            data = _parse(piece)
+            if (row := _as_row(data, read)) is not None:
+                rows.append(row)
+                lines.append(line)
+                originals.append(piece)
+            else:
+                loose.append(_as_loose(line, _with_waveforms(data) or piece, tag))
+    names = dict.fromkeys(chain.from_iterable(rows))
+    cells = pa.record_batch({name: _column([row.get(name) for row in rows]) for name in names})
+    return Chunk(cells, np.array(lines, dtype=np.int64), loose, originals)
+
+
+def _pieces(message: bytes) -> list[bytes]:
+    message = message.strip().removeprefix(b"\xef\xbb\xbf")
+    if message.startswith(b"["):
+        try:
+            return split(message)
+        except Refusal:
+            return [message]
+    return [message] if message and not message.startswith(b"#") else []
+
+
+def _parse(piece: bytes) -> Any:
+    try:
+        return msgspec.json.decode(piece)
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        return None
+
+
+def _as_row(data: Any, read: ReadOptions) -> dict[str, Any] | None:
+    if not isinstance(data, dict):
+        return None
+    if data.keys() == _PLAIN_KEYS and isinstance(features := data["features"], dict):
+        numbers = _NUMBERS.issuperset(map(type, features.values()))
+        if not features or not numbers or _roles(tuple(features), read):
+            return None
+        data = {"machine": data["machine"], "time": data["time"], **features}
+    if not _SCALARS.issuperset(map(type, data.values())) or "Quality" in data:
+        return None
+    roles = _roles(tuple(data), read)
+    named = "machine" in roles or "event" in roles or read.machine or read.feature
+    return data if "time" in roles and named else None
+
+
+@lru_cache(maxsize=256)
+def _roles(keys: tuple[str, ...], read: ReadOptions) -> frozenset[str]:
+    return frozenset(filter(None, (role_of(name, read) for name in keys)))
+
+
+def _with_waveforms(data: Any) -> bytes | None:
+    """A flat row with lists of samples, as the record that says the same."""
+    if not isinstance(data, dict) or "sample_rate" not in data or "waveforms" in data:
+        return None
+    waveforms = {name: value for name, value in data.items() if isinstance(value, list)}
+    rest = {name: value for name, value in data.items() if name not in waveforms}
+    return msgspec.json.encode({**rest, "waveforms": waveforms}) if waveforms else None
+
+
+def _as_loose(line: int, message: bytes, machine_tag: str) -> Loose:
+    for record in decode(message, machine_tag):
+        if not isinstance(record, Refusal):
+            return Loose(line, message, record.time, getattr(record, "machine", None))
+    return Loose(line, message)
+
+
+def _column(values: list[Any]) -> pa.Array:
+    kinds = set(map(type, values)) - {type(None)}
+    try:
+        if kinds <= {str}:
+            return pa.array(values, pa.string())
+        if kinds <= {int, float}:
+            return pa.array(values, pa.int64() if kinds == {int} else pa.float64())
+    except (pa.ArrowInvalid, OverflowError):
+        pass
+    return pa.array([None if value is None else str(value) for value in values], pa.string())

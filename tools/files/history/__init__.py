@@ -1,0 +1,1 @@
+"""Rows to readings, events and lifetimes."""

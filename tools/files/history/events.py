@@ -1,0 +1,70 @@
+"""Events: from a table's rows, and to the rows of an Arrow batch."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+
+from ....schemas.codecs.fields import record_from
+from ....schemas.errors import Refusal
+from ....schemas.records.inputs import MachineEvent, Reading, StockEvent
+from ....schemas.times import format_time
+from ..notes import quote
+
+Event = MachineEvent | StockEvent
+NUMBER_FIELDS = ("quantity", "price", "next_price")
+TIME = pa.timestamp("us", "UTC")
+_SCHEMA = pa.schema(
+    {
+        "machine": pa.string(),
+        "time": TIME,
+        **dict.fromkeys(("event", "part", "order", "id"), pa.string()),
+        **dict.fromkeys(NUMBER_FIELDS, pa.float64()),
+        "emergency": pa.bool_(),
+    }
+)
+_TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "x", "1", "1.0", "wahr", "ja"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", ""), False),
+}
+
+
+def event_from(cells: dict[str, Any], time: int) -> Event:
+    """The event in one row, checked as one from a topic would be. Raises `Refusal`."""
+    emergency = _TRUTH.get((cells.get("emergency") or "").lower())
+    if emergency is None:
+        raise Refusal("bad_value", f"'emergency' is {quote(cells['emergency'])}, not true or false")
+    given = {"event": cells["event"].lower(), "time": format_time(time), "emergency": emergency}
+    event = record_from(cells | given, "machine")
+    if isinstance(event, Reading):
+        raise Refusal("missing_field", "the row has no event")
+    return event
+
+
+def in_order(events: Iterable[Event]) -> list[tuple[Event, bool]]:
+    """Each event once, in time order, and whether it follows the readings of its instant.
+
+    A part is installed before it is read, and read before it fails or comes out. The part that
+    replaces it at that same instant comes last.
+    """
+    unique = list(dict.fromkeys(events))
+    of_machines = [event for event in unique if isinstance(event, MachineEvent)]
+    ends = {(event.machine, event.time) for event in of_machines if event.event != "installed"}
+
+    def rank(event: Event) -> int:
+        if isinstance(event, StockEvent):
+            return 0
+        if event.event == "installed":
+            return 3 if (event.machine, event.time) in ends else 0
+        return 1 if event.event == "failed" else 2
+
+    unique.sort(key=lambda event: (event.time, rank(event)))
+    return [(event, rank(event) > 0) for event in unique]
+
+
+def event_rows(events: Iterable[Event]) -> pa.Table:
+    """Events as rows, without the columns that none of them fills."""
+    table = pa.Table.from_pylist([msgspec.structs.asdict(event) for event in events], _SCHEMA)
+    unused = [name for name in _SCHEMA.names[3:] if table[name].null_count == len(table)]
+    return table.drop_columns(unused)

@@ -1,0 +1,57 @@
+"""Raw messages as rows of features, for the commands that learn from a whole history."""
+
+from contextlib import suppress
+from typing import Any
+
+import pyarrow as pa
+
+from ....models.signals.waveform import waveform_features
+from ....schemas.codecs.fields import number_of
+from ....schemas.codecs.messages import decode
+from ....schemas.errors import Refusal
+from ....schemas.records.inputs import Reading
+from ....schemas.times import format_time
+from ..notes import Notes, quote
+from ..options import ReadOptions
+from ..parsing.feature_cells import RESERVED
+from .events import TIME, Event
+from .merging import MESSAGE, join
+
+
+def decoded(table: pa.Table, read: ReadOptions, events: list[Event], notes: Notes) -> pa.Table:
+    """The table with its messages decoded. Their events are added to `events`."""
+    if MESSAGE not in table.column_names:
+        return table
+    readings, rows = [], []
+    for message in table[MESSAGE].drop_null().to_pylist():
+        for record in decode(message, read.machine_tag()):
+            if isinstance(record, Reading):
+                readings.append(record)
+                rows.append(_features(record, read, notes))
+            elif not isinstance(record, Refusal):  # the reader has noted those
+                events.append(record)
+    names = dict.fromkeys(name for row in rows for name in row if name not in RESERVED)
+    columns = {
+        "machine": pa.array([reading.machine for reading in readings], pa.string()),
+        "time": pa.array([reading.time for reading in readings], TIME),
+        **{name: pa.array([row.get(name) for row in rows], pa.float64()) for name in names},
+    }
+    return join([table.filter(table[MESSAGE].is_null()).drop_columns(MESSAGE), pa.table(columns)])
+
+
+def _features(reading: Reading, read: ReadOptions, notes: Notes) -> dict[str, Any]:
+    values = {}
+    for name, value in reading.features.items():
+        with suppress(Refusal):
+            values[name] = number_of(value, name)
+    if reading.waveforms and reading.sample_rate:
+        try:
+            wanted = read.expected or None
+            values |= waveform_features(
+                reading.waveforms, reading.sample_rate, reading.rpm, None, wanted
+            )
+        except Refusal as refusal:
+            where = f"{quote(reading.machine)} at {format_time(reading.time)}"
+            cure = "; use `sparecast features`" if refusal.reason == "missing_feature" else ""
+            notes.add(refusal.reason, f"{where}: {refusal.detail}{cure}", 1)
+    return values

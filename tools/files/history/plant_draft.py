@@ -1,0 +1,96 @@
+"""A first plant file, from what a history shows."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ....models.history import Unit
+from ....schemas.times import parse_duration, say_duration
+
+_ROUND = (
+    "1s 2s 5s 10s 30s 1m 2m 5m 10m 15m 30m 1h 2h 4h 8h 12h 1d 2d 3d 7d 14d 30d 60d 90d 180d 365d"
+)
+_PERIODS = {text: parse_duration(text) for text in _ROUND.split()}
+_HOUR, _DAY = _PERIODS["1h"], _PERIODS["1d"]
+_MOST_PATTERNS = 8
+
+_COSTS = (
+    ("unit = 100", "the price of a spare"),
+    ("emergency = 500", "the premium for a spare bought at once"),
+    ("holding_per_day = 0.1", "keeping one spare in stock"),
+    ("shortage_per_day = 2000", "a machine standing still"),
+    ("planned = 300", "a planned replacement"),
+    ("failure = 3000", "a replacement after failure"),
+    ("ordering = 50", "placing an order"),
+)
+
+
+def draft_plant(units: Sequence[Unit], part: str, model: str) -> str:
+    """The text of a plant file with one part. `model` is relative to the file."""
+    machines = {unit.machine for unit in units}
+    steps = [np.diff(np.unique(unit.age_s)) for unit in units]
+    spacings = [float(np.median(step)) for step in steps if len(step)]
+    lives = [unit.end_s for unit in units if unit.failed and unit.end_s > 0]
+    if spacings:
+        # A review waits for every machine, so the slower ones set its pace.
+        usual, slow = np.percentile(spacings, [50, 90]).tolist()
+        life = float(np.median(lives)) if lives else max(unit.end_s for unit in units)
+        seen = f"a reading every {say_duration(usual)}, "
+        seen += f"{'a median life' if lives else 'no failure in a span'} of {say_duration(life)}"
+    else:
+        usual, slow, life, seen = _HOUR, _HOUR, 365 * _DAY, "one reading each"
+    review = _round_up(max(slow, min(_DAY, life / 100)))
+    publish = _round_up(min(_HOUR, max(usual, _PERIODS[review] / 10)))
+    lead_time = _round_up(max(_PERIODS[review], min(14 * _DAY, life / 15)))
+    notice = _round_up(min(8 * _HOUR, life / 100))
+    table = f"parts.{part if re.fullmatch(r'[A-Za-z0-9_-]+', part) else _string(part)}"
+    patterns = ", ".join(map(_string, machine_patterns(machines)))
+    lines = [
+        f"# From a history of {len(machines):,} machine{'s' * (len(machines) > 1)}: {seen}.",
+        "# A history does not tell the values marked PLACEHOLDER. They are made up, and the",
+        "# orders depend on them, so put in your own. `sparecast check` validates this file.",
+        "",
+        "# One table for each kind of spare. A machine belongs to the first that lists it.",
+        f"[{table}]",
+        _line(f"model = {_string(model)}", "written by `sparecast fit`; relative to this file"),
+        _line(f"machines = [{patterns}]", "names, or patterns with * and ?"),
+        _line('policy = "base-stock"', "or sequential, joint, optimal, spot"),
+        _line(f'review_every = "{review}"', "how often stock is reviewed and orders are placed"),
+        _line(f'publish_every = "{publish}"', "how often unchanged health is published"),
+        _line(f'lead_time = "{lead_time}"', "PLACEHOLDER: from order to delivery"),
+        _line(f'notice = "{notice}"', "PLACEHOLDER: what the crew needs before a planned swap"),
+        _line("on_hand = 0", "PLACEHOLDER: spares in stock at the start"),
+    ]
+    if (gap := max(step.max(initial=0) for step in steps)) > 90 * _DAY:
+        lines.append(_line(f'max_gap = "{2 * gap / _DAY:.0f}d"', "a longer pause is a clock fault"))
+    lines += ["", "# Money, in any one currency.", f"[{table}.costs]"]
+    lines += [_line(setting, f"PLACEHOLDER: {meaning}") for setting, meaning in _COSTS]
+    return "\n".join(lines) + "\n"
+
+
+def machine_patterns(machines: Iterable[str]) -> list[str]:
+    """A few patterns that match these machines, and others that are numbered like them."""
+    patterns = set()
+    for machine in machines:
+        found = re.match(r"\D+(?=\d)|.+[ _-](?=\w$)", machine)
+        patterns.add(f"{_literal(found[0])}*" if found else _literal(machine))
+    return sorted(patterns) if len(patterns) <= _MOST_PATTERNS else ["*"]
+
+
+def _literal(name: str) -> str:
+    return re.sub(r"[*?[]", r"[\g<0>]", name)
+
+
+def _round_up(seconds: float) -> str:
+    """The shortest round period that is not shorter, but for a logger's jitter."""
+    return next((text for text, size in _PERIODS.items() if size >= 0.95 * seconds), "365d")
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _line(setting: str, comment: str) -> str:
+    return f"{setting:<26}  # {comment}"

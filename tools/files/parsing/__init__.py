@@ -1,0 +1,1 @@
+"""Cells and headers: times, numbers and column names."""

@@ -1,0 +1,131 @@
+"""Numbers with either decimal mark and any grouping of thousands."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....models.arrays import Flags, Ints
+from ....schemas.errors import InputError
+from ..formats.table import Table, as_text, filled, flags
+from ..notes import quote
+
+_EMPTY = pa.array(["na", "n/a", "#n/a", "#nv", "<na>", "null", "\\n", "none", "-", "--", "–", "—"])
+_SPACES = " '’\xa0\u202f\u2009"
+_EITHER = r"^\s*[+\-−]?[1-9]\d{0,2}[.,]\d{3}\s*$"
+_WITH_UNIT = re.compile(
+    r"([$€£¥])?\s*[+-]?[\d.,]*\d\s*"
+    r"([$€£¥%gAVNh]|[mµ]?m(?:/s[²2]?)?|in/s|°[CF]|[kM]?Pa|m?bar|psi|Hz|rpm|dB|kW|kg|Nm|EUR|USD)?"
+)
+_TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in b"+,-.0123456789"}  # full width
+_SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
+
+
+def _pattern(mark: str, other: str) -> str:
+    plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}((,\d\d)*[{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?"
+    return rf"^[+-]?({plain}|{grouped})$"
+
+
+_POINT, _COMMA = _pattern(".", ","), _pattern(",", ".")
+
+
+class Numbers:
+    """Reads a table's numbers. A cell such as 1,234 is read as the cells around it are."""
+
+    def __init__(self, table: Table, decimal: str | None) -> None:
+        self._table = table
+        self._decimal = decimal
+        self._units: dict[str, str | None] = {}
+        self._marks: dict[str | None, str | None] = {}
+
+    def parse(self, name: str, cells: pa.Array, lines: Ints) -> tuple[pa.Array, Flags]:
+        """The column as float64, null where empty and NaN where unreadable; and which are."""
+        kind, fine = cells.type, np.zeros(len(cells), dtype=np.bool_)
+        if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+            return cells.cast(pa.float64(), safe=False), fine
+        if kind == pa.string():
+            try:
+                cells[:64].cast(pa.float64())  # a cast that fails is slow, so fail early
+                values = cells.cast(pa.float64())
+            except pa.ArrowInvalid:
+                pass
+            else:
+                if not self._is_comma(name, cells, lines):
+                    return values, fine
+        text = pc.utf8_ltrim(as_text(cells), "'")
+        if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+            text = pa.array([c and c.translate(_TO_ASCII) for c in text.to_pylist()], pa.string())
+        text = self._without_unit(name, text)
+        if pc.any(pc.match_substring_regex(text, "[)-]$")).as_py():  # as accounts write a minus
+            text = pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
+        comma = pc.match_substring_regex(text, _COMMA)
+        point = pc.match_substring_regex(text, f"{_POINT}|{_SPECIAL}")
+        if not self._is_comma(name, text, lines):
+            comma = pc.and_not(comma, point)
+        bare = pc.if_else(
+            comma,
+            pc.replace_substring(pc.replace_substring_regex(text, f"[.{_SPACES}]", ""), ",", "."),
+            pc.replace_substring_regex(text, f"[,{_SPACES}]", ""),
+        )
+        readable = pc.or_(comma, point)
+        empty = pc.is_in(pc.utf8_lower(text), _EMPTY)
+        values = pc.if_else(empty, None, pc.if_else(readable, bare, "nan")).cast(pa.float64())
+        return values, filled(values) & ~flags(readable)
+
+    def _without_unit(self, name: str, text: pa.Array) -> pa.Array:
+        """Cells without the unit that most of the column's first cells have. Another is a fault."""
+        if name not in self._units and (first := text.drop_null()[:50].to_pylist()):
+            found = (_WITH_UNIT.fullmatch(cell) for cell in first)
+            unit, count = Counter(f and (f[1] or f[2]) for f in found).most_common(1)[0]
+            self._units[name] = unit if count > len(first) / 2 else None
+        if unit := self._units.get(name):
+            return as_text(pc.replace_substring(text, unit, "", max_replacements=1))
+        return text
+
+    def _is_comma(self, name: str, cells: pa.Array, lines: Ints) -> bool:
+        if mark := self._decimal or self._marks.get(name):
+            return mark == "comma"
+        either = flags(pc.match_substring_regex(cells, _EITHER))
+        if mark := _evidence([cells]):
+            self._marks[name] = mark
+        elif either.any():
+            doubts = cells.filter(either)
+            commas = flags(pc.match_substring(doubts, ","))
+            row = int(np.flatnonzero(either)[commas.argmax()])
+            mark = self._marks[name] = self._settle(name, cells[row].as_py(), int(lines[row]))
+        return mark == "comma"
+
+    def _settle(self, name: str, cell: str, line: int) -> str:
+        # Where cells are not parted by semicolons, a lone point is all but always decimal.
+        usual = "." in cell and self._table.delimiter != ";"
+        if usual and self._table.delimiter is None:
+            return "point"
+        for column in (name, None):
+            if column not in self._marks:
+                texts = self._table.texts(column)
+                most = (1 if column else 100) if usual else None
+                self._marks[column] = _evidence(islice(texts, most))
+            if mark := self._marks[column]:
+                return mark
+        if usual:
+            return "point"
+        raise InputError(
+            f"{self._table.place(line)}: {quote(cell)} in column {quote(name)} may have decimals "
+            "or thousands, and no other number tells; give --decimal point or --decimal comma"
+        )
+
+
+def _evidence(columns: Iterable[pa.Array]) -> str | None:
+    """The decimal mark of the first cells that can be read in one way only."""
+    for column in columns:
+        for cells in (column[:256], column[256:]):
+            cells = pc.utf8_trim_whitespace(cells.filter(pc.match_substring_regex(cells, "[.,]")))
+            point, comma = (flags(pc.match_substring_regex(cells, p)) for p in (_POINT, _COMMA))
+            if lead := int((point & ~comma).sum()) - int((comma & ~point).sum()):
+                return "point" if lead > 0 else "comma"
+    return None

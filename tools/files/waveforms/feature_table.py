@@ -1,0 +1,166 @@
+"""Waveform files to a readings table."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ....models.progress import Progress
+from ....models.signals.waveform import (
+    AT_DEFECTS,
+    FEATURES,
+    WITHOUT_RATE,
+    feature_name,
+    is_feature,
+    split_name,
+    waveform_features,
+)
+from ....schemas.config.part import Geometry
+from ....schemas.config.strict import convert, nearest
+from ....schemas.errors import InputError, Refusal
+from ....schemas.limits import MAX_WAVEFORM_SAMPLES
+from ....schemas.times import SECOND
+from ..history.events import TIME
+from ..notes import Notes
+from ..options import ReadOptions
+from ..parsing.feature_cells import RESERVED
+from .sample_tables import Snapshot
+from .snapshots import read_snapshots, waveform_files
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to compute, and what the files may not say themselves."""
+
+    sample_rate: float | None = None
+    rpm: float | None = None
+    geometry: Geometry | None = None
+    scale: float = 1.0
+    only: tuple[str, ...] = ()
+    healthy: int | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value in (
+            ("sample-rate", self.sample_rate),
+            ("rpm", self.rpm),
+            ("scale", self.scale),
+        ):
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"--{flag}: must be above zero")
+
+
+def parse_geometry(text: str) -> Geometry:
+    """A bearing from "elements,element diameter,pitch diameter[,contact angle]"."""
+    try:
+        elements, *sizes = re.split(r"[,\s]+", text.strip())
+        values = [int(elements), *map(float, sizes)]
+    except ValueError:
+        values = []
+    if len(values) not in (3, 4) or not values[1] < values[2]:
+        raise InputError(
+            f"--bearing {text}: give the number of elements, their diameter, the pitch diameter "
+            "and any contact angle in degrees, as in 13,3.5,25.6"
+        )
+    return convert(
+        dict(zip(Geometry.__struct_fields__, values, strict=False)), Geometry, "--bearing"
+    )
+
+
+def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Progress) -> pa.Table:
+    """A row for each waveform, in time order."""
+    notes = Notes()
+    rows: list[Row] = []
+    files = waveform_files(paths, notes)
+    for done, file in enumerate(files):
+        for snapshot in read_snapshots(file, read, notes):
+            rows += _rows(snapshot, recipe, notes)
+            show(f"{file.name}: {len(rows):,} waveforms", done / len(files) if done else None)
+    notes.tell()
+    if not rows:
+        raise InputError(f"{paths[0]}: holds no usable waveform")
+    rows.sort(key=lambda row: row["time"])
+    if recipe.healthy:
+        _add_shock_rise(rows, recipe.healthy)
+    kinds = {name: pa.float64() for row in rows for name in row}
+    return pa.Table.from_pylist(rows, pa.schema(kinds | {"machine": pa.string(), "time": TIME}))
+
+
+def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
+    rate, rpm = recipe.sample_rate or snapshot.sample_rate, recipe.rpm or snapshot.rpm
+    geometry = recipe.geometry or snapshot.geometry
+    if not snapshot.waveforms:
+        notes.add("rows", f"{snapshot.place}: has no waveform", 1)
+        return
+    wanted = _wanted(snapshot, recipe, rate, rpm, geometry, notes)
+    length = max(map(len, snapshot.waveforms.values()))
+    pieces = max(1, math.ceil(length / MAX_WAVEFORM_SAMPLES)) if rate else 1
+    if pieces > 1:
+        notes.add("long", f"{snapshot.place}: is long, so it gives {pieces} readings", 1)
+    for piece in range(pieces):
+        start, end = length * piece // pieces, length * (piece + 1) // pieces
+        found: dict[str, float] = {}
+        for channel, names in wanted.items():
+            samples = np.asarray(snapshot.waveforms[channel][start:end], np.float64) * recipe.scale
+            try:
+                found |= waveform_features({channel: samples}, rate or 1.0, rpm, geometry, names)
+            except Refusal as refusal:
+                notes.add("refused", f"{snapshot.place}: {refusal.detail}; it is left out", 1)
+        if found:
+            time = snapshot.time + round(start * SECOND / (rate or 1.0))
+            given = {n: v for n, v in snapshot.features.items() if v == v and n not in RESERVED}
+            speed = {} if rpm is None else {"rpm": rpm}
+            yield {"machine": snapshot.machine, "time": time, **speed, **given, **found}
+
+
+def _wanted(
+    snapshot: Snapshot,
+    recipe: Recipe,
+    rate: float | None,
+    rpm: float | None,
+    geometry: Geometry | None,
+    notes: Notes,
+) -> dict[str, list[str]]:
+    """Each channel's features: those asked for, or else all that what is known allows."""
+    channels, wanted = list(snapshot.waveforms), defaultdict(list)
+    for name in recipe.only or FEATURES:
+        pairs = [(c, name) for c in channels] if is_feature(name) else [split_name(name, channels)]
+        for pair in pairs:
+            if pair is None:
+                known = [*FEATURES, *(feature_name(c, f) for c in channels for f in FEATURES)]
+                raise InputError(
+                    f"--only: {snapshot.place} has no {name!r}; {nearest(name, known)}"
+                )
+            channel, feature = pair
+            needs = {"--sample-rate": not rate and feature not in WITHOUT_RATE}
+            if feature in AT_DEFECTS:
+                needs |= {"--bearing": geometry is None, "--rpm": rpm is None}
+            lacking = " and ".join(flag for flag, needed in needs.items() if needed)
+            if not lacking:
+                wanted[channel].append(feature_name(channel, feature))
+            elif recipe.only:
+                raise InputError(f"{snapshot.place}: {name} needs {lacking}")
+            elif not rate or geometry:
+                notes.add("lacking", f"{snapshot.place}: features such as {name} need {lacking}")
+    return wanted
+
+
+def _add_shock_rise(rows: list[Row], healthy: int) -> None:
+    """Add each shock level above the median of its machine's first ones; never of later ones."""
+    firsts: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for row in rows:
+        for name in [name for name in row if name.endswith("shock_db")]:
+            levels = firsts[row["machine"], name]
+            if len(levels) < healthy:
+                levels.append(row[name])
+            row[f"{name.removesuffix('db')}rise_db"] = row[name] - median(levels)
+    if not firsts:
+        raise InputError("--healthy needs shock_db: give --sample-rate, and name it in any --only")

@@ -1,0 +1,247 @@
+"""Tables of samples: a row for each waveform, or a row for each sample."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ....models.arrays import Floats, Ints
+from ....schemas.codecs.messages import decode
+from ....schemas.config.part import Geometry
+from ....schemas.errors import InputError, Refusal
+from ....schemas.records.inputs import Reading
+from ....schemas.times import SECOND
+from ..formats.delimited import table_below
+from ..formats.header import header_names
+from ..formats.parquet import waveform_columns
+from ..formats.table import Chunk, Table, as_names, as_text, filled
+from ..formats.text import text_opener
+from ..notes import Notes, quote
+from ..options import ReadOptions
+from ..parsing.clock import UNREADABLE, Clock, Habits
+from ..parsing.columns import UNNAMED, count_unit, find_columns, key, role_of, stem
+from ..parsing.feature_cells import is_row_number
+from ..parsing.numbers import Numbers
+
+_NUMBERS_ONLY = re.compile(r'[-+\d.,;|\s"eE]*\d[-+\d.,;|\s"eE]*')
+_NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)\W*")
+_SETTINGS = {"samplerate": "sample_rate", "rpm": "rpm"}
+_COUNTERS = ("sample", "n", "i")
+_LEAST_RATE = 10.0  # Hz; rows that are further apart are readings, not samples
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One machine's waveforms at one time."""
+
+    place: str
+    machine: str
+    time: int
+    waveforms: dict[str, Floats]
+    sample_rate: float | None = None
+    rpm: float | None = None
+    geometry: Geometry | None = None
+    features: dict[str, float] = field(default_factory=dict)
+
+
+def channel_names(count: int) -> list[str]:
+    """Names for channels that have none. A lone channel's features go by their bare names."""
+    return [""] if count == 1 else [f"ch{number + 1}" for number in range(count)]
+
+
+def bare_table(path: Path, read: ReadOptions, notes: Notes) -> Table:
+    """Columns of numbers under any header, or under none."""
+    blocks = text_opener(path, str(path), read.encoding, notes)
+    head = next(blocks(2**12), "").split("\n")
+    numeric = (at for at, line in enumerate(head) if _NUMBERS_ONLY.fullmatch(line))
+    if (skip := next(numeric, None)) is None:
+        raise InputError(f"{path}: holds no samples; each line needs a number for each channel")
+    marks = ";\t|" if read.decimal == "comma" else ";\t|,"
+    delimiter = next((mark for mark in marks if mark in head[skip]), " ")
+    split = None if delimiter == " " else delimiter
+    count = len(head[skip].rstrip(delimiter).split(split))
+    header = head[skip - 1].replace('"', "").rstrip(delimiter).split(split) if skip else []
+    titled = len(header) == count and all(header)
+    if not (titled or read.decimal) and all(re.fullmatch(r"(-?\d+,\d+)?", x) for x in head[skip:]):
+        raise InputError(
+            f"{path}, line {skip + 1}: {quote(head[skip])} may be one sample or two; "
+            "give --decimal comma for one, or --decimal point for two"
+        )
+    names = header_names(header, str(path)) if titled else channel_names(count)
+    return table_below(skip, names, delimiter, str(path), blocks, notes)
+
+
+def samples_of(table: Table, read: ReadOptions, notes: Notes) -> dict[str, Floats]:
+    """Every column of numbers, whole."""
+    numbers, parts = Numbers(table, read.decimal), defaultdict(list)
+    for chunk in _full_rows(table):
+        for name in chunk.cells.schema.names:
+            if not is_row_number(name, chunk) and key(name) not in _COUNTERS:
+                values = numbers.parse(name, chunk.cells[name], chunk.lines)[0]
+                parts[name].append(values.to_numpy(zero_copy_only=False))
+    columns = {name: np.concatenate(values) for name, values in parts.items()}
+    for name in [name for name, values in columns.items() if np.isnan(values).all()]:
+        if role_of(name, read) not in ("machine", "time") and not name.startswith(UNNAMED):
+            notes.add(f"text {name}", f"{table.name}: skipped {quote(name)}: it holds no numbers")
+        del columns[name]
+    return columns
+
+
+def table_snapshots(
+    table: Table, machine: str, of_file: Callable[[], Snapshot], read: ReadOptions, notes: Notes
+) -> Iterator[Snapshot]:
+    """A table's waveforms. `machine` and `of_file` stand in for columns that it lacks."""
+    if table.records:
+        yield from _of_records(table, read, notes)
+        return
+    first = next(_full_rows(table), None)
+    if first is None:
+        raise InputError(f"{table.name}: holds no samples")
+    roles = {role_of(name, read): name for name in reversed(first.cells.schema.names)}
+    time = roles.get("time", "t" if "t" in first.cells.schema.names else None)
+    lists = waveform_columns(first.cells.schema)
+    start = as_text(first.cells[time][:1])[0].as_py() if time else None
+    elapsed = re.fullmatch(r"-?\d{1,7}([.,]\d*)?(e[+-]?\d+)?", start or "", re.IGNORECASE)
+    if not lists and (time is None or (elapsed and "machine" not in roles)):
+        columns = samples_of(table, read, notes)
+        rate = None
+        if time and len(clock := columns.pop(time)) > 1 and clock[-1] > clock[0]:
+            rate = (len(clock) - 1) / (clock[-1] - clock[0]) / (count_unit(time) or 1.0)
+        yield _filled(replace(of_file(), sample_rate=rate), columns)
+    elif lists:
+        yield from _of_lists(table, lists, machine, read, notes)
+    else:
+        yield from _of_numbers(table, machine, read, notes)
+
+
+def _full_rows(table: Table) -> Iterator[Chunk]:
+    for chunk in table.chunks():
+        for loose in chunk.loose:
+            raise InputError(f"{table.place(loose.line)}: {loose.fault}; correct the row")
+        first, *rest = chunk.cells.columns  # a line of spaces has them in its first cell
+        first = as_text(first) if first.type == pa.string() else first
+        used = np.logical_or.reduce([filled(cells) for cells in (first, *rest)])
+        if used.any():
+            yield Chunk(chunk.cells.filter(used), chunk.lines[used])
+
+
+def _labelled(
+    table: Table, machine: str, read: ReadOptions, notes: Notes
+) -> Iterator[tuple[Chunk, pa.Array, Ints]]:
+    """Each chunk without its machine and time columns, and its rows' machines and times."""
+    clock = Clock(table, read, Numbers(table, read.decimal), Habits(), notes)
+    for chunk in _full_rows(table):
+        columns = find_columns(chunk.cells, table.name, read, events=False)
+        times = clock.instants(chunk, columns)[0]
+        machines = pa.repeat(machine, len(times))
+        machines = as_names(chunk.cells[columns.machine]) if columns.machine else machines
+        if (bad := (times == UNREADABLE) | ~filled(machines)).any():
+            place = table.place(chunk.lines[bad.argmax()])
+            raise InputError(f"{place}: the machine or the time is missing or unreadable")
+        labels = filter(None, (columns.machine, columns.time, columns.day))
+        yield Chunk(chunk.cells.drop_columns(list(labels)), chunk.lines), machines, times
+
+
+def _filled(snapshot: Snapshot, columns: dict[str, Floats]) -> Snapshot:
+    """The snapshot with these columns as its channels, but for those that describe it."""
+    settings = {_SETTINGS[stem(n)]: float(c[0]) for n, c in columns.items() if stem(n) in _SETTINGS}
+    known = {name: value for name, value in settings.items() if np.isfinite(value)}
+    return replace(
+        snapshot,
+        waveforms={name: cells for name, cells in columns.items() if stem(name) not in _SETTINGS},
+        sample_rate=known.get("sample_rate", snapshot.sample_rate),
+        rpm=known.get("rpm"),
+    )
+
+
+def _of_lists(
+    table: Table, lists: list[str], machine: str, read: ReadOptions, notes: Notes
+) -> Iterator[Snapshot]:
+    for chunk, machines, times in _labelled(table, machine, read, notes):
+        rest = Chunk(chunk.cells.drop_columns(lists), chunk.lines)
+        numbers = Numbers(table, read.decimal)
+        scalars = {
+            name: numbers.parse(name, rest.cells[name], rest.lines)[0].to_numpy(
+                zero_copy_only=False
+            )
+            for name in rest.cells.schema.names
+        }
+        for row, line in enumerate(chunk.lines):
+            cells = {name: chunk.cells[name][row].values for name in lists}
+            channels = {
+                n: c.to_numpy(zero_copy_only=False) for n, c in cells.items() if c is not None
+            }
+            yield _of_row(
+                Snapshot(table.place(line), machines[row].as_py(), int(times[row]), {}),
+                channels,
+                scalars,
+                row,
+            )
+
+
+def _of_row(
+    snapshot: Snapshot, channels: dict[str, Floats], scalars: dict[str, Floats], row: int
+) -> Snapshot:
+    settings = {name: c[row : row + 1] for name, c in scalars.items() if stem(name) in _SETTINGS}
+    features = {name: float(c[row]) for name, c in scalars.items() if name not in settings}
+    return _filled(replace(snapshot, features=features), channels | settings)
+
+
+def _of_numbers(table: Table, machine: str, read: ReadOptions, notes: Notes) -> Iterator[Snapshot]:
+    chunks, names, instants = zip(*_labelled(table, machine, read, notes), strict=True)
+    columns = samples_of(replace(table, chunks=lambda: iter(chunks)), read, notes)
+    machines, times = pa.concat_arrays(names), np.concatenate(instants)
+    lines = np.concatenate([chunk.lines for chunk in chunks])
+
+    def labelled(row: int) -> Snapshot:
+        return Snapshot(table.place(lines[row]), machines[row].as_py(), int(times[row]), {})
+
+    numbered = defaultdict(list)
+    for name in columns:
+        if found := _NUMBERED.fullmatch(name):
+            numbered[found[1]].append((int(found[2]), name))
+    if grids := {
+        channel: np.column_stack([columns.pop(name) for _, name in sorted(members)])
+        for channel, members in numbered.items()
+        if len(members) >= 64  # fewer are channels, or features
+    }:
+        for row in range(len(times)):
+            yield _of_row(
+                labelled(row), {name: grid[row] for name, grid in grids.items()}, columns, row
+            )
+        return
+    codes = machines.dictionary_encode().indices.to_numpy()
+    order = np.lexsort((times, codes))
+    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        steps = np.diff(times[own])
+        usual = float(np.median(steps)) if len(steps) else np.inf
+        if usual > SECOND / _LEAST_RATE:
+            raise InputError(
+                f"{table.place(lines[own[0]])}: the rows of {quote(machines[own[0]])} are too few "
+                "or too far apart to be samples of a waveform; "
+                "if they are features already, give the file to `sparecast fit`"
+            )
+        # Samples share their waveform's time, or have their own, with a pause between waveforms.
+        for rows in np.split(own, np.flatnonzero(steps > 10 * usual) + 1):
+            span = int(times[rows[-1]] - times[rows[0]])
+            rate = (len(rows) - 1) * SECOND / span if span else None
+            snapshot = replace(labelled(int(rows[0])), sample_rate=rate)
+            yield _filled(snapshot, {name: values[rows] for name, values in columns.items()})
+
+
+def _of_records(table: Table, read: ReadOptions, notes: Notes) -> Iterator[Snapshot]:
+    for chunk in table.chunks():
+        if len(chunk.lines):
+            notes.add("rows", f"{table.place(chunk.lines[0])}: has no waveform", len(chunk.lines))
+        for loose in chunk.loose:
+            place = table.place(loose.line)
+            for r in decode(loose.message, read.machine_tag()):
+                if isinstance(r, Reading) and r.waveforms:
+                    yield Snapshot(place, r.machine, r.time, r.waveforms, r.sample_rate, r.rpm)
+                else:
+                    fault = r.detail if isinstance(r, Refusal) else "has no waveform"
+                    notes.add("rows", f"{place}: {fault}", 1)

@@ -1,0 +1,1 @@
+"""Policies and baselines, priced side by side."""

@@ -1,0 +1,1 @@
+"""A simulated plant that runs against the clock, and the demo."""

@@ -1,0 +1,215 @@
+"""The demo: a simulated plant that does as the pipeline says, watched from the output topics."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rich.live import Live
+from rich.text import Text
+
+from ....schemas.config.plant import load_plant
+from ....schemas.errors import InputError
+from ....schemas.records.outputs import Order, Output
+from ....schemas.times import SECOND
+from ....streams.kafka.settings import OUTPUTS, Connection
+from ...broker.child import Child
+from ...broker.jars import cache_folder, fetch_jars
+from ...broker.local import LocalKafka, missing_tools
+from ...broker.worker_process import SPARECAST, WorkerProcess
+from ...report import words
+from ...report.gather import Gathered
+from ...report.page import write_report
+from ...terminal import out, plain
+from ..plant.example import BEARING, STEP_S, TRAINING_LIVES
+from ..plant.loop import UseOneBuyOne, run
+from ..plant.plant_file import claim
+from ..plant.site import Site, numbered
+from ..plant.wear import DAY_S
+from . import screen
+from .links import Link, MemoryLink, kafka_link, read_back
+from .live import LivePlant
+
+MACHINES, DAYS = 60, 90
+_FRAME_S, _OVERTIME_S = 0.2, 15.0
+_FIRST_DAYS, _LINE_EVERY_DAYS = 3, 10
+
+
+def run_demo(folder: Path, show_s: float) -> None:
+    """Start everything, show the plant for about so long, sum up, and stop everything."""
+    claim(folder)
+    out.print(
+        Text.assemble(("Sparecast demo: ", "bold"), f"{MACHINES} simulated pumps for {DAYS} days")
+    )
+    with ExitStack() as running:
+        scratch = Path(running.enter_context(TemporaryDirectory(prefix="sparecast-demo-")))
+        connection = _start(running, folder, scratch)
+        plant = load_plant(folder / "plant.toml")
+        site = Site(plant.parts["bearing"], numbered("pump-", MACHINES), BEARING, STEP_S, seed=0)
+        link: Link = MemoryLink(plant)
+        if connection:
+            link = running.enter_context(kafka_link(connection, listen=True, arrow=True))
+        live = LivePlant([site], link, closed=True)
+        route = f"through Kafka at {connection.broker}" if connection else "without a broker"
+        records = _watch(live, show_s, route)
+        if connection:
+            records = [record for name in OUTPUTS for record in read_back(connection, name)]
+        _sum_up(records, live, site, "Read back from the topics" if connection else "Published")
+        _leave_report(records, folder)
+    if connection:
+        out.print("The worker and Kafka have stopped.")
+
+
+def _start(running: ExitStack, folder: Path, scratch: Path) -> Connection | None:
+    """Fit the model while Kafka starts, then start the worker. None: there is no broker."""
+    settings = ["--out", str(folder), "--machines", str(MACHINES), "--duration", "0s"]
+    fitting = Child([*SPARECAST, "simulate", *settings], scratch / "fit.log")
+    running.callback(fitting.stop)
+    kafka = None
+    if problem := missing_tools() or _download():
+        out.print(Text(f"{problem}\nRunning the same stages without a broker.", style="yellow"))
+    else:
+        with _stage("Starting Apache Kafka"):
+            kafka = running.enter_context(LocalKafka(None, scratch / "kafka"))
+    with _stage(f"Learning a model from {TRAINING_LIVES} earlier bearings"):
+        if fitting.process.wait():
+            raise InputError(f"the demo's model could not be made:\n{fitting.last_words()}")
+    if kafka is None:
+        return None
+    with _stage("Starting the worker"):
+        worker = WorkerProcess(folder / "plant.toml", kafka.address, options=["--grace", "0.5s"])
+        running.enter_context(worker)
+    return Connection(kafka.address)
+
+
+def _download() -> str | None:
+    """Fetch Kafka if this is its first use; what went wrong, if anything."""
+    if not cache_folder().is_dir():
+        try:
+            with _stage("Downloading Apache Kafka (45 MB, only this once)"):
+                fetch_jars()
+        except InputError as error:
+            return str(error)
+    return None
+
+
+@contextmanager
+def _stage(what: str) -> Iterator[None]:
+    if out.is_terminal:
+        with out.status(what):
+            yield
+        out.print(Text.assemble(("✓ ", "green"), what))
+    else:
+        out.print(what)
+        yield
+
+
+def _watch(live: LivePlant, show_s: float, route: str) -> list[Output]:
+    """Run the plant, and show the records as they come."""
+    seen, records = Gathered(), []
+    drawn_at, told_day = 0.0, 0
+    with ExitStack() as stack:
+        display = None
+        if out.is_terminal and not out.is_dumb_terminal:
+            display = stack.enter_context(Live(console=out, auto_refresh=False))
+        else:
+            out.print(f"Streaming {route}")
+        for arrived in _in_time(live, show_s):
+            if live.unanswered:
+                raise InputError("the worker stopped answering; run the demo again")
+            records += arrived
+            for record in arrived:
+                seen.add(record)
+            if display is None:
+                told_day = _tell(seen, arrived, _day(live), told_day)
+            elif time.monotonic() - drawn_at > _FRAME_S:
+                drawn_at = time.monotonic()
+                _draw(display, seen, live, route)
+        if display:
+            _draw(display, seen, live, route)
+    return records
+
+
+def _in_time(live: LivePlant, show_s: float) -> Iterator[list[Output]]:
+    """The plant's run. A computer that cannot keep up shows fewer days."""
+    deadline = math.inf
+    for arrived in live.run(round(DAYS * DAY_S / STEP_S), DAYS * DAY_S / show_s):
+        yield arrived
+        if _day(live) >= _FIRST_DAYS:  # before then the worker may still be compiling
+            deadline = min(deadline, time.monotonic() + show_s + _OVERTIME_S)
+        if time.monotonic() > deadline and _day(live) >= _LINE_EVERY_DAYS:
+            break
+    yield from live.catch_up()
+
+
+def _day(live: LivePlant) -> int:
+    return int((live.time - live.start) / SECOND // DAY_S)
+
+
+def _draw(display: Live, seen: Gathered, live: LivePlant, route: str) -> None:
+    day, counts = _day(live), live.counts
+    today = words.moment(live.time).partition(",")[0]
+    heading = Text.assemble((f"{today}, day {day} of {DAYS}", "bold cyan"), (f"  {route}", "dim"))
+    footing = (
+        f"{counts['reading']:,} readings, {words.count(counts['removed'], 'planned swap')}, "
+        f"{words.count(counts['failed'], 'failure')}. Ctrl-C stops everything."
+    )
+    display.update(screen.screen(seen, heading, footing, out.size), refresh=True)
+
+
+def _tell(seen: Gathered, arrived: list[Output], day: int, told_day: int) -> int:
+    """Print each order, and the plant's state every few days. Returns the day last told of."""
+    for order in (record for record in arrived if isinstance(record, Order)):
+        out.print(f"  {screen.day(order.time):>6}  {_order(order)}", soft_wrap=True)
+    if day < told_day + _LINE_EVERY_DAYS or not seen.stock:
+        return told_day
+    first = seen.by_urgency()[0].latest
+    out.print(
+        f"Day {day}. Machines: {screen.census(seen)}; most urgent is {first.machine}, life "
+        f"left {words.median_life(first)}. "
+        f"Forecast: {screen.outlook(seen.stock['bearing'].latest)}.",
+        soft_wrap=True,
+    )
+    return day
+
+
+def _order(order: Order) -> str:
+    due, at_risk = screen.day(order.needed_by), ", ".join(order.at_risk[:3])
+    return plain(f"order {order.quantity} × {order.part} by {due} (at risk: {at_risk})")
+
+
+def _sum_up(records: list[Output], live: LivePlant, site: Site, source: str) -> None:
+    kinds = Counter(type(record).__name__ for record in records)
+    spares = sum(record.quantity for record in records if isinstance(record, Order))
+    unaided = site.state(live.start, aged=True)
+    steps = round((live.time - live.start) / SECOND / STEP_S)
+    failures = sum(len(work.failed) for _, work in run(unaided, UseOneBuyOne(unaided), steps))
+    counts = live.counts
+    out.print(Text("\nSummary (simulated)", style="bold"))
+    for line in (
+        f"Sent {counts['reading']:,} readings from {MACHINES} machines over {_day(live)} days.",
+        f"{source}: {kinds['Health']:,} health records, {kinds['Demand']} demand forecasts, "
+        f"{words.count(kinds['Order'], 'order')} for {spares} spares, "
+        f"{kinds['Rejected']} rejected.",
+        f"Acting on them: {words.count(counts['removed'], 'planned swap')}, "
+        f"{words.count(counts['failed'], 'failure')}, "
+        f"{words.count(counts['emergency'], 'emergency purchase')}.",
+        f"The same pumps, run to failure: {words.count(failures, 'failure')}.",
+    ):
+        out.print(line, soft_wrap=True)
+
+
+def _leave_report(records: list[Output], folder: Path) -> None:
+    gathered, path = Gathered(), folder / "report.html"
+    for record in records:
+        gathered.add(record)
+    write_report(gathered, path, note="Simulated plant")
+    out.print(Text.assemble("\nReport: ", (plain(str(path.resolve())), "bold")), soft_wrap=True)
+    for command, purpose in (
+        ("sparecast simulate --compare", "what each policy costs, beside the usual ones"),
+        ("sparecast init --help", "start on your own data"),
+    ):
+        out.print(Text.assemble(f"  {command:30}", (purpose, "dim")), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""The simulated plant: wear, crew and stockroom."""

@@ -1,0 +1,87 @@
+"""The closed loop: a crew and a buyer who do as the pipeline says."""
+
+from collections.abc import Callable, Iterable
+
+import pyarrow as pa
+
+from ....schemas.config.part import Part
+from ....schemas.config.plant import Plant
+from ....schemas.records.outputs import Health, Order
+from ....schemas.times import SECOND, parse_time
+from ....streams.pipeline.in_memory import Pipeline
+from ....streams.pipeline.outputs import Outputs
+from .batches import Reporter, joined
+from .lives import Step
+from .loop import OperatingRule
+from .plant_state import PlantState, Work
+
+
+def take_advice(state: PlantState, notice_s: float, records: Iterable[Health]) -> None:
+    """Book a swap for each part that is to be replaced, no sooner than the crew can come."""
+    for record in records:
+        if record.action != "replace" or (slot := state.slot_of.get(record.machine)) is None:
+            continue
+        time = parse_time(record.time)
+        # Advice can arrive after the part that it is about has gone.
+        if time > state.installed[slot]:
+            advised = parse_time(record.replace_at) if record.replace_at else time
+            swap_at = max(advised, time + round(notice_s * SECOND))
+            state.swap_at[slot] = min(state.swap_at[slot], swap_at)
+
+
+def place_orders(state: PlantState, orders: Iterable[Order]) -> None:
+    """Send the part's orders to the supplier."""
+    for order in orders:
+        if order.part == state.part:
+            state.stock.order(parse_time(order.time), order.quantity, order.id)
+
+
+def slack_s(part: Part) -> float:
+    """How long the pipeline's answers can wait before the delay changes anything."""
+    # A spot order is priced when it reaches the supplier.
+    return 0.0 if part.policy == "spot" else min(part.notice_s, part.lead_time_s)
+
+
+class FollowPipeline(OperatingRule):
+    """Runs the production stages in memory, and acts on their advice and orders."""
+
+    def __init__(
+        self,
+        state: PlantState,
+        part: Part,
+        *,
+        buy: bool = True,
+        listener: Callable[[Outputs], None] | None = None,
+    ) -> None:
+        self._state, self._part, self._buy, self._listener = state, part, buy, listener
+        self._pipeline = Pipeline(Plant(parts={part.name: part}))
+        self._reporter = Reporter(state)
+        self._unsent: list[pa.RecordBatch] = self._reporter.first_parts()
+        self._steps = 0
+        # A call to the pipeline has a fixed cost, so steps are sent together while it is harmless.
+        self.steps_at_once = 1 + int(slack_s(part) // state.lives.step_s)
+
+    def on_readings(self, step: Step) -> None:
+        """Report the readings."""
+        self._unsent += self._reporter.readings(step)
+        self._steps += 1
+        if self._steps % self.steps_at_once == 0:
+            self.flush()
+
+    def on_work(self, work: Work) -> None:
+        """Report the events, with the next readings."""
+        self._unsent += self._reporter.events(work)
+
+    def flush(self) -> None:
+        """Send all that has happened, and act on the answers."""
+        batches, self._unsent = [batch for batch in self._unsent if len(batch)], []
+        if batches:
+            self._act(self._pipeline.feed(joined(batches)))
+            self._act(self._pipeline.tick())
+
+    def _act(self, outputs: Outputs) -> None:
+        take_advice(self._state, self._part.notice_s, outputs.health)
+        if self._buy:
+            place_orders(self._state, outputs.orders)
+        if self._listener:
+            self._listener(outputs)

@@ -1,0 +1,127 @@
+"""The machines that share one part, their crew and their stockroom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....models.arrays import Flags, Floats, Ints
+from ....schemas.times import SECOND
+from .lives import Lives, Step
+from .stockroom import Delivery, Quote, Stockroom
+
+
+@dataclass(frozen=True)
+class Work:
+    """What the crew and the stockroom did at the end of a step. Machines are given by slot."""
+
+    failed: Ints
+    removed: Ints  # taken out in time
+    from_shelf: Ints
+    bought: Ints  # refitted with an emergency purchase
+    short: Ints  # needed a spare and found none; counted once for each need
+    deliveries: list[Delivery]  # of orders that were placed during the step
+    served_s: Floats  # for every machine: how much of the step it held a working part
+
+    @cached_property
+    def ended(self) -> Ints:
+        """The machines whose part came out."""
+        return np.concatenate([self.failed, self.removed])
+
+    @cached_property
+    def refitted(self) -> Ints:
+        """The machines that got a new part."""
+        return np.concatenate([self.from_shelf, self.bought])
+
+
+class PlantState:
+    """A step has two halves: `read` runs the machines, `settle` swaps parts.
+
+    Between them a policy may set `swap_at` and order. When the shelf is empty a spare is bought
+    at once if `emergency` allows it; otherwise a planned swap is put off, and a failed machine
+    stands still.
+    """
+
+    def __init__(
+        self,
+        part: str,
+        names: Sequence[str],
+        lives: Lives,
+        stock: Stockroom,
+        start: int,
+        emergency: bool,
+    ) -> None:
+        self.part, self.names, self.lives, self.stock = part, names, lives, stock
+        self.emergency = emergency
+        self.time = start
+        self.installed = np.full(lives.count, start)
+        self.swap_at = np.full(lives.count, np.inf)  # instants
+        self.fitted = np.ones(lives.count, bool)
+        self.waiting = np.zeros(lives.count, bool)  # for a spare
+        self.arrived: list[Delivery] = []
+        self.quote: Quote | None = None
+        self._step = round(lives.step_s * SECOND)
+
+    @cached_property
+    def slot_of(self) -> dict[str, int]:
+        """Each machine's place in the arrays."""
+        return {name: slot for slot, name in enumerate(self.names)}
+
+    def read(self) -> Step:
+        """Run the machines for one step, and take in its deliveries and prices."""
+        self.time += self._step
+        self.arrived, self.quote = self.stock.receive(self.time), self.stock.new_quote(self.time)
+        return self.lives.advance(self.fitted)
+
+    def instants(self, into_step_s: Floats) -> Ints:
+        """The instants that lie so far into the latest step."""
+        return self.time - self._step + np.rint(into_step_s * SECOND).astype(np.int64)
+
+    def settle(self, step: Step) -> Work:
+        """End the step. Whether a swap beat a failure is decided on their exact times."""
+        deliveries = self.stock.receive(self.time)
+        step_s = self.lives.step_s
+        if self.fitted.all() and self.swap_at.min() > self.time and step.ends_s.min() == np.inf:
+            nobody, served_s = np.zeros(0, np.int64), np.full(self.lives.count, float(step_s))
+            return Work(nobody, nobody, nobody, nobody, nobody, deliveries, served_s)
+
+        swap_s = (self.swap_at - (self.time - self._step)) / SECOND
+        # A swap that had to wait can happen only now that deliveries are in.
+        swap_s = np.where(self.waiting, step_s, np.maximum(swap_s, 0))
+        due = self.fitted & (swap_s <= step_s) & (swap_s < step.ends_s)
+        ended = np.isfinite(step.ends_s)
+        down = ~self.fitted | (ended & ~due)
+        queue = np.concatenate([np.flatnonzero(down), np.flatnonzero(due)])
+        taken = self.stock.take(len(queue))
+        from_shelf, lacking = queue[:taken], queue[taken:]
+        bought = lacking if self.emergency else lacking[:0]
+        short = lacking[~self.waiting[lacking]]
+        self.waiting[from_shelf], self.waiting[lacking] = False, not self.emergency
+
+        removed = due & (self._among(from_shelf) | self._among(bought))
+        served_s = np.where(removed, swap_s, np.minimum(step.ends_s, step_s)) * self.fitted
+        work = Work(
+            failed=np.flatnonzero(ended & ~removed),
+            removed=np.flatnonzero(removed),
+            from_shelf=from_shelf,
+            bought=bought,
+            short=short,
+            deliveries=deliveries,
+            served_s=served_s,
+        )
+        self.fitted[work.failed] = False
+        return work
+
+    def refit(self, slots: Ints) -> None:
+        """Put new parts in. This follows `settle`, once the old parts have been accounted for."""
+        if len(slots):
+            self.lives.renew(slots)
+            self.installed[slots] = self.time
+            self.swap_at[slots] = np.inf
+            self.fitted[slots] = True
+
+    def _among(self, slots: Ints) -> Flags:
+        flags = np.zeros(self.lives.count, bool)
+        flags[slots] = True
+        return flags

@@ -19,7 +19,7 @@ RUN, ORDER, REPLACE = range(3)
 
 # The steps of `Tracker.track`.
 HOLD = 0  # change nothing, only show the estimate
-READ = 1  # `elapsed_s` after the last READ or INSTALL, the signal was `signal`
+READ = 1  # `elapsed_s` after the last READ or INSTALL, these features were read
 INSTALL = 2  # a new part of age 0 goes in
 
 
@@ -67,6 +67,7 @@ class Tracker(Protocol):
     Both are plain structured arrays, since they are stored and sent as bytes.
     """
 
+    features: tuple[str, ...]  # the columns of every array of features
     state_dtype: np.dtype[Any]
     estimate_dtype: np.dtype[Any]
     learns: bool  # readings move its forecast, so waiting for one is worth something
@@ -76,8 +77,16 @@ class Tracker(Protocol):
         """The states of machines never seen before, each with a new part."""
         ...
 
+    def signal(self, features: Floats) -> Floats:
+        """The one number that health shows for each row of features; NaN where one is missing."""
+        ...
+
+    def features_for(self, signal: Floats) -> Floats:
+        """Rows of features that give these signals, for where only the signal is known."""
+        ...
+
     def track(
-        self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
+        self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, features: Floats
     ) -> Rows:
         """Apply row i to `states[slots[i]]` in place, in order; return the estimate after each.
 
@@ -94,7 +103,13 @@ class Tracker(Protocol):
         ...
 
 
+def estimates_of(tracker: Tracker, states: Rows, slots: Ints, step: int = HOLD) -> Rows:
+    """The estimates of some states, after a step that needs no reading."""
+    count = len(slots)
+    nothing = np.zeros((count, len(tracker.features)))
+    return tracker.track(states, slots, np.full(count, step, np.uint8), np.zeros(count), nothing)
+
+
 def new_part(tracker: Tracker) -> Rows:
     """The estimate of one part that has just gone in."""
-    slot, step, zero = np.zeros(1, np.int64), np.full(1, INSTALL, np.uint8), np.zeros(1)
-    return tracker.track(tracker.fresh(1), slot, step, zero, zero)
+    return estimates_of(tracker, tracker.fresh(1), np.zeros(1, np.int64), INSTALL)

@@ -9,9 +9,10 @@ from typing import Any
 
 import msgspec
 
+from .config.component import Component
 from .config.model import Model
 from .config.part import Part
-from .config.plant import Plant
+from .config.plant import COMPONENT_KEYS, INLINE_KEYS, PART_KEYS, Plant
 from .limits import MAX_RECORDS
 from .records import wire
 from .records.outputs import Demand, Health, Order, Rejected
@@ -91,21 +92,31 @@ def _closed(schema: Json) -> Json:
 
 
 def _plant_file() -> Json:
-    """A `Part` is what is left after loading; the file names its model and spells durations."""
+    """The structs are what is left after loading; the file names things and spells durations."""
     schema: Json = _schema(Plant) | {"description": "The plant file, which is written in TOML."}
-    schema["properties"]["parts"]["minProperties"] = 1
+    tables = schema["$defs"]
     for name in _definitions([Model]):
-        del schema["$defs"][name]
-    part = schema["$defs"]["Part"]
-    part["description"] = "A kind of spare, the machines that use it, and how it is stocked."
-    part["required"].remove("name")
-    keys = part["properties"]
-    del keys["name"]
-    keys["model"] = {"type": "string", "description": "The model file, relative to this file."}
+        del tables[name]
     duration = rf"^(\s*[0-9]+(\.[0-9]+)?\s*({'|'.join(UNIT_SECONDS)})(?![a-z]))+\s*$"
-    for field in msgspec.structs.fields(Part):
-        if field.name.endswith("_s"):
-            keys[field.encode_name] = {"type": "string", "pattern": duration, "examples": ["14d"]}
+    for kind, own_keys in ((Part, PART_KEYS), (Component, COMPONENT_KEYS)):
+        table = tables[kind.__name__]
+        table["required"].remove("name")
+        keys = table["properties"] = {key: table["properties"][key] for key in own_keys}
+        for field in msgspec.structs.fields(kind):
+            if field.name.endswith("_s"):
+                spelt = {"type": "string", "pattern": duration, "examples": ["14d"]}
+                keys[field.encode_name] = spelt
+    keys = tables["Component"]["properties"]
+    keys["model"] = {"type": "string", "description": "The model file, relative to this file."}
+    keys["part"] = {"type": ["string", "integer"], "description": "One of `parts`."}
+    # A part with a model is a component too.
+    tables["Part"]["properties"] |= {key: keys[key] for key in INLINE_KEYS}
+    tables["Part"]["dependentRequired"] = {key: ["model"] for key in INLINE_KEYS if key != "model"}
+    tables["StockCosts"]["properties"] |= tables["SwapCosts"]["properties"]
+    parts = {"additionalProperties": {"$ref": "#/$defs/Part"}, "minProperties": 1}
+    schema["properties"]["parts"], schema["required"] = {"type": "object", **parts}, ["parts"]
+    with_model = {"additionalProperties": {"required": ["model"]}}
+    schema["anyOf"] = [{"required": ["components"]}, {"properties": {"parts": with_model}}]
     return _closed(schema)
 
 

@@ -18,7 +18,7 @@ from ..models.fitting.fit import fit as fit_units
 from ..models.interfaces import Life
 from ..schemas.config import model as model_file
 from ..schemas.config.model import Model
-from ..schemas.config.plant import Plant, part_from
+from ..schemas.config.plant import Plant, components_from
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Demand, Health, Order, Rejected
 from ..streams.pipeline.in_memory import Pipeline
@@ -94,12 +94,15 @@ class Monitor:
 
     def __init__(self, source: File | Model, /, **part: Any) -> None:
         if isinstance(source, Model):
-            plant = Plant(parts={"part": part_from("part", {**part, "model": source}, "Monitor")})
+            plant = Plant(
+                components=components_from({"part": {**part, "model": source}}, {}, "Monitor")
+            )
         elif part:
             raise InputError(f"{source}: with a plant file, set {', '.join(part)} in the file")
         else:
             plant = open_plant(Path(source))
         self._pipeline = Pipeline(plant)
+        self._find = plant.component_finder()
         self._read = ReadOptions().expecting(features_of(plant))
         self._review = Review([], [])
         self.rejected: list[Rejected] = []
@@ -116,12 +119,16 @@ class Monitor:
             return [record for item in items for record in self._keep(self._pipeline.feed(item))]
 
     def health(self) -> list[Health]:
-        """Every machine at its last record."""
+        """Every component of every machine, at its last record."""
         return self._pipeline.health()
 
-    def life(self, machine: str) -> RemainingLife:
-        """The model's life distribution for the part in this machine."""
-        if (life := self._pipeline.life(machine)) is None:
+    def life(self, machine: str, component: str | None = None) -> RemainingLife:
+        """The model's life distribution for one component. Name it if the machine has several."""
+        names = [found.name for found in self._find(machine)]
+        if names and component not in names and (component is not None or len(names) > 1):
+            raise InputError(f"{machine!r} has {', '.join(names)}; give one as `component`")
+        life = self._pipeline.lives(machine).get(component or next(iter(names), ""))
+        if life is None:
             raise InputError(f"{machine!r} has had no reading, or its part has failed or come out")
         return RemainingLife(life)
 

@@ -11,9 +11,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ..models.signals.combine import feature_names
 from ..schemas.codecs.arrow import instants
-from ..schemas.config.part import DEFAULT_MAX_GAP_S
+from ..schemas.config.component import DEFAULT_MAX_GAP_S
 from ..schemas.config.plant import Plant
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Rejected
@@ -30,8 +29,8 @@ Item: TypeAlias = pa.RecordBatch | bytes
 
 
 def features_of(plant: Plant) -> list[str]:
-    """Every feature that some part's model needs."""
-    return [name for part in plant.parts.values() for name in feature_names(part.model)]
+    """Every feature that some component needs."""
+    return [name for c in plant.components.values() for name in c.reading_features]
 
 
 def outputs_of(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Outputs]:

@@ -11,9 +11,9 @@ from ..schemas.errors import InputError
 def open_plant(path: Path) -> Plant:
     """Load a plant file, and refuse it now if a model or a policy could not run later."""
     plant = load_plant(path)
-    for part in plant.parts.values():
+    for part in plant.parts:
         try:
-            Planner(part, tracker_for(part.model))
+            Planner([(c, tracker_for(c.model)) for c in plant.users(part)])
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return plant

@@ -5,9 +5,10 @@ from msgspec.structs import replace
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import HOLD, INSTALL, READ, BrownianWear
+from ..interfaces import HOLD, INSTALL, READ
 from ..jit import jit
 from ..life.by_age import LifeByAge, Lifetime, Renewals, Tabulated, Weibull
+from .signal_tracker import SignalTracker
 from .wiener import WienerTracker, as_rows
 
 STATE = np.dtype([("age_s", "f8")])
@@ -25,22 +26,21 @@ def _age(states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, out: Rows) 
         out[i]["age_s"] = state["age_s"]
 
 
-class AgeTracker:
+class AgeTracker(SignalTracker):
     """A new part's life, given survival so far. The stage is always `healthy`."""
 
     state_dtype = STATE
     estimate_dtype = ESTIMATE
-    learns = False
-    brownian: BrownianWear | None = None
 
-    def __init__(self, lifetime: Lifetime) -> None:
+    def __init__(self, model: Model, lifetime: Lifetime) -> None:
+        super().__init__(model)
         self._renewals = Renewals(lifetime)
 
     def fresh(self, count: int) -> Rows:
         """New parts."""
         return np.zeros(count, STATE)
 
-    def track(
+    def follow(
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """Apply the rows in order, and return the age after each."""
@@ -64,20 +64,20 @@ class WeibullTracker(AgeTracker):
     def __init__(self, model: Model) -> None:
         if model.weibull is None:
             raise ValueError("a Weibull model needs its shape and scale")
-        super().__init__(Weibull(model.weibull.shape, model.weibull.scale * model.unit_s))
+        super().__init__(model, Weibull(model.weibull.shape, model.weibull.scale * model.unit_s))
 
 
 class NoUpdatingTracker(AgeTracker):
     """The baseline of Gebraeel et al. (2005): the prior's life distribution, never updated."""
 
     def __init__(self, model: Model) -> None:
-        super().__init__(prior_lifetime(model))
+        super().__init__(model, prior_lifetime(model))
 
 
 def prior_lifetime(model: Model) -> Tabulated:
     """The life of a new part under a wear model's prior."""
     tracker, zero = WienerTracker(replace(model, kind="wear")), np.zeros(1)
-    new = tracker.track(tracker.fresh(1), np.zeros(1, int), np.full(1, HOLD, np.uint8), zero, zero)
+    new = tracker.follow(tracker.fresh(1), np.zeros(1, int), np.full(1, HOLD, np.uint8), zero, zero)
     life = tracker.life(new)
     # Evenly spread ratios cover the tails; the quantiles resolve a narrow peak.
     inner = life.quantiles(np.linspace(0.001, 0.999, 200).tolist())[0]

@@ -7,10 +7,11 @@ from msgspec.structs import astuple
 
 from ...schemas.config.model import Model, Term
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, HEALTHY, HOLD, BrownianWear
+from ..interfaces import DEGRADING, HEALTHY, HOLD
 from ..life.mixture import MixtureLife, Successors
 from ..life.rul_mixture import SUMMARIES, TERMS, healthy_table, life_laws, wear_law
 from . import imm_kernel
+from .signal_tracker import SignalTracker
 from .wiener import as_rows
 
 MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
@@ -23,7 +24,7 @@ def _record(dtype: np.dtype[np.void], **values: float) -> Rows:
     return record
 
 
-class ImmTracker:
+class ImmTracker(SignalTracker):
     """A model with any of onset, changing drift, spikes, stops, renewal and calibration.
 
     `limit` is the threshold and `span` a new part's distance to it, both on the scale times
@@ -33,13 +34,12 @@ class ImmTracker:
     state_dtype = imm_kernel.STATE
     estimate_dtype = imm_kernel.ESTIMATE
     learns = True
-    brownian: BrownianWear | None = None
 
     def __init__(self, model: Model) -> None:
         prior, scale, onset = model.prior, model.scale, model.onset
         if prior is None or model.threshold is None:
             raise ValueError("the filter needs a prior and a threshold")
-        self.model = model
+        super().__init__(model)
         self.sign = sign = math.copysign(1.0, scale.level(model.threshold) - prior.start_mean)
         self.limit = sign * scale.level(model.threshold)
         start, drift = sign * prior.start_mean, sign * prior.drift_mean
@@ -112,7 +112,7 @@ class ImmTracker:
             ages = age_s / self.model.unit_s / onset.scale
             states["exposure"] = [age**onset.shape for age in ages.tolist()]
 
-    def track(
+    def follow(
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """Apply the rows in order, and return the estimate after each."""
@@ -124,7 +124,7 @@ class ImmTracker:
     def new_estimate(self) -> Rows:
         """The estimate of one part that has just gone in."""
         zero, hold = np.zeros(1), np.array([HOLD], np.uint8)
-        return self.track(self.fresh(1), np.zeros(1, np.int64), hold, zero, zero)
+        return self.follow(self.fresh(1), np.zeros(1, np.int64), hold, zero, zero)
 
     def life(self, estimates: Rows) -> MixtureLife:
         """The time to failure."""

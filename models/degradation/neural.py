@@ -7,14 +7,15 @@ import numpy as np
 from ...schemas.config.model import Model, Neural
 from ...schemas.errors import InputError
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ, BrownianWear
+from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ
 from ..life.path import KNOTS, PathLife, knots_of
+from .signal_tracker import SignalTracker
 from .windows import forecast
 
 ESTIMATE = np.dtype([("age_s", "f8"), ("knots_s", "f8", KNOTS), ("stage", "u1"), ("renewed", "u1")])
 
 
-class NeuralTracker:
+class NeuralTracker(SignalTracker):
     """Keeps the last two windows of readings, and retrains five times a window.
 
     The method needs a size that grows in ratio, so it follows signal + offset, negated where
@@ -22,12 +23,11 @@ class NeuralTracker:
     """
 
     estimate_dtype = ESTIMATE
-    learns = False
-    brownian: BrownianWear | None = None
 
     def __init__(self, model: Model) -> None:
         if model.threshold is None or model.threshold + model.scale.offset == 0:
             raise InputError("the neural predictor needs a threshold + scale.offset other than 0")
+        super().__init__(model)
         self._settings = model.neural or Neural()
         self._offset = model.scale.offset
         self._sign = math.copysign(1.0, model.threshold + self._offset)
@@ -52,7 +52,7 @@ class NeuralTracker:
         states["knots_s"] = np.nan
         return states
 
-    def track(
+    def follow(
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """Apply the rows in order, and return the estimate after each."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...schemas.config.model import Model
 from ..arrays import Rows
-from ..interfaces import HOLD, Tracker
+from ..interfaces import Tracker, estimates_of
 from .rescale import Filter, rescale
 
 # Imported on use: the neural predictor needs an optional library.
@@ -36,8 +36,7 @@ def carry_over(old: Model, new: Model, states: Rows) -> Rows:
     if type(before) is type(after) and _meaning(old) == _meaning(new):
         return states.copy()
     count = len(states)
-    held, zeros = np.full(count, HOLD, np.uint8), np.zeros(count)
-    ages = before.track(states.copy(), np.arange(count), held, zeros, zeros)["age_s"]
+    ages = estimates_of(before, states.copy(), np.arange(count))["age_s"]
     carried = after.fresh(count)
     if resume := getattr(after, "resume", None):
         resume(carried, ages)

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAILED, INSTALL, READ, BrownianWear
+from ..interfaces import DEGRADING, FAILED, INSTALL, READ
 from ..jit import jit
 from ..life.passage import PassageLife
 from ..scale import to_level
+from .signal_tracker import SignalTracker
 
 _POSTERIOR = ("age_s", "level", "drift", "drift_var", "lever", "spread")
 _START = ("start", "start_var", "start_level_cov", "start_drift_cov")
@@ -86,7 +87,7 @@ def _track(
         row["stage"] = FAILED if past else DEGRADING
 
 
-class WienerTracker:
+class WienerTracker(SignalTracker):
     """The exact posterior of start, level and drift, at any spacing of the readings.
 
     `limit` is the threshold on the scale, `span` a new part's distance to it, and `sign` is −1
@@ -101,8 +102,8 @@ class WienerTracker:
         prior, scale = model.prior, model.scale
         if prior is None or model.threshold is None:
             raise ValueError("the filter needs a prior and a threshold")
-        self.model = model
-        self.brownian: BrownianWear | None = self
+        super().__init__(model)
+        self.brownian = self
         self.diffusion, self.unit_s = model.diffusion, model.unit_s
         self.carry_drift = model.carry_drift
         self.limit = scale.level(model.threshold)
@@ -130,7 +131,7 @@ class WienerTracker:
         # next reading to set it without moving the drift much.
         states["spread"] += np.where(age_s > 0, self.span**2, 0)
 
-    def track(
+    def follow(
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """Apply the rows in order, and return the estimate after each."""

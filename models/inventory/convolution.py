@@ -1,5 +1,7 @@
 """The distribution of a sum of independent counts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Floats
@@ -11,7 +13,22 @@ BLOCK = 256
 
 def pooled_pmf(tails: Floats) -> Floats:
     """The pmf of the total, where `tails[i, k]` is P(count i > k)."""
-    first, body = _pool(np.ascontiguousarray(tails))
+    return _trimmed(*_pool(np.ascontiguousarray(tails)))
+
+
+def sum_of_multiples(pmfs: Sequence[Floats], factors: Sequence[int]) -> Floats:
+    """The pmf of the total of some counts, each times its factor."""
+    first, total = 0, np.ones(1)
+    for pmf, factor in zip(pmfs, factors, strict=True):
+        start = int(np.argmax(pmf > 0))
+        spread = np.zeros((len(pmf) - start - 1) * factor + 1)
+        spread[::factor] = pmf[start:]
+        skipped, total = _add(total, spread)
+        first += start * factor + skipped
+    return _trimmed(first, total)
+
+
+def _trimmed(first: int, body: Floats) -> Floats:
     beyond = np.cumsum(body[::-1])[::-1]
     return np.concatenate((np.zeros(first), body[: np.count_nonzero(beyond > 1e-13)]))
 

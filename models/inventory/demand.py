@@ -1,5 +1,6 @@
 """How many spares a pool of machines will need (Li and Ryan, 2008)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ from ...schemas.config.part import Part
 from .. import economics
 from ..arrays import Flags, Floats, Ints, Rows
 from ..interfaces import DEGRADING, FAILED, REPLACE, Tracker, new_part
-from .convolution import pooled_pmf
-from .pool import Pool
+from .convolution import pooled_pmf, sum_of_multiples
+from .pool import Group, Pool
 
 UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
 NEGLIGIBLE = 1e-12
@@ -25,8 +26,9 @@ class Forecast:
 
     horizon_s: float
     pmf: Floats
-    risk: Floats  # for each machine, the chance that it needs at least one spare
-    due_s: Floats  # for each machine, when it is due for one; infinite if it has no date
+    risk: Floats  # for each row of the pool, the chance that it needs at least one spare
+    due_s: Floats  # for each row, when it is due for one; infinite if it has no date
+    at_once: int  # spares that are needed today
 
     @property
     def mean(self) -> float:
@@ -37,7 +39,7 @@ class Forecast:
         """The least stock that covers demand with this probability, and every need of today."""
         covered = np.cumsum(self.pmf)
         level = min(int(np.searchsorted(covered, min(probability, SUREST))), len(covered) - 1)
-        return max(level, int((self.due_s == 0).sum()))
+        return max(level, self.at_once)
 
     def beyond(self, stock: int) -> float:
         """The chance that demand exceeds this stock."""
@@ -45,6 +47,35 @@ class Forecast:
 
 
 class Forecaster:
+    """Pools components with unlike models and quantities. `trackers` are by component."""
+
+    def __init__(self, part: Part, trackers: Mapping[str, Tracker]) -> None:
+        self._horizon_s = economics.horizon_s(part)
+        self._groups = {name: _GroupForecaster(part, tracker) for name, tracker in trackers.items()}
+
+    def forecast(self, pool: Pool) -> Forecast:
+        """The pool's demand over lead time plus review."""
+        pmfs, risks, dues = zip(
+            *(self._groups[group.component.name].forecast(group) for group in pool.groups),
+            strict=True,
+        )
+        pmf = sum_of_multiples(pmfs, [group.component.quantity for group in pool.groups])
+        due_s = np.concatenate(dues)
+        at_once = int(pool.quantity[due_s == 0].sum())
+        return Forecast(self._horizon_s, pmf, np.concatenate(risks), due_s, at_once)
+
+    def most_urgent(self, pool: Pool, forecast: Forecast, most: int) -> Ints:
+        """The rows that weigh most in the forecast, those that need a spare soonest first."""
+        risk, cuts = forecast.risk, np.cumsum([len(group.machines) for group in pool.groups])[:-1]
+        pieces = zip(pool.groups, np.split(risk, cuts), np.split(forecast.due_s, cuts), strict=True)
+        soon_s = np.concatenate(
+            [self._groups[g.component.name].needed_in_s(g, *columns) for g, *columns in pieces]
+        )
+        rows = np.flatnonzero(risk >= max(min(0.01, risk.max(initial=0.0) / 2), NEGLIGIBLE))
+        return rows[np.lexsort((-risk[rows], soon_s[rows]))[:most]]
+
+
+class _GroupForecaster:
     """Counts each machine once: its present part, and then that part's successors."""
 
     def __init__(self, part: Part, tracker: Tracker) -> None:
@@ -55,19 +86,19 @@ class Forecaster:
         new = new_part(tracker)
         self._new = tracker.plug_in(new) if part.plug_in else new
 
-    def forecast(self, pool: Pool) -> Forecast:
-        """The pool's demand over lead time plus review."""
+    def forecast(self, group: Group) -> tuple[Floats, Floats, Floats]:
+        """The pmf of the group's replacements, and the `risk` and `due_s` of its rows."""
         horizon_s = self._horizon_s
-        estimates = self._tracker.plug_in(pool.estimates) if self._plug_in else pool.estimates
-        down = pool.empty | (pool.stage == FAILED)
-        due_s = np.where(np.isnan(pool.replace_in_s), np.inf, np.maximum(pool.replace_in_s, 0.0))
-        due_s[down | ((pool.action == REPLACE) & np.isinf(due_s))] = 0.0
+        estimates = self._tracker.plug_in(group.estimates) if self._plug_in else group.estimates
+        down = group.empty | (group.stage == FAILED)
+        due_s = np.where(np.isnan(group.replace_in_s), np.inf, np.maximum(group.replace_in_s, 0.0))
+        due_s[down | ((group.action == REPLACE) & np.isinf(due_s))] = 0.0
         if not len(due_s):
-            return Forecast(horizon_s, np.ones(1), np.zeros(0), due_s)
+            return np.ones(1), np.zeros(0), due_s
 
-        silent_s = np.maximum(pool.silent_s, 0.0)
+        silent_s = np.maximum(group.silent_s, 0.0)
         # Until the crew is called, a wearing part's date moves with its readings.
-        moving = (pool.stage == DEGRADING) & (pool.action != REPLACE) & self._dates_move
+        moving = (group.stage == DEGRADING) & (group.action != REPLACE) & self._dates_move
         moving &= (due_s > 0) & np.isfinite(due_s)
         dated = due_s <= horizon_s
         reach_s = horizon_s + self._margins(estimates, silent_s + due_s, moving, dated)
@@ -95,17 +126,15 @@ class Forecaster:
             column[rows] = np.clip(own, 0.0, columns[-1][rows])
             columns.append(column)
             rows = rows[column[rows] > NEGLIGIBLE]
-        return Forecast(horizon_s, pooled_pmf(np.stack(columns, axis=1)), risk, due_s)
+        return pooled_pmf(np.stack(columns, axis=1)), risk, due_s
 
-    def most_urgent(self, pool: Pool, forecast: Forecast, most: int) -> Ints:
-        """The machines that weigh most in the forecast, those that need a spare soonest first."""
-        risk, soon_s = forecast.risk, np.full(len(forecast.risk), np.inf)
-        likely = np.flatnonzero(risk >= 0.5)
-        life_s = self._median(pool.estimates.take(likely)) - pool.silent_s[likely]
-        soon_s[likely] = np.minimum(life_s, forecast.due_s[likely])
-        soon_s[pool.empty | (pool.stage == FAILED)] = -np.inf
-        rows = np.flatnonzero(risk >= max(min(0.01, risk.max(initial=0.0) / 2), NEGLIGIBLE))
-        return rows[np.lexsort((-risk[rows], soon_s[rows]))[:most]]
+    def needed_in_s(self, group: Group, risk: Floats, due_s: Floats) -> Floats:
+        """When each likely need comes; infinite for the others."""
+        soon_s, likely = np.full(len(risk), np.inf), np.flatnonzero(risk >= 0.5)
+        life_s = self._median(group.estimates.take(likely)) - group.silent_s[likely]
+        soon_s[likely] = np.minimum(life_s, due_s[likely])
+        soon_s[group.empty | (group.stage == FAILED)] = -np.inf
+        return soon_s
 
     def _margins(self, estimates: Rows, date_s: Floats, moving: Flags, dated: Flags) -> Floats:
         """How long before its failure each part will be swapped.

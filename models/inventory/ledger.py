@@ -35,7 +35,7 @@ class Ledger(msgspec.Struct):
     price: float | None = None
     next_price: float | None = None
     priced_at: int = EARLIEST
-    claims: dict[str, int] = {}  # machine to the life for which a spare is set aside
+    claims: dict[str, int] = {}  # a position's label to the life for which a spare is set aside
 
     @classmethod
     def opening(cls, part: Part) -> "Ledger":
@@ -56,10 +56,10 @@ class Ledger(msgspec.Struct):
         """Of the spares on order, those that should have come before `time`."""
         return sum(order.open for order in self.orders if order.due < time)
 
-    def take(self, machine: str, time: int, emergency: bool) -> None:
-        """A machine used a spare. One that was bought at once never touched the shelf."""
+    def take(self, machine: str, time: int, emergency: bool, quantity: int = 1) -> None:
+        """A machine used spares. Those that were bought at once never touched the shelf."""
         if not emergency:
-            self.shelf.move(time, TAKE)
+            self.shelf.move(time, TAKE, quantity)
 
     def apply(self, event: StockEvent) -> None:
         """Book news from the stockroom. A repeat changes nothing, and nor does a refusal."""

@@ -1,24 +1,68 @@
-"""What a review knows about the machines that share a part."""
+"""What a review knows about the components that share a part."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from ...schemas.config.component import Component
 from ..arrays import Codes, Flags, Floats, Ints, Rows
 
 
 @dataclass(frozen=True)
-class Pool:
-    """One entry for each machine, sorted by name. Durations count from `time`."""
+class Group:
+    """One component on all its machines, sorted by name. Durations count from the review."""
 
-    review: int  # the instant (µs) at which the review's period begins; ids derive from it
-    time: int  # the instant of the review: that of the latest reading in it
+    component: Component
     machines: Sequence[str]
     estimates: Rows
     silent_s: Floats  # how old the estimate is
     stage: Codes  # FAILED after a `failed` event too, IDLE after `removed`
     empty: Flags  # `failed` or `removed` and not yet refitted: needs a spare now
     stale: Flags
-    life_number: Ints  # rises by one with each new part in the machine
+    life_number: Ints  # rises by one with each new part in the position
     action: Codes
     order_in_s: Floats  # NaN without advice; negative once past
     replace_in_s: Floats
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A group for each component of the part. Its rows are those of the groups, in turn."""
+
+    review: int  # the instant (µs) at which the review's period begins; ids derive from it
+    time: int  # the instant of the review: that of the latest reading in it
+    groups: Sequence[Group]
+
+    def __len__(self) -> int:
+        return len(self.machines)
+
+    def column(self, name: str) -> Rows:
+        """One of the groups' arrays, for all rows. Not `estimates`, whose types differ."""
+        return np.concatenate([getattr(group, name) for group in self.groups])
+
+    @cached_property
+    def machines(self) -> list[str]:
+        """The machine of each row."""
+        return [machine for group in self.groups for machine in group.machines]
+
+    @cached_property
+    def quantity(self) -> Ints:
+        """The spares that one replacement takes, for each row."""
+        quantities = np.array([group.component.quantity for group in self.groups])
+        return quantities[self._group_of]
+
+    @property
+    def noun(self) -> str:
+        """What to call a row."""
+        return "machine" if all(group.component.inline for group in self.groups) else "component"
+
+    def label(self, row: int) -> str:
+        """The machine and component of one row."""
+        return self.groups[int(self._group_of[row])].component.label(self.machines[row])
+
+    @cached_property
+    def _group_of(self) -> Ints:
+        sizes = [len(group.machines) for group in self.groups]
+        return np.repeat(np.arange(len(sizes)), sizes)

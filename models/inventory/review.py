@@ -7,17 +7,16 @@ from ...schemas.errors import InputError
 from ...schemas.records.outputs import Demand, Order
 from ...schemas.times import LATEST, SECOND, format_time
 from .. import economics
-from ..interfaces import Tracker
 from .demand import Forecaster
 from .ledger import Ledger
 from .policies.base_stock import BaseStock
 from .policies.critical import Critical
-from .policies.decision import Decision, Policy
+from .policies.decision import Decision, Policy, Users
 from .policies.optimal.policy import Optimal
 from .policies.spot import Spot
 from .pool import Pool
 
-POLICIES: dict[str, Callable[[Part, Tracker], Policy]] = {
+POLICIES: dict[str, Callable[[Part, Users], Policy]] = {
     "base-stock": BaseStock,
     "optimal": Optimal,
     "spot": Spot,
@@ -30,15 +29,16 @@ MOST_NAMED = 20  # machines in an order's `at_risk`
 class Planner:
     """Reviews one part's stock. Raises `InputError` for settings that cannot work."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
-        if part.stop_updating and part.policy not in economics.CRITICAL:
-            raise InputError(
-                f'parts.{part.name}.stop_updating: has no effect with policy "{part.policy}"; '
-                'remove it, or use "sequential" or "joint"'
-            )
-        self._part = part
-        self._policy = POLICIES[part.policy](part, tracker)
-        self._forecaster = Forecaster(part, tracker)
+    def __init__(self, users: Users) -> None:
+        self._part = part = users[0][0].part
+        for component, _ in users:
+            if component.stop_updating and part.policy not in economics.CRITICAL:
+                raise InputError(
+                    f'{component.place}.stop_updating: has no effect with policy "{part.policy}"; '
+                    'remove it, or use "sequential" or "joint"'
+                )
+        self._policy = POLICIES[part.policy](part, users)
+        self._forecaster = Forecaster(part, {c.name: tracker for c, tracker in users})
 
     def review(self, pool: Pool, ledger: Ledger) -> tuple[Demand, list[Order]]:
         """The forecast with the stock as it was before ordering, and the order if one is due."""
@@ -59,8 +59,9 @@ class Planner:
             on_order=ledger.on_order,
             overdue=ledger.overdue(pool.time),
             stockout_probability=forecast.beyond(position),
-            machines=len(pool.machines),
-            stale=int(pool.stale.sum()),
+            machines=len(set(pool.machines)),
+            components=len(pool),
+            stale=int(pool.column("stale").sum()),
             **decision.details,
         )
         if decision.level <= position:
@@ -78,7 +79,8 @@ class Planner:
             needed_by=format_time(due),
             policy=decision.policy,
             reason=self._reason(decision, demand, quantity),
-            at_risk=[pool.machines[row] for row in rows[:MOST_NAMED]],
+            at_risk=list(dict.fromkeys(pool.machines[row] for row in rows[:MOST_NAMED])),
+            positions=[pool.label(row) for row in rows[:MOST_NAMED]],
         )
         return demand, [order]
 

@@ -12,7 +12,7 @@ JOURNAL_LENGTH = 2048
 
 
 class Movement(msgspec.Struct, frozen=True, array_like=True):
-    """A spare taken, spares added (or written off, if negative), or a count."""
+    """Spares taken, spares added (or written off, if negative), or a count."""
 
     time: int
     kind: int
@@ -37,10 +37,10 @@ class Balance(msgspec.Struct, array_like=True):
             fitted = min(max(movement.quantity, 0), len(self.unexplained))
             del self.unexplained[:fitted]
             self.on_hand = max(self.on_hand + movement.quantity - fitted, 0)
-        elif self.on_hand:
-            self.on_hand -= 1
         else:
-            self.unexplained.append(movement.time)
+            taken = min(movement.quantity, self.on_hand)
+            self.on_hand -= taken
+            self.unexplained += [movement.time] * (movement.quantity - taken)
 
 
 class Shelf(msgspec.Struct):

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...schemas.config.part import Part
+from ...schemas.config.component import Component
 from ...schemas.times import NEVER, SECOND, UNIT_SECONDS
 from .. import economics
 from ..arrays import Codes, Flags, Floats, Rows
@@ -35,16 +35,16 @@ FARTHEST_ADVICE_S = 200 * 365 * 86400.0
 class ActionRule:
     """Row by row, and with few values of the life distribution."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
-        self._part, self._tracker = part, tracker
-        costs = part.costs
+    def __init__(self, component: Component, tracker: Tracker) -> None:
+        self._part, self._tracker = component.part, tracker
+        part, costs = component.part, component.costs
         failure = costs.failure or 0.0
         self.terms = terms = CycleCosts(
             planned=float(max(costs.planned or 0.0, 1e-6 * failure)),
             failure=float(failure),
-            holding=economics.holding_per_s(part),
-            shortage=costs.shortage_per_day / economics.DAY_S,
-            ordering=float(costs.ordering if part.policy == "joint" else 0.0),
+            holding=economics.holding_per_s(part) * component.quantity,
+            shortage=part.costs.shortage_per_day / economics.DAY_S,
+            ordering=float(part.costs.ordering if part.policy == "joint" else 0.0),
             lead_time=float(part.lead_time_s),
         )
         self.plans = costs.planned is not None and terms.failure > terms.planned
@@ -60,7 +60,7 @@ class ActionRule:
             self.weighs_stock = True
             self.order_risk = terms.holding / (terms.holding + terms.shortage)
 
-        self._notice_s = part.notice_s
+        self._notice_s = component.notice_s
         self._planned = self.at_hand.planned
         self._extra = self.at_hand.failure - self._planned
         new = new_part(tracker)
@@ -84,7 +84,7 @@ class ActionRule:
                 order[rows] = (
                     self.urgency(estimates.take(rows), cover[rows], step[rows], risk[rows]) > 1
                 )
-            until = self._part.notice_s + step
+            until = self._notice_s + step
             possible = (until > cover) | self.may_pay(estimates, until, step, risk)
             rows = np.flatnonzero(possible & ~replace)
             if len(rows):

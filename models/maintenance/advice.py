@@ -5,7 +5,7 @@ The advice takes it that a spare will be there; the review sees to that.
 
 import numpy as np
 
-from ...schemas.config.part import Part
+from ...schemas.config.component import Component
 from .. import economics
 from ..arrays import Floats, Rows
 from ..economics import CRITICAL
@@ -20,9 +20,10 @@ CHUNK = 4096  # machines whose tables are held at once
 class Adviser:
     """Pure and row by row: a machine's advice never depends on the others in the call."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
-        self._part, self._tracker = part, tracker
-        self._rule = ActionRule(part, tracker)
+    def __init__(self, component: Component, tracker: Tracker) -> None:
+        self._part, self._tracker = component.part, tracker
+        self._notice_s = component.notice_s
+        self._rule = ActionRule(component, tracker)
         self.actions = self._rule.actions
 
     def schedule(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
@@ -58,7 +59,7 @@ class Adviser:
         if self._rule.plans:
             # The formulas plan as if no reading would follow. For a healthy part their date would
             # recede for as long as it stays healthy, so it is given the age at which it is retired.
-            retire = np.maximum(self._rule.retirement_s - estimates["age_s"], part.notice_s + step)
+            retire = np.maximum(self._rule.retirement_s - estimates["age_s"], self._notice_s + step)
             replace[healthy] = retire[healthy]
         rows = np.flatnonzero(
             (actions != REPLACE) & (self._rule.weighs_stock | self._rule.plans & ~healthy)
@@ -71,13 +72,13 @@ class Adviser:
                 replace[rows] = self._foreseen(estimates.take(rows), step[rows], replace[rows])
         if not self._rule.weighs_stock:
             arrival = self._tracker.life(estimates).quantiles([self._rule.order_risk])[:, 0]
-        replace[actions == REPLACE] = part.notice_s
+        replace[actions == REPLACE] = self._notice_s
         order = np.minimum(np.maximum(arrival, part.lead_time_s), replace) - part.lead_time_s
         return np.where(actions >= ORDER, np.minimum(order, 0.0), order), replace
 
     def _solve(self, estimates: Rows, step: Floats, retire: Floats) -> tuple[Floats, Floats]:
         part, terms, ages = self._part, self._rule.terms, estimates["age_s"].copy()
-        earliest = part.notice_s + step
+        earliest = self._notice_s + step
         first = np.minimum(step, 1e-3 * self._rule.typical_s)
         last = 10 * np.maximum(ages, self._rule.typical_s) + earliest + part.lead_time_s
         tables = tabulate(self._tracker.life(estimates), first, last)
@@ -105,7 +106,7 @@ class Adviser:
         """
         median_s = self._tracker.life(estimates).quantiles([0.5])[:, 0]
         rows = np.flatnonzero((replace_s < median_s) & np.isfinite(median_s))
-        median_s, soonest_s = median_s[rows], self._part.notice_s + step[rows]
+        median_s, soonest_s = median_s[rows], self._notice_s + step[rows]
         by_drift_s = (median_s / replace_s[rows] - 1) * soonest_s
         half = (median_s - replace_s[rows]) / np.sqrt(median_s) / 2
         by_diffusion_s = 2 * half * (half + np.sqrt(half**2 + soonest_s))

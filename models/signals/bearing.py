@@ -2,7 +2,7 @@
 
 import math
 
-from ...schemas.config.part import Geometry
+from ...schemas.config.component import Geometry
 
 DEFECTS = ("outer_race", "inner_race", "ball", "cage")
 

@@ -10,11 +10,6 @@ from ...schemas.config.model import Fusion, Model
 from ..arrays import Floats
 
 
-def feature_names(model: Model) -> tuple[str, ...]:
-    """The features that the signal needs, in the order that `combine` takes them."""
-    return names_of(model.signal)
-
-
 def names_of(signal: str | Fusion) -> tuple[str, ...]:
     """The features behind a signal."""
     return (signal,) if isinstance(signal, str) else tuple(signal.weights)
@@ -39,6 +34,18 @@ def fuse(signal: str | Fusion, columns: Sequence[Floats]) -> Floats:
             else:
                 total += weight * column
     return np.asarray(special.inv_boxcox(total, 0.0)) if signal.geometric else total
+
+
+def separate(signal: str | Fusion, values: Floats) -> Floats:
+    """A row of features that blends to each value. The weightiest feature carries all of it."""
+    if isinstance(signal, str):
+        return np.array(values, np.float64)[:, None]
+    weights = np.array(list(signal.weights.values()))
+    terms, main = np.zeros((len(values), len(weights))), int(np.argmax(np.abs(weights)))
+    with np.errstate(all="ignore"):
+        total = special.boxcox(values, 0.0) if signal.geometric else values
+        terms[:, main] = (total - signal.intercept) / weights[main]
+    return np.asarray(special.inv_boxcox(terms, 0.0)) if signal.geometric else terms
 
 
 def usable_range(model: Model) -> tuple[float, float]:

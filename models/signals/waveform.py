@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pywt
 
-from ...schemas.config.part import Geometry
+from ...schemas.config.component import Geometry
 from ...schemas.errors import Refusal
 from ...schemas.limits import MAX_WAVEFORM_SAMPLES
 from ..arrays import Floats

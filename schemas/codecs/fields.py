@@ -14,7 +14,9 @@ from ..limits import MAX_NAME_LENGTH, MAX_QUANTITY, MAX_WAVEFORM_SAMPLES
 from ..records.inputs import MACHINE_EVENTS, STOCK_EVENTS, MachineEvent, Reading, Record, StockEvent
 from ..times import EARLIEST, LATEST, from_datetime, from_unix
 
-_ENVELOPE = frozenset({"machine", "part", "time", "event", "waveforms", "sample_rate", "id"})
+_ENVELOPE = frozenset(
+    {"machine", "component", "part", "time", "event", "waveforms", "sample_rate", "id"}
+)
 _UNIX_TIME = re.compile(r"-?\d{1,20}(\.\d{1,9})?", re.ASCII)
 _SAMPLE = re.compile(r"(.+)\[(\d{1,7})\]", re.ASCII)
 _GOOD_QUALITY = re.compile(r"^OK\b|^good|StatusGood|\(0x0\)", re.IGNORECASE)
@@ -92,7 +94,9 @@ def record_from(data: object, machine_tag: str) -> Record:
         return _reading(data)
     if event in MACHINE_EVENTS:
         machine, time = name_of(data.get("machine"), "machine"), time_of(data.get("time"))
-        return MachineEvent(machine, time, event, data.get("emergency") in (True, "true"))
+        return MachineEvent(
+            machine, time, event, data.get("emergency") in (True, "true"), _component(data)
+        )
     if event in STOCK_EVENTS:
         return _stock_event(data)
     cure = nearest(shown(event).strip("'"), MACHINE_EVENTS + STOCK_EVENTS)
@@ -114,14 +118,21 @@ def _reading(data: dict[str, Any]) -> Reading:
     if waveforms is None:
         if "rpm" in data:
             features = {"rpm": data["rpm"], **features}
-        return Reading(machine, time, features)
+        return Reading(machine, time, features, component=_component(data))
     if not isinstance(waveforms, dict):
         raise Refusal("malformed", "'waveforms' must be an object of channels and their samples")
     rate = number_of(data.get("sample_rate"), "sample_rate")
     if rate <= 0:
         raise Refusal("bad_value", f"'sample_rate' is {rate:g}; it must be above zero")
     channels = {name: _samples(name, samples) for name, samples in waveforms.items()}
-    return Reading(machine, time, features, channels, rate, _optional(data, "rpm"))
+    return Reading(
+        machine, time, features, channels, rate, _optional(data, "rpm"), _component(data)
+    )
+
+
+def _component(data: dict[str, Any]) -> str | None:
+    value = data.get("component")
+    return None if value in (None, "") else str(value)
 
 
 def _samples(channel: str, values: Any) -> Any:

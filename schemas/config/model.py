@@ -196,6 +196,11 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         )
 
     @property
+    def features(self) -> tuple[str, ...]:
+        """The features that it needs, in the order in which its tracker takes them."""
+        return (self.signal,) if isinstance(self.signal, str) else tuple(self.signal.weights)
+
+    @property
     def unit_s(self) -> float:
         """Seconds in the model's unit of time."""
         return UNIT_SECONDS[self.time_unit]

@@ -1,21 +1,29 @@
-"""The plant file: which machines hold which parts, and how messages name them."""
+"""The plant file: which machines have which components, and how messages name them."""
 
 import fnmatch
 import hashlib
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from ..errors import InputError
 from ..limits import MAX_NAME_LENGTH
 from ..times import parse_duration
+from .component import Component, SwapCosts, split_by
 from .model import load_model
-from .part import Part
-from .strict import convert, read_settings_text
+from .part import Part, StockCosts
+from .strict import convert, nearest, read_settings_text
+
+T = TypeVar("T", Part, Component)
+Table = dict[str, Any]
+
+PART_KEYS = tuple(key for key in Part.__struct_encode_fields__ if key != "name")
+COMPONENT_KEYS = tuple(k for k in Component.__struct_encode_fields__ if k not in ("name", "inline"))
+INLINE_KEYS = tuple(key for key in COMPONENT_KEYS if key not in ("part", "costs"))
 
 
 class Input(msgspec.Struct, frozen=True, kw_only=True):
@@ -26,15 +34,35 @@ class Input(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Plant(msgspec.Struct, frozen=True, kw_only=True):
-    """A plant file with its models loaded."""
+    """A plant file with its models loaded. Components of one part hold equal copies of it."""
 
-    parts: dict[str, Part]
+    components: dict[str, Component]
     input: Input = Input()
 
-    def part_finder(self) -> Callable[[str], Part | None]:
-        """A function that gives the first part to list a machine, by name or by pattern."""
-        matchers = [(matcher(part.machines), part) for part in self.parts.values()]
-        return lambda machine: next((part for lists, part in matchers if lists(machine)), None)
+    @classmethod
+    def of(cls, *components: Component) -> "Plant":
+        """A plant with these components."""
+        return cls(components={component.name: component for component in components})
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """By name."""
+        return {component.part.name: component.part for component in self.components.values()}
+
+    def users(self, part: str) -> list[Component]:
+        """The components that take this part."""
+        return [component for component in self.components.values() if component.part.name == part]
+
+    def component_finder(self) -> Callable[[str], list[Component]]:
+        """A function that gives a machine's components, in the file's order."""
+        matchers = [(matcher(c.machines), c) for c in self.components.values()]
+
+        def find(machine: str) -> list[Component]:
+            listing = [component for lists, component in matchers if lists(machine)]
+            inline = next((component for component in listing if component.inline), None)
+            return [c for c in listing if c is inline or not c.inline]
+
+        return find
 
 
 def matcher(entries: Sequence[str]) -> Callable[[str], bool]:
@@ -46,7 +74,8 @@ def matcher(entries: Sequence[str]) -> Callable[[str], bool]:
 
 
 class _Outline(msgspec.Struct):
-    parts: dict[str, dict[str, Any]]
+    parts: dict[str, Table]
+    components: dict[str, Table] = {}
     input: Input = Input()
 
 
@@ -64,26 +93,106 @@ def load_plant(path: Path) -> Plant:
     outline = convert(data, _Outline, str(path))
     if not outline.parts:
         raise InputError(f"{path}: has no parts; add a table such as [parts.bearing]")
-    for table in outline.parts.values():
+    for table in (*outline.parts.values(), *outline.components.values()):
         if isinstance(table.get("model"), str):
             table["model"] = load_model(path.parent / table["model"])
-    parts = {name: part_from(name, table, str(path)) for name, table in outline.parts.items()}
-    return Plant(parts=parts, input=outline.input)
+    components = components_from(outline.parts, outline.components, str(path))
+    return Plant(components=components, input=outline.input)
 
 
-def part_from(name: str, table: dict[str, Any], source: str) -> Part:
-    """Check one `[parts.NAME]` table, whose model is already loaded."""
-    place = f"parts.{name}"
+def components_from(
+    part_tables: dict[str, Table], component_tables: dict[str, Table], source: str
+) -> dict[str, Component]:
+    """Check the `[parts.*]` and `[components.*]` tables, whose models are already loaded."""
+    parts, components = {}, {}
+    for name, table in part_tables.items():
+        place = f"parts.{name}"
+        stock, own = split_inline(table, source, place)
+        parts[name] = part = _build(Part, name, stock, source, place)
+        if "model" in own:
+            components[name] = _component(name, {**own, "inline": True}, part, source, place)
+        elif own and any(str(other.get("part")) == name for other in component_tables.values()):
+            key = next(iter(own))
+            key += f".{next(iter(own[key]))}" if key == "costs" else ""
+            raise InputError(
+                f"{source}: {place}.{key}: belongs to a component; move it to [components.NAME]"
+            )
+    for name, table in component_tables.items():
+        place = f"components.{name}"
+        if name in components:
+            raise InputError(
+                f"{source}: {place}: parts.{name} has a model, and so is a component of that name "
+                "already; rename one of them"
+            )
+        if "/" in name or not name.isprintable():
+            raise InputError(f"{source}: {place}: a name has no '/' and no control characters")
+        part = _part_of(table, parts, source, place)
+        components[name] = _component(name, table, part, source, place)
+    used = {component.part.name for component in components.values()}
+    if unused := [name for name in parts if name not in used]:
+        raise InputError(
+            f"{source}: parts.{unused[0]}: add the missing key `model`, or a [components.NAME] "
+            f'table with part = "{unused[0]}"'
+        )
+    return components
+
+
+def split_inline(table: Table, source: str, place: str) -> tuple[Table, Table]:
+    """A `[parts.NAME]` table as the keys of the stock, and those of its inline component."""
+    # The name of the table has always overridden a `name` in it.
+    _check_keys(table, (*PART_KEYS, *INLINE_KEYS, "name"), source, place)
+    own, stock = split_by(table, INLINE_KEYS)
+    if isinstance(costs := stock.get("costs"), dict):
+        swap_keys = SwapCosts.__struct_fields__
+        _check_keys(costs, (*StockCosts.__struct_fields__, *swap_keys), source, f"{place}.costs")
+        swap, stock["costs"] = split_by(costs, swap_keys)
+        own |= {"costs": swap} if swap else {}
+    return stock, own
+
+
+def _check_keys(table: Table, valid: Iterable[str], source: str, place: str) -> None:
+    for key in table:
+        if key not in valid:
+            raise InputError(f"{source}: {place}: unknown key {key!r}; {nearest(key, valid)}")
+
+
+def _part_of(table: Table, parts: dict[str, Part], source: str, place: str) -> Part:
+    """The part that a `[components.NAME]` table names."""
+    costs = table["costs"] if isinstance(table.get("costs"), dict) else {}
+    stock_keys = [key for key in table if key in PART_KEYS and key != "costs"]
+    stock_keys += [f"costs.{key}" for key in costs if key in StockCosts.__struct_fields__]
+    if stock_keys:
+        cure = f"move it to [parts.{table.get('part', 'NAME')}]"
+        raise InputError(f"{source}: {place}.{stock_keys[0]}: belongs to the stock; {cure}")
+    _check_keys(table, COMPONENT_KEYS, source, place)
+    if "part" not in table:
+        raise InputError(f"{source}: {place}: add the missing key `part`; {nearest('', parts)}")
+    if (name := str(table["part"])) not in parts:  # part numbers are often typed without quotes
+        raise InputError(f"{source}: {place}.part: there is no {name!r}; {nearest(name, parts)}")
+    return parts[name]
+
+
+def _component(name: str, table: Table, part: Part, source: str, place: str) -> Component:
+    component = _build(Component, name, {**table, "part": part}, source, place)
+    if component.valid_range and component.valid_range[0] >= component.valid_range[1]:
+        raise InputError(f"{source}: {place}.valid_range: write the lower limit first")
+    for feature in component.features:
+        if feature not in (known := component.model.features):
+            raise InputError(
+                f"{source}: {place}.features: the model has no feature {feature!r}, and its name "
+                f"goes on the left; {nearest(feature, known)}"
+            )
+    return component
+
+
+def _build(kind: type[T], name: str, table: Table, source: str, place: str) -> T:
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise InputError(f"{source}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters")
     settings = {**table, "name": name}
-    for field in msgspec.structs.fields(Part):
+    for field in msgspec.structs.fields(kind):
         if field.name.endswith("_s") and field.encode_name in table:
             try:
                 settings[field.encode_name] = parse_duration(str(table[field.encode_name]))
             except ValueError as error:
                 raise InputError(f"{source}: {place}.{field.encode_name}: {error}") from None
-    part = convert(settings, Part, source, place)
-    if part.valid_range and part.valid_range[0] >= part.valid_range[1]:
-        raise InputError(f"{source}: {place}.valid_range: write the lower limit first")
-    return part
+    return convert(settings, kind, source, place)

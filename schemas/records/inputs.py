@@ -22,6 +22,7 @@ class Reading(msgspec.Struct, gc=False):
     waveforms: dict[str, Any] | None = None  # channel to float64 array
     sample_rate: float | None = None
     rpm: float | None = None
+    component: str | None = None  # None: every component that uses its features
 
 
 class MachineEvent(msgspec.Struct, frozen=True):
@@ -31,6 +32,7 @@ class MachineEvent(msgspec.Struct, frozen=True):
     time: int
     event: MachineEventKind
     emergency: bool = False  # `installed`: the spare was bought at once, not taken from stock
+    component: str | None = None
 
 
 class StockEvent(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -21,7 +21,7 @@ class Output(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Health(Output, frozen=True, kw_only=True):
-    """One machine's condition, remaining life and advice."""
+    """One component's condition, remaining life and advice."""
 
     machine: str
     part: str
@@ -36,6 +36,8 @@ class Health(Output, frozen=True, kw_only=True):
     action: Action
     order_at: Time | None
     replace_at: Time | None
+    component: str = ""  # absent from the records of the first release
+    warnings: list[str] = []
 
 
 class Demand(Output, frozen=True, kw_only=True):
@@ -51,7 +53,8 @@ class Demand(Output, frozen=True, kw_only=True):
     overdue: int  # of `on_order`, past its lead time
     stockout_probability: float
     machines: int
-    stale: int
+    stale: int  # of `components`
+    components: int | None = None  # positions that take this part, over all `machines`
     price: float | None = None  # `spot`: today's
     next_price: float | None = None  # `spot`: expected at the next review
     sell: int | None = None  # `spot`: spares on hand that are better sold at today's price
@@ -68,7 +71,8 @@ class Order(Output, frozen=True, kw_only=True):
     needed_by: Time
     policy: str
     reason: str
-    at_risk: list[str]
+    at_risk: list[str]  # machines
+    positions: list[str] = []  # the same by component, as MACHINE/COMPONENT
 
 
 class Rejected(Output, frozen=True, kw_only=True):
@@ -81,3 +85,4 @@ class Rejected(Output, frozen=True, kw_only=True):
     offset: int
     index: int  # which record of the message
     original: bytes  # base64 in JSON
+    component: str | None = None  # set where the machine's other components may have taken it

@@ -25,7 +25,8 @@ Time = Annotated[
 ]
 Name = Annotated[str, Meta(pattern=r"\S", max_length=MAX_NAME_LENGTH)]
 Reference = Annotated[str, Meta(pattern=r"\S", max_length=2 * MAX_NAME_LENGTH)]
-Machine = Annotated[Name, Meta(description="One monitored position that holds one part.")]
+Machine = Annotated[Name, Meta(description="The machine's name.")]
+Component = Annotated[Name, Meta(description="Which of the machine's components is meant.")]
 Features = Annotated[dict[str, float], Meta(description="Each measured quantity by its name.")]
 NonNegative = Annotated[float, Meta(ge=0)]
 Quantity = Annotated[int, Meta(ge=0, le=MAX_QUANTITY)]
@@ -41,6 +42,7 @@ class Reading(_Input, kw_only=True):
 
     machine: Machine
     features: Features
+    component: Component | UnsetType = UNSET
 
 
 class WaveformReading(_Input, kw_only=True):
@@ -51,6 +53,7 @@ class WaveformReading(_Input, kw_only=True):
     sample_rate: Annotated[float, Meta(gt=0, description="Samples a second.")]
     rpm: NonNegative | UnsetType = UNSET
     features: Features | UnsetType = UNSET
+    component: Component | UnsetType = UNSET
 
 
 class MachineEvent(_Input, kw_only=True):
@@ -58,6 +61,7 @@ class MachineEvent(_Input, kw_only=True):
 
     machine: Machine
     event: MachineEventKind
+    component: Component | UnsetType = UNSET
     emergency: Annotated[
         bool, Meta(description="For `installed`: bought at once, not taken from stock.")
     ] = False

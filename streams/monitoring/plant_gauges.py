@@ -54,25 +54,25 @@ def part_gauges(plant: Plant, reviews: Sequence[Demand]) -> Iterator[GaugeMetric
 
 def machine_gauges(censuses: Sequence[Census]) -> Iterator[GaugeMetricFamily]:
     """All machines by stage, and the most urgent one by one."""
-    stages: Counter[tuple[str, str]] = Counter()
+    stages: Counter[tuple[str, str, str]] = Counter()
     for census in censuses:
         stages.update(census.stages)  # unlike +, this keeps the zeros
-    yield gauge("machines", "Machines by stage", ["part", "stage"], stages.items())
+    yield gauge("machines", "Components by stage", ["part", "component", "stage"], stages.items())
     urgent = heapq.nsmallest(MOST_URGENT, (h for c in censuses for h in c.urgent), key=_urgency)
-    who = ["part", "machine"]
+    who = ["part", "machine", "component"]
     yield gauge(
         "machine_info",
         "An urgent machine's stage and advice; always 1",
         [*who, "stage", "action", "sensor"],
-        (([h.part, h.machine, h.stage, h.action, h.sensor], 1) for h in urgent),
+        (([h.part, h.machine, h.component, h.stage, h.action, h.sensor], 1) for h in urgent),
     )
-    signals = (([h.part, h.machine], h.signal) for h in urgent)
+    signals = (([h.part, h.machine, h.component], h.signal) for h in urgent)
     yield gauge("machine_signal", "An urgent machine's signal", who, signals)
-    thresholds = (([h.part, h.machine], h.threshold) for h in urgent)
+    thresholds = (([h.part, h.machine, h.component], h.threshold) for h in urgent)
     yield gauge("machine_threshold", "The signal at which it fails", who, thresholds)
     # Prometheus keeps the label `quantile` for summaries.
     lives = (
-        ([h.part, h.machine, percentile], life_s)
+        ([h.part, h.machine, h.component, percentile], life_s)
         for h in urgent
         for percentile, life_s in (("5", h.life_p05_s), ("50", h.life_p50_s), ("95", h.life_p95_s))
     )

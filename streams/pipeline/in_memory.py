@@ -6,8 +6,8 @@ import pyarrow as pa
 
 from ...models.interfaces import Life
 from ...schemas.codecs.arrow import NO_TIME, instants
+from ...schemas.config.component import inline_component
 from ...schemas.config.model import Model
-from ...schemas.config.part import Part
 from ...schemas.config.plant import Plant
 from ...schemas.limits import MAX_RECORDS
 from ...schemas.records.outputs import Health
@@ -19,10 +19,9 @@ from .update.stage import Update
 SOURCE = "input"  # stands for the topic in rejected records
 
 
-def plant_for(model: Model, **part_fields: Any) -> Plant:
-    """A plant with one part that takes every machine."""
-    part = Part(**{"name": "part", "model": model, **part_fields})
-    return Plant(parts={part.name: part})
+def plant_for(model: Model, **fields: Any) -> Plant:
+    """A plant with one part that has this model, and takes every machine."""
+    return Plant.of(inline_component(model, **fields))
 
 
 class Pipeline:
@@ -64,12 +63,12 @@ class Pipeline:
         return self._plan.close_before(self._time) if self._plan else Outputs()
 
     def health(self) -> list[Health]:
-        """Every machine at its last record."""
+        """Every component at its last record."""
         return self._update.health()
 
-    def life(self, machine: str) -> Life | None:
-        """The remaining life of one machine's part, if it has one in service."""
-        return self._update.life(machine)
+    def lives(self, machine: str) -> dict[str, Life]:
+        """The remaining life of each of a machine's components that has a part in service."""
+        return self._update.lives(machine)
 
     def _note_time(self, table: pa.RecordBatch) -> None:
         last = int(instants(table.column("time")[-1:])[0])

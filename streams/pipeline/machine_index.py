@@ -45,6 +45,13 @@ class MachineIndex:
 
     def slots(self, machines: pa.StringArray | Sequence[str]) -> Ints:
         """The slot of each machine; -1 for a new one once there is no room."""
+        return self._slots(machines, MAX_MACHINES)
+
+    def find(self, machines: pa.StringArray | Sequence[str]) -> Ints:
+        """The slot of each machine; -1 for one that has none yet."""
+        return self._slots(machines, 0)
+
+    def _slots(self, machines: pa.StringArray | Sequence[str], most: int) -> Ints:
         names = machines if isinstance(machines, pa.Array) else pa.array(machines, pa.string())
         if not len(names):
             return np.empty(0, np.int64)
@@ -52,7 +59,7 @@ class MachineIndex:
         slots, before = _hashes(bounds, text, self._seed), self._count
         self._make_room(before + len(names), int(self._bounds[before] + bounds[-1] - bounds[0]))
         table = (self._buckets, self._bounds, self._text)
-        self._count = _look_up(*table, before, MAX_MACHINES, bounds, text, slots)
+        self._count = _look_up(*table, before, most, bounds, text, slots)
         return slots
 
     def _make_room(self, count: int, size: int) -> None:

@@ -1,6 +1,7 @@
 """The messages between stages: msgpack around packed rows, many machines at a time.
 
-Their layout is stored in Kafka across upgrades: add fields with defaults, and change no row type.
+They stay in Kafka across upgrades: add fields with defaults, and give a changed row type a new tag.
+`format_1` reads the tags that are no longer written.
 """
 
 import zlib
@@ -10,16 +11,14 @@ import numpy as np
 
 from ...schemas.records.inputs import StockEvent
 
-# What a row is. PARTIAL has only some of the features that its signal needs.
+# What a row is. PARTIAL has only some of the features that its model needs.
 READING, PARTIAL, INSTALLED, FAILED_EVENT, REMOVED, REFRESH = range(6)
 EVENT_KINDS = {"installed": INSTALLED, "failed": FAILED_EVENT, "removed": REMOVED}
 
 # `position` is the message's offset × MAX_RECORDS + the record's place in the message.
-# An INSTALLED row's signal is 1 for an emergency.
-SIGNAL_ROW = np.dtype(
-    [("position", "<i8"), ("time", "<i8"), ("signal", "<f8"), ("source", "<u4"), ("kind", "u1")]
+FEATURE_ROW = np.dtype(
+    [("position", "<i8"), ("time", "<i8"), ("source", "<u4"), ("kind", "u1"), ("flags", "u1")]
 )
-
 RISK_ROW = np.dtype(
     [
         ("serial", "<i8"),  # rises with each report of a machine
@@ -49,26 +48,26 @@ EMERGENCY = 16
 FIRST_PART = 32  # an `installed` for the part that the machine was first seen with
 
 
-class Signals(msgspec.Struct, tag=1):
-    """Readings and events of one part's machines, from extract to update."""
+class Features(msgspec.Struct, tag=5):
+    """Readings and events of one component, from extract to update."""
 
     plant: str  # fingerprint
-    part: str
-    signal: str  # fingerprint of how the signal was made
+    component: str
+    features: tuple[str, ...]  # the model's names for the columns of `values`
     sources: list[tuple[str, int]]  # topic and partition
     name_bounds: bytes  # the machines, as the two buffers of an Arrow string column
     name_text: bytes
-    rows: bytes  # SIGNAL_ROW
+    rows: bytes  # FEATURE_ROW
     originals: bytes  # msgpack: a list, empty or with nil for rows of tables and for long ones
-    partials: bytes  # float64, a row of features for each PARTIAL row; NaN where absent
+    values: bytes  # float64, a row of features for each row; NaN where absent
 
 
-class Risks(msgspec.Struct, tag=2):
-    """Estimates of one part's machines, from update to plan."""
+class Risks(msgspec.Struct, tag=2, rename={"component": "part"}):
+    """Estimates of one component, from update to plan."""
 
     plant: str
-    part: str
-    signal: str
+    component: str
+    signal: str  # fingerprint of how the signal is made
     model: str  # fingerprint of the model and of its estimates' layout
     machines: list[str]
     rows: bytes  # RISK_ROW
@@ -82,6 +81,7 @@ class Origin(msgspec.Struct, array_like=True):
     partition: int
     position: int
     original: bytes
+    component: str | None = None  # set where the record went to a named component
 
 
 class StockMessage(msgspec.Struct, tag=3):
@@ -100,7 +100,6 @@ class Tick(msgspec.Struct, tag=4):
 
 
 encode = msgspec.msgpack.Encoder().encode
-decode_signals = msgspec.msgpack.Decoder(Signals).decode
 decode_risks = msgspec.msgpack.Decoder(Risks | StockMessage | Tick).decode
 
 

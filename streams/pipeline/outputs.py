@@ -1,9 +1,7 @@
 """What a stage returns."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from ...schemas.errors import Refusal
 from ...schemas.limits import MAX_MESSAGE_BYTES, MAX_RECORDS
@@ -31,30 +29,13 @@ class Outputs:
         self.counts.update(other.counts)
 
 
-class Stateful(Protocol):
-    """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule."""
-
-    def process(self, frames: Sequence[bytes], /) -> Outputs:
-        """Take the next frames of the input log. Frames seen before change nothing."""
-        ...
-
-    def changed_pages(self) -> dict[str, bytes | None]:
-        """The pages that changed since the last call; None for one that is gone.
-
-        They are valid only together: store all of them or none.
-        """
-        ...
-
-    def restore(self, pages: Mapping[str, bytes], /) -> None:
-        """Load all pages of one checkpoint into a new stage."""
-        ...
-
-
 def rejected(refusal: Refusal, origin: Origin, time: int) -> Rejected:
     """`time` is the record's own where it has one, and else its message's."""
     offset, index = divmod(origin.position, MAX_RECORDS)
+    suffix = f"/{origin.component}" if origin.component else ""
     return Rejected(
-        id=f"{origin.topic}/{origin.partition}/{offset}/{index}",
+        id=f"{origin.topic}/{origin.partition}/{offset}/{index}{suffix}",
+        component=origin.component,
         time=format_time(min(max(time, EARLIEST), LATEST)),
         reason=refusal.reason,
         detail=refusal.detail,

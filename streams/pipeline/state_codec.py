@@ -1,20 +1,23 @@
-"""What the stored state of both stages has in common.
+"""How both stages page, store and restore their state.
 
 State is a set of named records in msgpack. The one named `head` carries the format version.
 A record is stored as the page `name`, and if it is long also `name+1`, `name+2` and so on.
 """
 
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
 import numpy as np
 
 from ...models.arrays import Rows
 from ...schemas.errors import InputError
+from .outputs import Outputs
 
-FORMAT = 1
+FORMAT = 2
 PAGE_BYTES = 256 * 1024  # what a record of machines aims at
 _HEAD = "head"
 _LONGEST_PAGE = 3 * PAGE_BYTES
@@ -32,19 +35,22 @@ class StoredPages:
     def __init__(self, pages: Mapping[str, bytes]) -> None:
         self._pages = pages
         self.pieces = Counter(page.partition("+")[0] for page in pages)
-        stored = self.record(_HEAD, _Versioned).format
+        self.rewritten: dict[str, bytes] = {}  # records that a migration has brought up to date
+        self.format = stored = self.record(_HEAD, _Versioned).format
         if stored > FORMAT:
             raise InputError(
                 f"the stored state has format {stored}, and this Sparecast reads up to {FORMAT}; "
                 "run the release that wrote it, or a later one"
             )
 
-    def head(self, kind: type[T]) -> T:
-        """The record that lists the others."""
-        return self.record(_HEAD, kind)
+    def rewrite(self, name: str, record: object) -> None:
+        """Replace a record, here and at the next checkpoint."""
+        self.rewritten[name] = msgspec.msgpack.encode(record)
 
     def record(self, name: str, kind: type[T]) -> T:
         """One record."""
+        if name in self.rewritten:
+            return msgspec.msgpack.decode(self.rewritten[name], type=kind)
         pages = (self._pages[_page(name, piece)] for piece in range(self.pieces[name] or 1))
         return msgspec.msgpack.decode(b"".join(pages), type=kind)
 
@@ -54,13 +60,16 @@ class PageWriter:
 
     def __init__(self, stored: StoredPages | None = None) -> None:
         self._pieces = dict(stored.pieces) if stored else {}
-        self._head = msgspec.msgpack.encode(stored.head(object)) if stored else b""
+        self._head = msgspec.msgpack.encode(stored.record(_HEAD, object)) if stored else b""
+        self._rewritten = stored.rewritten if stored else {}
 
     def changes(
         self, head: object, changed: Iterable[tuple[str, object]], names: Collection[str]
     ) -> dict[str, bytes | None]:
         """The pages to write and to delete, where `names` are all the records beside the head."""
         pages: dict[str, bytes | None] = {}
+        while self._rewritten:
+            self._put(*self._rewritten.popitem(), pages)
         for name in [name for name in self._pieces if name not in names and name != _HEAD]:
             self._put(name, b"", pages)
         for name, record in changed:
@@ -75,6 +84,80 @@ class PageWriter:
         for piece, start in enumerate(range(0, len(data), _LONGEST_PAGE)):
             pages[_page(name, piece)] = data[start : start + _LONGEST_PAGE]
             self._pieces[name] = piece + 1
+
+
+class StateHead(Protocol):
+    """What the head keeps of one state."""
+
+    def records(self) -> list[str]:
+        """The names of the state's records."""
+        ...
+
+
+class PagedState(Protocol):
+    """The state of one component or one part."""
+
+    def head(self) -> StateHead:
+        """What restoring needs beside the records."""
+        ...
+
+    def changed(self, prefix: str) -> Iterable[tuple[str, object]]:
+        """The records that changed since the last call, with this prefix to their names."""
+        ...
+
+
+S = TypeVar("S", bound=PagedState)
+
+
+class _Head(msgspec.Struct, Generic[T]):
+    format: int
+    plant: str
+    states: list[T]
+
+
+class StatefulStage(ABC, Generic[S]):
+    """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule."""
+
+    def __init__(self, plant: str, states: list[S]) -> None:
+        self._writer = PageWriter()
+        self._use(plant, states)
+
+    @abstractmethod
+    def process(self, frames: Sequence[bytes], /) -> Outputs:
+        """Take the next frames of the input log. Frames seen before change nothing."""
+
+    def changed_pages(self) -> dict[str, bytes | None]:
+        """The pages that changed since the last call; None for one that is gone.
+
+        They are valid only together: store all of them or none.
+        """
+        heads = [state.head() for state in self._states]
+        names = {f"{i}/{name}" for i, head in enumerate(heads) for name in head.records()}
+        changed = (state.changed(f"{i}/") for i, state in enumerate(self._states))
+        return self._writer.changes(_Head(FORMAT, self._active, heads), chain(*changed), names)
+
+    def restore(self, pages: Mapping[str, bytes]) -> None:
+        """Load all pages of one checkpoint into a new stage."""
+        if not pages:
+            return
+        stored = StoredPages(pages)
+        if stored.format < FORMAT:
+            self._migrate(stored)
+        head, self._writer = stored.record(_HEAD, _Head[msgspec.Raw]), PageWriter(stored)
+        states = [self._restored(raw, stored, f"{i}/") for i, raw in enumerate(head.states)]
+        self._use(head.plant, states)
+
+    def _use(self, plant: str, states: list[S]) -> None:
+        """Go on with these states, under the plant file with this fingerprint."""
+        self._active, self._states = plant, states
+
+    @abstractmethod
+    def _migrate(self, stored: StoredPages) -> None:
+        """Rewrite the records of an earlier format."""
+
+    @abstractmethod
+    def _restored(self, head: msgspec.Raw, stored: StoredPages, prefix: str) -> S:
+        """The state that gave this head, and the records whose names begin with `prefix`."""
 
 
 def _page(name: str, piece: int) -> str:

@@ -19,12 +19,12 @@ from aiokafka import TopicPartition
 
 from ...schemas.errors import InputError
 from ..kafka.topics import Topic, start_afresh
-from ..pipeline.outputs import Stateful
+from ..pipeline.state_codec import StatefulStage
 from .checkpoints import CheckpointWriter, Incomplete, recover
 from .consumer import Progress
 from .context import Context
 
-Stage = TypeVar("Stage", bound=Stateful)
+Stage = TypeVar("Stage", bound=StatefulStage[Any])
 
 _BUSY_EVERY_S, _IDLE_EVERY_S, _AT_LEAST_EVERY_S = 10.0, 2.0, 300.0
 _BYTES_PER_S = 1e6  # a worker's checkpoints come no faster, so that their cost stays small

@@ -14,7 +14,7 @@ from support.deployment import archived, send, where, write_plant
 # Small buffers make many commits. The process is killed outright at its nth write to disk.
 KILLED = """
 import itertools, os, signal, sys
-from sparecast.streams import clients
+from sparecast.streams.kafka import clients
 from sparecast.tools.archive import buffers, store
 from sparecast.tools.cli import main
 fatal, steps, usual = int(sys.argv.pop(1)), itertools.count(1), clients.consumer

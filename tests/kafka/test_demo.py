@@ -56,7 +56,7 @@ def test_an_interrupted_demo_leaves_no_process(number, when, tmp_path):
 
 
 def test_a_plant_follows_the_worker_and_a_restart_follows_the_earlier_run(connection, tmp_path):
-    plant = write_plant(Plant(parts={"seal": small_site().part}), tmp_path / "plant")
+    plant = write_plant(Plant.of(small_site().component), tmp_path / "plant")
     simulate = ("simulate", "--plant", plant, "--machines", 10, "--every", "12h", "--closed-loop")
     simulate += ("--broker", connection.broker, "--prefix", connection.prefix)
     with WorkerProcess(plant, connection.broker, prefix=connection.prefix, options=["--grace=1s"]):

@@ -8,10 +8,10 @@ import time
 from contextlib import closing
 
 import pytest
-from msgspec.structs import replace
 
 from sparecast.models.fitting.fit import fit
 from sparecast.schemas.codecs.arrow import to_ipc
+from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.reader import read_topic
@@ -28,13 +28,13 @@ MACHINES = 30
 def start_worker(connection, tmp_path):
     """Ten parts, so that every partition has some; none in stock, so that an alert is due."""
     model = fit(training_units(example.BEARING, example.STEP_S, 8), model="exponential")
-    part = example.example_plant(MACHINES, model=model, on_hand=0).parts["bearing"]
+    part = example.example_plant(MACHINES, model=model, on_hand=0).components["bearing"]
     names = ["bearing", *(f"seal{digit}" for digit in range(1, 10))]
     parts = {
-        name: replace(part, name=name, machines=(f"pump-*{digit}",), lead_time_s=90 * 86400.0)
+        name: with_fields(part, name=name, machines=(f"pump-*{digit}",), lead_time_s=90 * 86400.0)
         for digit, name in enumerate(names)
     }
-    path = example.write_plant(Plant(parts=parts), tmp_path)
+    path = example.write_plant(Plant.of(*parts.values()), tmp_path)
     options = ["--grace", "1s"]
     return lambda: WorkerProcess(path, connection.broker, prefix=connection.prefix, options=options)
 

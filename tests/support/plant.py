@@ -7,10 +7,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import msgspec
-
+from sparecast.schemas.config.component import inline_component, with_fields
 from sparecast.schemas.config.model import Model, Prior
-from sparecast.schemas.config.part import Costs, Part
 from sparecast.schemas.config.scale import Scale
 from sparecast.tools.simulation.plant.site import Site, numbered
 from sparecast.tools.simulation.plant.truth import wear_of
@@ -28,19 +26,19 @@ MODEL = Model(
     prior=Prior(0.0, 0.01, 0.1, 0.0002),
     diffusion=0.002,
 )
-COSTS = Costs(
-    unit=100,
-    emergency=500,
-    holding_per_day=2,
-    shortage_per_day=900,
-    planned=200,
-    failure=3000,
-    ordering=5,
-)
+COSTS = {
+    "unit": 100,
+    "emergency": 500,
+    "holding_per_day": 2,
+    "shortage_per_day": 900,
+    "planned": 200,
+    "failure": 3000,
+    "ordering": 5,
+}
 
 
 def small_site(machines=10, seed=0, step_s=DAY / 2, **changes):
-    part = Part(
+    part = inline_component(
         name="seal",
         model=MODEL,
         machines=("fan-*",),
@@ -50,7 +48,7 @@ def small_site(machines=10, seed=0, step_s=DAY / 2, **changes):
         on_hand=2,
         costs=COSTS,
     )
-    part = msgspec.structs.replace(part, **changes)
+    part = with_fields(part, **changes)
     return Site(part, numbered("fan-", machines), wear_of(part.model), step_s, seed)
 
 

@@ -1,20 +1,22 @@
 """Parts, pools and lives for the tests of the spares policies."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, new_part
 from sparecast.models.inventory.ledger import Ledger
-from sparecast.models.inventory.pool import Pool
+from sparecast.models.inventory.pool import Group, Pool
 from sparecast.models.inventory.review import Planner
-from sparecast.schemas.config.part import Costs, Part
+from sparecast.schemas.config.component import inline_component
 
 DAY = 86400.0
 
 
 def part_of(model, costs=None, **fields):
-    return Part(name="bearing", model=model, costs=Costs(**costs or {}), **fields)
+    return inline_component(name="bearing", model=model, costs=costs or {}, **fields)
 
 
 def worn(model, levels, **fields):
@@ -41,11 +43,18 @@ def pool_of(estimates, time=0, **columns):
         name: np.full(count, columns.get(name, value), np.asarray(value).dtype)
         for name, value in plain.items()
     }
-    return Pool(time, time, [f"m{i}" for i in range(count)], estimates, **filled)
+    return Pool(time, time, [Group(None, [f"m{i}" for i in range(count)], estimates, **filled)])
 
 
-def review(part, pool, ledger=None):
-    return Planner(part, tracker_for(part.model)).review(pool, ledger or Ledger.opening(part))
+def planner_of(*components):
+    return Planner([(component, tracker_for(component.model)) for component in components])
+
+
+def review(component, pool, ledger=None, planner=None):
+    """Reviews what `pool_of` gave as this component's pool."""
+    pool = replace(pool, groups=[replace(pool.groups[0], component=component)])
+    planner = planner or planner_of(component)
+    return planner.review(pool, ledger or Ledger.opening(component.part))
 
 
 def passage(t, distance, drift, diffusion):

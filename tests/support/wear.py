@@ -44,7 +44,7 @@ def follow(model, age_s, signal, tracker=None):
     tracker = tracker or tracker_for(model)
     states, count = tracker.fresh(1), len(signal)
     steps, elapsed_s = np.full(count, READ, np.uint8), np.diff(age_s, prepend=0.0)
-    estimates = tracker.track(states, np.zeros(count, int), steps, elapsed_s, np.asarray(signal))
+    estimates = tracker.follow(states, np.zeros(count, int), steps, elapsed_s, np.asarray(signal))
     return tracker, states, estimates
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparecast.models.fitting.fit import fit
-from sparecast.models.signals.combine import combine, feature_names
+from sparecast.models.signals.combine import combine
 from sparecast.schemas.config.model import load_model
 from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
@@ -19,7 +19,7 @@ def test_bearings_get_an_onset_and_a_warning_that_they_are_few(tmp_path):
     readings, events = history("pronostia")
     done = sparecast("fit", readings, "--events", events, "-o", tmp_path / "model.json")
     model = load_model(tmp_path / "model.json")
-    assert model.onset and set(feature_names(model)) == {"h_rms", "v_rms"}
+    assert model.onset and set(model.features) == {"h_rms", "v_rms"}
     assert "Cross-validated" in done.stdout and "Thin history: 6 failures" in done.stdout
 
 
@@ -34,7 +34,7 @@ def test_turbofans_left_out_are_predicted_within_14_cycles():
     units, found = read_units(*history("turbofan"), ReadOptions()), []
     model = fit(units[::2])
     for unit in units[1::2]:
-        signal = combine(model, [unit.features[name] for name in feature_names(model)])
+        signal = combine(model, [unit.features[name] for name in model.features])
         tracker, _, estimates = follow(model, unit.age_s, signal)
         hours = np.c_[tracker.life(estimates).quantiles([0.05, 0.5, 0.95]), unit.end_s - unit.age_s]
         found.append(hours[30:-1] / 3600)

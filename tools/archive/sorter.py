@@ -39,8 +39,8 @@ class Sorter:
         plant: Plant | None = None,
         part: str | None = None,
     ) -> None:
-        plant = plant or Plant(parts={})
-        self._part, self._find = part, lru_cache(maxsize=2**16)(plant.part_finder())
+        plant = plant or Plant.of()
+        self._part, self._find = part, lru_cache(maxsize=2**16)(plant.component_finder())
         self.rows: Counter[str] = Counter()  # written, by kind
         self.refusals: dict[str, str] = {}  # the first detail of each reason
         self._tag, self._write = plant.input.machine_tag, write
@@ -74,7 +74,7 @@ class Sorter:
         self.rows[kind] += len(table)
 
     def _wants(self, machine: str) -> bool:
-        return self._part is None or getattr(self._find(machine), "name", None) == self._part
+        return self._part is None or any(c.part.name == self._part for c in self._find(machine))
 
     def _take_record(self, record: Record) -> None:
         if isinstance(record, StockEvent):

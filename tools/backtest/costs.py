@@ -10,8 +10,7 @@ from ...models.arrays import Floats
 from ...models.fitting.fit import fit
 from ...models.history import Unit
 from ...models.progress import Progress
-from ...models.signals.combine import feature_names
-from ...schemas.config.part import Part
+from ...schemas.config.component import Component
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
 from ...schemas.times import SECOND
@@ -54,7 +53,7 @@ def price_policies(
 
     The plant's own model files are not used, since they may have been fitted to these units.
     """
-    find = plant.part_finder()
+    find = plant.component_finder()
     owners = {name: find(name) for name in {unit.machine for unit in units}}
     if not any(owners.values()):
         raise InputError(
@@ -62,24 +61,27 @@ def price_policies(
             f"{min(owners, default='pump-1')!r} under `machines`"
         )
     parts = []
-    for part in plant.parts.values():
-        own = [unit for unit in units if owners[unit.machine] is part]
+    for component in plant.components.values():
+        own = [unit for unit in units if component in owners[unit.machine]]
         try:
             splits = folds(own, fold_count)
         except InputError as error:
-            parts.append(PartCosts(part=part.name, machines=0, policies=[], notes=[str(error)]))
+            parts.append(
+                PartCosts(part=component.name, machines=0, policies=[], notes=[str(error)])
+            )
             continue
         machines = min(len({unit.machine for unit in own}), MOST_MACHINES)
-        names = policies_to_price(part, policies)
+        names = policies_to_price(component, policies)
         tables, per_fold = [], []
         for done, (training, test) in enumerate(splits):
             if progress:
                 progress(
-                    f"Pricing {part.name}, fold {done + 1} of {len(splits)}", done / len(splits)
+                    f"Pricing {component.name}, fold {done + 1} of {len(splits)}",
+                    done / len(splits),
                 )
             fitted = fit(training, model=model, signal=signal, threshold=threshold)
             refitted = replace(
-                part, model=fitted, machines=_positions(machines), max_gap_s=SELDOM_S
+                component, model=fitted, machines=_positions(machines), max_gap_s=SELDOM_S
             )
             candidates = [pipeline_candidate(refitted, name) for name in names]
             # Only lives that failed can be priced, so the baselines are tuned for just that kind.
@@ -91,14 +93,20 @@ def price_policies(
         totals = [np.concatenate(rows) for rows in zip(*tables, strict=True)]
         results = measure([_across(same) for same in zip(*per_fold, strict=True)], totals)
         notes = _notes(len(own), len(totals[0]), len(splits), machines)
-        parts.append(PartCosts(part=part.name, machines=machines, policies=results, notes=notes))
+        parts.append(
+            PartCosts(part=component.name, machines=machines, policies=results, notes=notes)
+        )
     if not any(part.policies for part in parts):
         raise InputError(f"part {parts[0].part!r}: {parts[0].notes[0]}")
     return Comparison(source="history", parts=parts)
 
 
 def totals_by_unit(
-    part: Part, units: Sequence[Unit], others: Sequence[Unit], machines: int, candidate: Candidate
+    component: Component,
+    units: Sequence[Unit],
+    others: Sequence[Unit],
+    machines: int,
+    candidate: Candidate,
 ) -> Floats:
     """The candidate's `Column`s for one life of each unit.
 
@@ -108,17 +116,21 @@ def totals_by_unit(
     them, since all their forecasts would err in the same way at once.
     """
     played = [*units, *others]
-    features = tuple(units[0].features) if candidate.name == ALARM else feature_names(part.model)
-    lives = RecordedLives(played, features, machines, _step_s(part, played))
-    state = state_for(part, _positions(machines), lives, START)
-    accounts = CostAccounts(state, part, candidate.name == FORESIGHT)
+    features = tuple(units[0].features) if candidate.name == ALARM else component.model.features
+    lives = RecordedLives(played, features, machines, _step_s(component, played))
+    state = state_for(component, _positions(machines), lives, START)
+    accounts = CostAccounts(state, component, candidate.name == FORESIGHT)
     # The first parts come out at random ages, or all machines would wear in step.
     state.swap_at[:] = (
         START + np.random.default_rng(0).random(machines) * lives.end_s.mean() * SECOND
     )
-    warm = START + (lives.end_s.mean() + part.lead_time_s) * SECOND
+    warm = START + (lives.end_s.mean() + component.part.lead_time_s) * SECOND
     totals, plays = np.zeros((len(played), len(Column))), np.zeros(len(played))
-    longest_s = lives.end_s.max() + 2 * (part.lead_time_s + part.review_every_s) + lives.step_s
+    longest_s = (
+        lives.end_s.max()
+        + 2 * (component.part.lead_time_s + component.part.review_every_s)
+        + lives.step_s
+    )
     patience = math.ceil((6 + 2 * len(played) / machines) * longest_s / lives.step_s)
     for _, work in run(state, candidate.start(state), patience):
         accounts.enter(work)
@@ -132,7 +144,7 @@ def totals_by_unit(
         if plays[: len(units)].all():
             return totals[: len(units)] / plays[: len(units), None]
     raise InputError(
-        f"part {part.name!r}: {candidate.name} left machines without a spare for good; "
+        f"part {component.name!r}: {candidate.name} left machines without a spare for good; "
         "check the costs, or give `emergency` so that a spare can be bought at once"
     )
 
@@ -141,10 +153,10 @@ def _positions(machines: int) -> tuple[str, ...]:
     return tuple(numbered("position-", machines))
 
 
-def _step_s(part: Part, units: Sequence[Unit]) -> float:
+def _step_s(component: Component, units: Sequence[Unit]) -> float:
     """The grain of the stockroom. Swaps and failures keep their exact times at any grain."""
     longest_s = max(unit.end_s for unit in units)
-    wanted_s = min(part.review_every_s, part.lead_time_s or math.inf)
+    wanted_s = min(component.part.review_every_s, component.part.lead_time_s or math.inf)
     step_s = min(max(wanted_s, longest_s / STEPS_IN_A_LIFE[1]), longest_s / STEPS_IN_A_LIFE[0])
     return math.ceil(step_s) if step_s > 1 else math.ceil(step_s * 1000) / 1000
 

@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from ...models.arrays import Floats
 from ...models.history import Unit
-from ...models.signals.combine import feature_names
 from ...schemas.config.model import Model
 from ...schemas.times import SECOND, parse_time
 from ...streams.pipeline.in_memory import Pipeline, plant_for
@@ -34,7 +33,7 @@ def _predict(model: Model, unit: Unit) -> Floats:
         "time": pa.array(unit.installed + ages, pa.timestamp("us", "UTC")),
         "event": pa.array(["installed"] + [None] * len(unit.age_s), pa.string()),
     }
-    for name in feature_names(model):
+    for name in model.features:
         columns[name] = pa.array(np.append(np.nan, unit.features[name]), from_pandas=True)
     health = pipeline.feed(pa.record_batch(columns)).health
     at = np.array([-1, *(parse_time(record.time) - unit.installed for record in health)])

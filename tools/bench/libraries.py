@@ -68,7 +68,7 @@ def _our_updates(signals: Floats) -> Work:
     def work() -> Floats:
         states = tracker.fresh(len(slots))
         for step in signals:
-            last = tracker.track(states, slots, reads, elapsed_s, step)
+            last = tracker.track(states, slots, reads, elapsed_s, step[:, None])
         return np.column_stack([last["level"], last["drift"]])
 
     return work
@@ -100,7 +100,9 @@ def _progpy_updates(signals: Floats) -> Work:
 def _our_lives(levels: Floats) -> Work:
     tracker, slots = tracker_for(_WIENER), np.arange(len(levels))
     reads, elapsed_s = np.full(len(slots), READ, np.uint8), np.full(len(slots), float(STEP_S))
-    estimates = tracker.track(tracker.fresh(len(slots)), slots, reads, elapsed_s, np.exp(levels))
+    estimates = tracker.track(
+        tracker.fresh(len(slots)), slots, reads, elapsed_s, np.exp(levels)[:, None]
+    )
     return lambda: tracker.life(estimates).quantiles([0.5, 0.05, 0.95])
 
 

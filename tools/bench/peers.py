@@ -126,7 +126,7 @@ def filtered(steps: Sequence[pa.RecordBatch]) -> Floats:
     for step in steps:
         now = instants(step["time"])
         last = tracker.track(
-            states, slots, reads, (now - then) / SECOND, step[WEAR.signal].to_numpy()
+            states, slots, reads, (now - then) / SECOND, step[WEAR.signal].to_numpy()[:, None]
         )
         then = now
     return np.column_stack([last["level"], last["drift"]])

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from ...schemas.config.part import Geometry
+from ...schemas.config.component import Geometry
 from ...streams.pipeline.in_memory import Pipeline, plant_for
 from .peers import TWO_STATES
 from .setting import Figure, Setting, WrongResult

@@ -10,9 +10,9 @@ from ...models.degradation.registry import tracker_for
 from ...models.economics import CRITICAL
 from ...models.interfaces import new_part
 from ...models.signals.bearing import DEFECTS
-from ...models.signals.combine import feature_names
-from ...schemas.config.part import Costs, Part
-from ...schemas.config.plant import Plant, matcher
+from ...schemas.config.component import Component, SwapCosts
+from ...schemas.config.part import StockCosts
+from ...schemas.config.plant import PART_KEYS, Plant, matcher
 from ...schemas.errors import InputError
 from ...schemas.times import say_duration
 from ...streams.worker.warm_up import warm_up
@@ -23,85 +23,96 @@ _WILDCARD = re.compile(r"\*|\?|\[!?\]?[^]]*\]")
 
 
 def check_parts(plant: Plant) -> Iterator[Finding]:
-    """Each part goes through all three stages, as when a worker starts."""
-    for name, part in plant.parts.items():
-        place = f"parts.{name}"
+    """Each component goes through all three stages, as when a worker starts."""
+    said: list[Finding] = []
+    for component in plant.components.values():
+        place, stock_place = component.place, f"parts.{component.part.name}"
         try:
-            warm_up(Plant(parts={name: part}))
+            warm_up(Plant.of(component))
         except InputError as error:
-            named = str(error).startswith(place)
+            named = str(error).startswith((place, stock_place))
             yield Finding("error", str(error) if named else f"{place}: {error}")
             continue
-        tracker = tracker_for(part.model)
+        tracker = tracker_for(component.model)
         life_s = float(tracker.life(new_part(tracker)).quantiles([0.5])[0, 0])
-        yield Finding("ok", f"{place}: {_summary(part, life_s)}")
-        for key, text in (*_costs(part), *_periods(part, life_s), *_signal(part)):
-            yield Finding("warning", f"{place}.{key}: {text}")
+        yield Finding("ok", f"{place}: {_summary(component, life_s)}")
+        for key, text in (*_costs(component), *_periods(component, life_s), *_signal(component)):
+            of_stock = key in PART_KEYS and key != "costs"
+            warning = Finding("warning", f"{stock_place if of_stock else place}.{key}: {text}")
+            if warning not in said:  # components share their part's settings
+                said.append(warning)
+                yield warning
     yield from (Finding("warning", text) for text in _machines(plant))
 
 
-def _summary(part: Part, life_s: float) -> str:
-    text = f"follows {', '.join(feature_names(part.model))}"
+def _summary(component: Component, life_s: float) -> str:
+    text = f"follows {', '.join(component.reading_features)}"
     if math.isfinite(life_s):
         text += f"; a new part's median life is {say_duration(life_s)}"
-    text += f"; policy {part.policy}"
-    if part.policy == "base-stock":
-        horizon = say_duration(economics.horizon_s(part))
-        text += f" covers {horizon} with a chance of {percent(economics.service_level(part))}"
+    text += f"; policy {component.part.policy}"
+    if component.part.policy == "base-stock":
+        horizon = say_duration(economics.horizon_s(component.part))
+        text += (
+            f" covers {horizon} with a chance of {percent(economics.service_level(component.part))}"
+        )
     return text
 
 
-def _costs(part: Part) -> Iterator[tuple[str, str]]:
-    costs = part.costs
+def _costs(component: Component) -> Iterator[tuple[str, str]]:
+    costs = component.costs
     no_swaps = "no replacement is advised before a part fails"
-    if costs == Costs():
+    if costs == SwapCosts() and component.part.costs == StockCosts():
         default = percent(economics.DEFAULT_SERVICE_LEVEL)
         level = (
-            "" if part.service_level else f", and stock covers demand with a chance of {default}"
+            ""
+            if component.part.service_level
+            else f", and stock covers demand with a chance of {default}"
         )
         yield "costs", f"none are given, so {no_swaps}{level}"
     elif costs.planned is None or costs.failure is None:
         yield "costs", f"without both `planned` and `failure`, {no_swaps}"
     elif costs.failure <= costs.planned:
         yield "costs", f"`failure` is no more than `planned`, so {no_swaps}"
-    if part.policy not in CRITICAL and economics.service_level(part) < 0.5:
-        key = "costs" if part.service_level is None else "service_level"
+    if component.part.policy not in CRITICAL and economics.service_level(component.part) < 0.5:
+        key = "costs" if component.part.service_level is None else "service_level"
         yield key, "spares will run out more often than not; is a shortage really so cheap?"
 
 
-def _periods(part: Part, life_s: float) -> Iterator[tuple[str, str]]:
-    lead, review, life = map(say_duration, (part.lead_time_s, part.review_every_s, life_s))
-    if not part.lead_time_s:
+def _periods(component: Component, life_s: float) -> Iterator[tuple[str, str]]:
+    lead, review, life = map(
+        say_duration, (component.part.lead_time_s, component.part.review_every_s, life_s)
+    )
+    if not component.part.lead_time_s:
         yield "lead_time", "is zero or not given, so orders are planned to arrive at once"
-    elif part.review_every_s > part.lead_time_s:
+    elif component.part.review_every_s > component.part.lead_time_s:
         yield "review_every", f"an order may wait {review} for its review, but only {lead} to come"
     if not 0 < life_s < math.inf:
         return
     for key, seconds in (
-        ("lead_time", part.lead_time_s),
-        ("review_every", part.review_every_s),
-        ("publish_every", part.publish_every_s),
-        ("notice", part.notice_s),
+        ("lead_time", component.part.lead_time_s),
+        ("review_every", component.part.review_every_s),
+        ("publish_every", component.publish_every_s),
+        ("notice", component.notice_s),
     ):
         if seconds > life_s:
             cure = "check it, and the model's time_unit"
             yield key, f"{say_duration(seconds)} is more than a new part's life of {life}; {cure}"
 
 
-def _signal(part: Part) -> Iterator[tuple[str, str]]:
-    threshold, valid = part.model.threshold, part.valid_range
+def _signal(component: Component) -> Iterator[tuple[str, str]]:
+    threshold, valid = component.model.threshold, component.valid_range
     if valid and threshold is not None and not valid[0] < threshold < valid[1]:
         yield "valid_range", f"excludes the threshold, {threshold:g}, so failures are rejected"
-    at_defects = [name for name in feature_names(part.model) if name.endswith(DEFECTS)]
-    if at_defects and part.geometry is None:
+    at_defects = [name for name in component.model.features if name.endswith(DEFECTS)]
+    if at_defects and component.geometry is None:
         yield "geometry", f"is not given, so {at_defects[0]} cannot be computed from waveforms"
 
 
 def _machines(plant: Plant) -> Iterator[str]:
-    for name, part in plant.parts.items():
-        if not part.machines:
-            yield f"parts.{name}.machines: is empty, so the part is never needed"
-    for first, second in combinations(plant.parts.values(), 2):
+    for component in plant.components.values():
+        if not component.machines:
+            yield f"{component.place}.machines: is empty, so the part is never needed"
+    for first, second in combinations([c for c in plant.components.values() if c.inline], 2):
         if (shared := _shared_name(first.machines, second.machines)) is not None:
             yield (
                 f"parts.{second.name}.machines: overlaps with parts.{first.name}, which comes "

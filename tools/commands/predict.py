@@ -34,7 +34,6 @@ def command(
     """
     import msgspec
 
-    from ...models.signals.combine import feature_names
     from ...schemas.config.model import load_model
     from ...streams.pipeline.in_memory import Pipeline, plant_for
     from ..files.history.feed import feed
@@ -43,7 +42,7 @@ def command(
     fitted, rejections, used = load_model(model), Rejections(), 0
     with progress() as show:
         show(f"Reading {readings.name}", None)
-        items = feed(readings, events, read.expecting(feature_names(fitted)))
+        items = feed(readings, events, read.expecting(fitted.features))
         first = list(islice(items, 16))
         plant = plant_for(fitted, name=model.stem, max_gap_s=max_gap_s(first))
         pipeline = Pipeline(plant, plans=False)

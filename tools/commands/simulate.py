@@ -120,8 +120,7 @@ def command(
 def _sites(
     plant: Path | None, machines: int, seed: int, step_s: float | None, policies: list[str]
 ) -> list["Site"]:
-    import msgspec
-
+    from ...schemas.config.component import with_fields
     from ...schemas.config.plant import Plant
     from ..plants import open_plant
     from ..simulation.plant import example, truth
@@ -131,9 +130,9 @@ def _sites(
         with progress() as show:
             show("Fitting a model to the example's earlier bearings", None)
             return [example.example_site(machines, seed, step_s or example.STEP_S, **chosen)]
-    parts = {n: msgspec.structs.replace(p, **chosen) for n, p in open_plant(plant).parts.items()}
+    components = (with_fields(c, **chosen) for c in open_plant(plant).components.values())
     try:
-        return truth.sites_of(Plant(parts=parts), machines, seed, step_s)
+        return truth.sites_of(Plant.of(*components), machines, seed, step_s)
     except InputError as error:
         raise InputError(f"{plant}: {error}") from None
 

@@ -32,7 +32,7 @@ MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper
 def write_settings(sites: Sequence[Site], folder: Path, source: Path | None) -> None:
     """Write the plant file and its models, unless they are the very files that were read."""
     if source is None or source.resolve() != (folder / "plant.toml").resolve():
-        write_plant(Plant(parts={site.part.name: site.part for site in sites}), folder)
+        write_plant(Plant.of(*(site.component for site in sites)), folder)
 
 
 def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Path) -> None:
@@ -41,7 +41,7 @@ def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Pat
     feeds = []
     for site in sites:
         state = site.state(START, aged=False)
-        policy = FollowPipeline(state, site.part) if closed else UseOneBuyOne(state)
+        policy = FollowPipeline(state, site.component) if closed else UseOneBuyOne(state)
         feeds.append(telemetry(state, policy, steps))
 
     def batches() -> Iterator[pa.RecordBatch]:

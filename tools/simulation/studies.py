@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...schemas.config.part import Costs
 from ...streams.pipeline.in_memory import plant_for
 from ..backtest.costs import price_policies
 from ..files.history.lifetimes import read_units
@@ -23,7 +22,7 @@ def pronostia_rows(folder: Path) -> Iterator[list[str]]:
         policy="joint",
         notice_s=40,
         on_hand=1,
-        costs=Costs(planned=25, failure=100),
+        costs={"planned": 25, "failure": 100},
     )
     for row in price_policies(units, plant).parts[0].policies:
         yield [

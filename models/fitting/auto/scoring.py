@@ -55,7 +55,7 @@ class ScoringRows:
     def estimates(self, tracker: ImmTracker) -> Rows:
         """The estimate after every row."""
         states = tracker.fresh(len(self.paths))
-        return tracker.track(states, self._slots, self._steps, self._elapsed_s, self._signal)
+        return tracker.follow(states, self._slots, self._steps, self._elapsed_s, self._signal)
 
 
 class Scorer:

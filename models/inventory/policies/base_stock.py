@@ -3,25 +3,24 @@
 from ....schemas.config.part import Part
 from ....schemas.times import say_duration
 from ... import economics
-from ...interfaces import Tracker
 from ..demand import Forecast
 from ..ledger import Ledger
 from ..pool import Pool
-from .decision import Decision, say_chance, say_count
+from .decision import Decision, Users, say_chance, say_count
 
 
 class BaseStock:
     """The myopic level of Li and Ryan (2008), or the level for a given service."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
+    def __init__(self, part: Part, users: Users) -> None:
         self._service = economics.service_level(part)
 
     def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
         level = forecast.level(self._service)
-        return Decision(level, "base-stock", say_cover(forecast, level))
+        return Decision(level, "base-stock", say_cover(pool, forecast, level))
 
 
-def say_cover(forecast: Forecast, level: int) -> str:
+def say_cover(pool: Pool, forecast: Forecast, level: int) -> str:
     """What the forecast expects, and how surely this stock meets it."""
     mean = forecast.mean
     expected = (
@@ -31,7 +30,7 @@ def say_cover(forecast: Forecast, level: int) -> str:
     )
     known = int(((forecast.due_s <= forecast.horizon_s) & (forecast.risk == 1)).sum())
     if known:
-        expected += f", with {say_count(known, 'machine')} down or due for replacement"
+        expected += f", with {say_count(known, pool.noun)} down or due for replacement"
     return (
         f"Within {say_duration(forecast.horizon_s)} {expected}. A stock of {level:,} is "
         f"{say_chance(1 - forecast.beyond(level))} sure to be enough"

@@ -5,50 +5,51 @@ import numpy as np
 from ....schemas.config.part import Part
 from ....schemas.errors import InputError
 from ....schemas.times import say_duration
-from ...interfaces import FAILED, ORDER, Tracker
+from ...interfaces import FAILED, ORDER
 from ..demand import Forecast
 from ..ledger import Ledger
 from ..pool import Pool
-from .decision import Decision, say_chance, say_count
+from .decision import Decision, Users, say_chance, say_count
 
 
 class Critical:
     """A machine keeps its claim to a spare until its part is replaced, so nothing flaps."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
-        if part.costs.planned is None or part.costs.failure is None:
-            raise InputError(
-                f'parts.{part.name}.costs: policy "{part.policy}" weighs a planned replacement '
-                'against a failure; give `planned` and `failure`, or use policy = "base-stock"'
-            )
+    def __init__(self, part: Part, users: Users) -> None:
+        for component, _ in users:
+            if component.costs.planned is None or component.costs.failure is None:
+                raise InputError(
+                    f'{component.place}.costs: policy "{part.policy}" weighs a planned replacement '
+                    'against a failure; give `planned` and `failure`, or use policy = "base-stock"'
+                )
         self._part = part
 
     def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
-        due = (pool.action >= ORDER) | (forecast.due_s <= forecast.horizon_s)
+        due = (pool.column("action") >= ORDER) | (forecast.due_s <= forecast.horizon_s)
         # The next review would be too late for these. A silent machine's date runs down too.
-        due |= pool.order_in_s < self._part.review_every_s
-        had = np.zeros(len(due), bool)
+        due |= pool.column("order_in_s") < self._part.review_every_s
+        had, lives = np.zeros(len(due), bool), pool.column("life_number").tolist()
         if ledger.claims:
-            lives = zip(pool.machines, pool.life_number.tolist(), strict=True)
-            had[:] = [ledger.claims.get(machine) == life for machine, life in lives]
+            had[:] = [ledger.claims.get(pool.label(row)) == life for row, life in enumerate(lives)]
         rows = np.flatnonzero(due | had)
         rows = rows[np.lexsort((-forecast.risk[rows], forecast.due_s[rows]))]
-        ledger.claims = {pool.machines[row]: int(pool.life_number[row]) for row in rows.tolist()}
+        ledger.claims = {pool.label(row): lives[row] for row in rows.tolist()}
 
         new = rows[~had[rows]]
         behind = new if len(new) else rows
         why = ""
         if len(behind):
             # The stock that there is goes to the most urgent.
-            left_out = behind[np.isin(behind, rows[ledger.on_hand + ledger.on_order :])]
+            unserved = pool.quantity[rows].cumsum() > ledger.on_hand + ledger.on_order
+            left_out = behind[np.isin(behind, rows[unserved])]
             why = self._say(pool, forecast, int((left_out if len(left_out) else behind)[0]))
             if len(rows) > 1:
-                why += f". In all, {say_count(len(rows), 'machine')} each need a spare set aside"
-        return Decision(len(rows), self._part.policy, why, behind.tolist())
+                why += f". In all, {say_count(len(rows), pool.noun)} each need a spare set aside"
+        return Decision(int(pool.quantity[rows].sum()), self._part.policy, why, behind.tolist())
 
     def _say(self, pool: Pool, forecast: Forecast, row: int) -> str:
-        machine, due_s = pool.machines[row], forecast.due_s[row]
-        if pool.stage[row] == FAILED:
+        machine, due_s = pool.label(row), forecast.due_s[row]
+        if pool.column("stage")[row] == FAILED:
             state = "has failed and needs a spare now"
         elif due_s == 0:
             state = "needs a spare now"

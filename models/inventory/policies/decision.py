@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from ....schemas.config.component import Component
+from ...interfaces import Tracker
 from ..demand import Forecast
 from ..ledger import Ledger
 from ..pool import Pool
+
+Users = Sequence[tuple[Component, Tracker]]  # the components that take one part
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Decision:
 
 
 class Policy(Protocol):
-    """Built from a part and its tracker; raises `InputError` if the settings cannot work."""
+    """Built from a part and its `Users`; raises `InputError` if the settings cannot work."""
 
     def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision: ...
 

@@ -2,12 +2,11 @@
 
 from ....schemas.config.part import Part
 from ... import economics
-from ...interfaces import Tracker
 from ..demand import Forecast
 from ..ledger import Ledger
 from ..pool import Pool
 from .base_stock import say_cover
-from .decision import Decision
+from .decision import Decision, Users
 
 # If the price will rise by more than holding costs, the formula buys without end. A stockroom
 # does not speculate: it buys no more than the horizon could need.
@@ -17,7 +16,7 @@ SUREST = 0.9999
 class Spot:
     """The spot-market level of Li and Ryan (2008)."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
+    def __init__(self, part: Part, users: Users) -> None:
         economics.require_stock_costs(part)
         self._part = part
 
@@ -29,7 +28,8 @@ class Spot:
             fractile = max(SUREST, economics.fractile(self._part, 0.0, 0.0))
         level = forecast.level(fractile)
         trend = "hold" if next_price == price else f"go to {next_price:,.10g}"
-        why = f"The price is {price:,.10g} and is expected to {trend}. {say_cover(forecast, level)}"
+        why = f"The price is {price:,.10g} and is expected to {trend}. "
+        why += say_cover(pool, forecast, level)
         # Spares on order cannot be sold, and may come too late to stand in for those that are.
         details = {"price": price, "next_price": next_price, "sell": max(ledger.on_hand - level, 0)}
         return Decision(level, "spot", why, details=details)

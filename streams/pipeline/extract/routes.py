@@ -1,13 +1,16 @@
-"""Which part a machine holds, and which partition of the update stage keeps it."""
+"""Which components a machine has, and which partition of the update stage keeps it."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 
 from ....models.arrays import Ints
-from ....schemas.codecs.fields import name_of
+from ....schemas.codecs.fields import name_of, shown
+from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
+from ....schemas.config.strict import nearest
 from ....schemas.errors import Refusal
 from ....schemas.limits import MAX_MACHINES
 from ..machine_index import MachineIndex
@@ -17,11 +20,15 @@ _MOST_CHARACTERS = 2**27
 
 
 class Routes:
-    """A route is the part's number × partitions + the partition, or -1 if no part takes it."""
+    """A route is the number of the machine's kind × partitions + its partition.
+
+    Machines of one kind have the same components. The route of a machine with none is -1.
+    """
 
     def __init__(self, plant: Plant, partitions: int) -> None:
-        self._find = plant.part_finder()
-        self._numbers = {name: number for number, name in enumerate(plant.parts)}
+        self.kinds: list[list[Component]] = []
+        self._numbers: dict[tuple[str, ...], int] = {}
+        self._find = plant.component_finder()
         self._partitions = partitions
         self.of_one = lru_cache(maxsize=65536)(self._work_out)
         self._routes: Ints
@@ -29,24 +36,42 @@ class Routes:
 
     def of(self, machines: pa.StringArray) -> Ints:
         """The routes of a column of names. Rarely -1 for a good one, which `of_one` then knows."""
-        if len(self._roster) >= MAX_MACHINES or self._characters > _MOST_CHARACTERS:
+        if len(self._index) >= MAX_MACHINES or self._characters > _MOST_CHARACTERS:
             self._forget()  # names that come and go must not fill memory
-        known = len(self._roster)
-        slots = self._roster.slots(machines)
-        if new := self._roster.names[known:].to_pylist():
+        known = len(self._index)
+        slots = self._index.slots(machines)
+        if new := self._index.names[known:].to_pylist():
             self._characters += sum(map(len, new))
             self._routes = np.concatenate([self._routes[:-1], list(map(self._work_out, new)), [-1]])
         return self._routes[slots]
 
     def _forget(self) -> None:
-        self._roster, self._characters = MachineIndex(), 0
+        self._index, self._characters = MachineIndex(), 0
         self._routes = np.array([-1])  # the last entry serves slot -1
 
     def _work_out(self, machine: str) -> int:
         try:
-            part = self._find(name_of(machine, "machine"))
+            components = self._find(name_of(machine, "machine"))
         except Refusal:
             return -1
-        if part is None:
+        if not components:
             return -1
-        return self._numbers[part.name] * self._partitions + partition_of(machine, self._partitions)
+        number = self._numbers.setdefault(tuple(c.name for c in components), len(self.kinds))
+        if number == len(self.kinds):
+            self.kinds.append(components)
+        return number * self._partitions + partition_of(machine, self._partitions)
+
+
+def heeds_names(components: Sequence[Component]) -> bool:
+    """Whether a record's `component` counts. It never did for a lone part with a model."""
+    return len(components) > 1 or not components[0].inline
+
+
+def addressed(components: list[Component], machine: str, name: str | None) -> list[Component]:
+    """Those of a machine's components that a record may be meant for. Raises `Refusal`."""
+    if name is None or not heeds_names(components):
+        return components
+    if named := [component for component in components if component.name == name]:
+        return named
+    cure = nearest(name[:80], (component.name for component in components))
+    raise Refusal("unknown_component", f"{shown(machine)} has no component {shown(name)}; {cure}")

@@ -1,6 +1,7 @@
-"""Stage one: decode, check, make the signal, and regroup by machine. It keeps no state."""
+"""Stage one: decode, pick each component's features, and regroup by machine. It has no state."""
 
 import json
+import math
 from collections.abc import Iterable
 from itertools import compress
 from operator import attrgetter
@@ -8,23 +9,36 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ....models.arrays import Flags, Floats, Ints
 from ....schemas.codecs import arrow
 from ....schemas.codecs.fields import record_from, shown
 from ....schemas.codecs.messages import decode_piece, split
 from ....schemas.codecs.plain import PlainDecoder
+from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant, fingerprint, matcher
 from ....schemas.config.strict import nearest
 from ....schemas.errors import Refusal
 from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.inputs import MachineEvent, Reading, Record, StockEvent
 from .. import messages
-from ..messages import SIGNAL_ROW, Origin, StockMessage, partition_of
+from ..features import missing, values_of
+from ..messages import (
+    EMERGENCY,
+    EVENT_KINDS,
+    FEATURE_ROW,
+    PARTIAL,
+    READING,
+    Origin,
+    StockMessage,
+    partition_of,
+)
 from ..outputs import Outputs, rejected
-from ..signal import Signal
-from .routes import Routes
-from .signal_batch import Block, SignalBatch
+from .feature_batch import Block, FeatureBatch
+from .routes import Routes, addressed, heeds_names
+
+Share = tuple[Component, int, tuple[float, ...]]  # the kind of row, and its features
 
 
 class Message(Protocol):
@@ -52,6 +66,15 @@ class LocalMessage(NamedTuple):
     value: Any
 
 
+class Columns(NamedTuple):
+    """Flawless readings. A row whose time is `NO_TIME` is left to the record-by-record path."""
+
+    machines: pa.StringArray
+    times: Ints
+    features: dict[str, Floats]  # NaN where absent
+    components: pa.StringArray | None = None  # null where a reading names none
+
+
 class _Piece(NamedTuple):
     message: Message
     source: int
@@ -70,11 +93,13 @@ class Extract:
 
     def __init__(self, plant: Plant, partitions: int) -> None:
         self.plant = plant
+        self.parts = plant.parts
         self.partitions = partitions
         self.fingerprint = fingerprint(plant)
-        self.signals = [Signal(part) for part in plant.parts.values()]
         self.routes = Routes(plant, partitions)
-        self.decode_plain = PlainDecoder([name for s in self.signals for name in s.features])
+        components = plant.components.values()
+        self.decode_plain = PlainDecoder([n for c in components for n in c.reading_features])
+        self.features = {n for c in components for n in (*c.reading_features, *c.model.features)}
         self.ignores = matcher(plant.input.ignore_features)
 
     def process(self, messages: Iterable[Message]) -> Outputs:
@@ -91,7 +116,7 @@ class _Call:
     def __init__(self, stage: Extract) -> None:
         self.stage = stage
         self.out = Outputs()
-        self.batches = [SignalBatch(signal) for signal in stage.signals]
+        self.batches = {name: FeatureBatch(c) for name, c in stage.plant.components.items()}
 
     def run(self, messages: list[Message]) -> Outputs:
         numbering, count = _Numbering(), len(messages)
@@ -108,7 +133,7 @@ class _Call:
         ]
         if pieces:
             self._take_pieces(pieces)
-        for batch in self.batches:
+        for batch in self.batches.values():
             batch.flush(self.stage.fingerprint, list(numbering), self.out)
         return self.out
 
@@ -121,7 +146,7 @@ class _Call:
                 return [whole._replace(value=arrow.from_ipc(value))]
             return [_Piece(message, source, at, raw) for at, raw in enumerate(split(value), start)]
         except Refusal as refusal:
-            self._reject(refusal, message, start, value, None)
+            self._reject(refusal, whole, None)
             return []
 
     def _take_pieces(self, pieces: list[_Piece]) -> None:
@@ -142,7 +167,7 @@ class _Call:
 
     def _take_plain(self, values: list[Any], sources: Ints, positions: Ints) -> Flags:
         machines, times, features = self.stage.decode_plain(values)
-        return self._take_columns(machines, times, features, sources, positions, values)
+        return self._take_columns(Columns(machines, times, features), sources, positions, values)
 
     def _take_tables(self, pieces: list[_Piece]) -> None:
         table = pa.Table.from_batches([p.value for p in pieces]).combine_chunks().to_batches()[0]
@@ -150,50 +175,48 @@ class _Call:
         positions = np.concatenate([p.position + np.arange(len(p.value)) for p in pieces])
         columns = dict(zip(table.schema.names, table.columns, strict=True))
         left = np.ones(len(table), bool)
-        names = columns.get("machine")
-        if names is not None and names.type == pa.string() and "Quality" not in columns:
-            times = arrow.instants(columns["time"])
-            if "event" in columns:
-                times[columns["event"].is_valid().to_numpy(zero_copy_only=False)] = arrow.NO_TIME
-            features = {
-                name: columns[name].to_numpy(zero_copy_only=False)
-                for name in {name for signal in self.stage.signals for name in signal.features}
-                if name in columns and arrow.is_number(columns[name].type)
-            }
+        names, components = columns.get("machine"), columns.get("component")
+        texts = [column.type == pa.string() for column in (names, components) if column is not None]
+        if names is not None and all(texts) and "Quality" not in columns:
+            times, features = arrow.instants(columns["time"]), {}
+            for name in columns.keys() & {"event", *self.stage.features}:
+                given = columns[name].is_valid().to_numpy(zero_copy_only=False)
+                if name != "event" and arrow.is_number(columns[name].type):
+                    features[name] = columns[name].to_numpy(zero_copy_only=False)
+                    given &= ~np.isfinite(features[name])
+                times[given] = arrow.NO_TIME
             sources = np.array([piece.source for piece in pieces])[owners]
-            left = self._take_columns(
-                names.fill_null(""), times, features, sources, positions, None
-            )
+            flawless = Columns(names.fill_null(""), times, features, components)
+            left = self._take_columns(flawless, sources, positions, None)
         if len(others := np.flatnonzero(left)):
             for i, row in zip(others.tolist(), arrow.rows_of(table, others), strict=True):
                 message, source, *_ = pieces[owners[i]]
                 self._take_one(message, source, int(positions[i]), json.dumps(row).encode(), row)
 
     def _take_columns(
-        self,
-        machines: pa.StringArray,
-        times: Ints,
-        features: dict[str, Floats],
-        sources: Ints,
-        positions: Ints,
-        originals: list[bytes] | None,
+        self, columns: Columns, sources: Ints, positions: Ints, originals: list[bytes] | None
     ) -> Flags:
-        """Take the rows that have a time, a part and all its features. Returns the others."""
-        left, timed = np.ones(len(times), bool), times != arrow.NO_TIME
+        """Take the rows that give each component all its features or none. Returns the others."""
+        left, timed = np.ones(len(sources), bool), columns.times != arrow.NO_TIME
         if not timed.any():
             return left
-        numbers, partitions = np.divmod(self.stage.routes.of(machines), self.stage.partitions)
-        for number in np.flatnonzero(np.bincount(numbers[timed & (numbers >= 0)])).tolist():
-            batch = self.batches[number]
-            if not features.keys() >= set(batch.signal.features):
-                continue
-            terms = np.stack([features[name] for name in batch.signal.features], 1, dtype=float)
-            taken = timed & (numbers == number) & np.isfinite(terms).all(1)
-            rows = np.zeros(len(times), SIGNAL_ROW)
-            rows["position"], rows["time"], rows["source"] = positions, times, sources
-            block = Block(machines, partitions, rows, terms, originals)
-            if taken.any():
-                batch.blocks.append(block if taken.all() else block.only(taken))
+        routes, rows = self.stage.routes, np.zeros(len(sources), FEATURE_ROW)
+        rows["position"], rows["time"], rows["source"] = positions, columns.times, sources
+        kinds, partitions = np.divmod(routes.of(columns.machines), self.stage.partitions)
+        for kind in np.flatnonzero(np.bincount(kinds[timed & (kinds >= 0)])).tolist():
+            components = routes.kinds[kind]
+            named = columns.components if heeds_names(components) else None
+            tables = [_values(columns.features, named, c, len(rows)) for c in components]
+            counts = [np.isfinite(values).sum(1) for values in tables]
+            wholes = [n == values.shape[1] for n, values in zip(counts, tables, strict=True)]
+            taken = timed & (kinds == kind) & np.any(wholes, 0)
+            for count, whole in zip(counts, wholes, strict=True):
+                taken &= whole | (count == 0)
+            for component, values, whole in zip(components, tables, wholes, strict=True):
+                if (own := taken & whole).any():
+                    block = Block(columns.machines, partitions, rows, values, originals)
+                    blocks = self.batches[component.name].blocks
+                    blocks.append(block if own.all() else block.only(own))
             left &= ~taken
         return left
 
@@ -204,12 +227,12 @@ class _Call:
             if isinstance(record, StockEvent):
                 self._take_stock(record, Origin(message.topic, message.partition, position, raw))
             else:
-                self._take_machine_record(record, source, position, raw)
+                self._take_machine_record(record, _Piece(message, source, position, raw))
         except Refusal as refusal:
-            self._reject(refusal, message, position, raw, record)
+            self._reject(refusal, _Piece(message, source, position, raw), record)
 
     def _take_stock(self, event: StockEvent, origin: Origin) -> None:
-        parts = self.stage.plant.parts
+        parts = self.stage.parts
         if event.part not in parts:
             cure = nearest(event.part, parts)
             raise Refusal("unknown_part", f"the plant has no part {shown(event.part)}; {cure}")
@@ -217,24 +240,90 @@ class _Call:
         self.out.risks.append((partition_of(event.part, self.stage.partitions), frame))
         self.out.counts["stock_event"] += 1
 
-    def _take_machine_record(
-        self, record: Reading | MachineEvent, source: int, position: int, raw: bytes
-    ) -> None:
+    def _take_machine_record(self, record: Reading | MachineEvent, piece: _Piece) -> None:
         route = self.stage.routes.of_one(record.machine)
         if route < 0:
-            cure = "add it to a part's `machines` in the plant file"
+            cure = "add it to a part's or a component's `machines` in the plant file"
             raise Refusal("unknown_machine", f"no part lists {shown(record.machine)}; {cure}")
-        number, partition = divmod(route, self.stage.partitions)
-        batch = self.batches[number]
-        if not batch.add(record, partition, source, position, raw) and isinstance(record, Reading):
-            present = [*record.features, *(record.waveforms or ())]
-            if not present or not all(self.stage.ignores(n) or n == "Quality" for n in present):
-                raise batch.signal.missing(present)
-            self.out.counts["ignored"] += 1
+        kind, partition = divmod(route, self.stage.partitions)
+        components = addressed(self.stage.routes.kinds[kind], record.machine, record.component)
+        if isinstance(record, Reading):
+            shares = self._shares(record, components, piece)
+        elif len(components) > 1:
+            names = ", ".join(component.name for component in components)
+            detail = f"{shown(record.machine)} has {names}; say which in `component`"
+            raise Refusal("ambiguous_component", detail)
+        else:
+            nothing = (math.nan,) * len(components[0].model.features)
+            shares = [(components[0], EVENT_KINDS[record.event], nothing)]
+        flags = EMERGENCY if isinstance(record, MachineEvent) and record.emergency else 0
+        for component, kind, values in shares:
+            row = (piece.position, record.time, piece.source, kind, flags)
+            self.batches[component.name].add(record.machine, partition, row, values, piece.value)
+
+    def _shares(self, reading: Reading, components: list[Component], piece: _Piece) -> list[Share]:
+        """What a reading gives each component. One broken sensor spoils no other's share."""
+        shares: list[Share] = []
+        refused = False
+        for component in components:
+            try:
+                values = values_of(reading, component)
+            except Refusal as refusal:
+                self._reject(refusal, piece, reading, component)
+                refused = True
+                continue
+            if (absent := sum(map(math.isnan, values))) < len(values):
+                shares.append((component, PARTIAL if absent else READING, values))
+        if shares or refused:
+            return _without_bystanders(shares)
+        present = [*reading.features, *(reading.waveforms or ())]
+        if not present or not all(self.stage.ignores(n) or n == "Quality" for n in present):
+            raise missing(components, present)
+        self.out.counts["ignored"] += 1
+        return []
 
     def _reject(
-        self, refusal: Refusal, message: Message, position: int, raw: bytes, record: Record | None
+        self, refusal: Refusal, piece: _Piece, record: Record | None, by: Component | None = None
     ) -> None:
+        message, name = piece.message, None if by is None or by.inline else by.name
         time = record.time if record else max(message.timestamp or 0, 0) * 1000
-        origin = Origin(message.topic, message.partition, position, raw)
+        origin = Origin(message.topic, message.partition, piece.position, piece.value, name)
         self.out.rejected.append(rejected(refusal, origin, time))
+
+
+def _values(
+    features: dict[str, Floats], named: pa.StringArray | None, component: Component, count: int
+) -> Floats:
+    """`values_of` for columns. Rows that name another component get NaN."""
+    absent = np.full(count, np.nan)
+
+    def stacked(names: tuple[str, ...]) -> Floats:
+        return np.stack([features.get(name, absent) for name in names], 1, dtype=float)
+
+    values = stacked(component.reading_features)
+    if named is not None:
+        own = pc.equal(named, component.name).fill_null(False).to_numpy(zero_copy_only=False)
+        values = np.where(
+            own[:, None] & np.isnan(values), stacked(component.model.features), values
+        )
+        values[~own & named.is_valid().to_numpy(zero_copy_only=False)] = np.nan
+    return values
+
+
+def _without_bystanders(shares: list[Share]) -> list[Share]:
+    """A feature that components have in common, such as speed, opens no reading by itself.
+
+    That holds where it came with the whole reading of another component.
+    """
+    if len(shares) < 2:
+        return shares
+    used = {name for c, kind, _ in shares if kind == READING for name in c.reading_features}
+    return [
+        (component, kind, values)
+        for component, kind, values in shares
+        if kind == READING
+        or any(
+            v == v and n not in used
+            for n, v in zip(component.reading_features, values, strict=True)
+        )
+    ]

@@ -1,4 +1,4 @@
-"""The plan stage's view of a machine: its report, kept as bytes, and the pool that reports make."""
+"""A snapshot is one component's report from update, kept as bytes until a review needs it."""
 
 import struct
 from collections.abc import Sequence
@@ -7,41 +7,42 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Ints, Rows
 from ....models.degradation.registry import tracker_for
-from ....models.interfaces import HOLD, INSTALL, READ
-from ....models.inventory.pool import Pool
-from ....schemas.config.part import Part
+from ....models.interfaces import HOLD, INSTALL, READ, estimates_of
+from ....models.inventory.pool import Group
+from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.times import NEVER, SECOND
 from ..messages import RISK_ROW, STUCK
 from ..update.emit import model_tag, report_every
 
 _SERIAL_AND_TIME = struct.Struct("<qq")  # how a RISK_ROW begins
-_AT_ONCE = 4096  # reports; a review of a large pool is when the worker needs the most memory
+_AT_ONCE = 4096  # snapshots; a review of a large pool is when the worker needs the most memory
 
 
-def serial_of(report: bytes) -> int:
-    """A machine's later report has the higher serial."""
-    return int(_SERIAL_AND_TIME.unpack_from(report)[0]) if report else 0
+def serial_of(snapshot: bytes) -> int:
+    """A machine's later snapshot has the higher serial."""
+    return int(_SERIAL_AND_TIME.unpack_from(snapshot)[0]) if snapshot else 0
 
 
-def time_of(report: bytes) -> int:
-    """The instant of a report."""
-    return int(_SERIAL_AND_TIME.unpack_from(report)[1])
+def time_of(snapshot: bytes) -> int:
+    """The instant of a snapshot."""
+    return int(_SERIAL_AND_TIME.unpack_from(snapshot)[1])
 
 
 class SnapshotCodec:
-    """Packs and unpacks the reports of one part. Each is a RISK_ROW followed by an estimate."""
+    """Packs and unpacks one component's snapshots. Each is a RISK_ROW and then an estimate."""
 
-    def __init__(self, part: Part) -> None:
-        self.tracker = tracker_for(part.model)
-        self.signal = fingerprint(part.model.signal)
-        self.model = model_tag(part, self.tracker)
+    def __init__(self, component: Component) -> None:
+        self.component = component
+        self.tracker = tracker_for(component.model)
+        self.signal = fingerprint(component.model.signal)
+        self.model = model_tag(component, self.tracker)
         self._dtype = np.dtype([("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype)])
-        self._every = report_every(part)
+        self._every = report_every(component)
         self.size = self._dtype.itemsize
 
     def pack(self, rows: Rows, estimates: bytes, signal: str, model: str) -> list[bytes]:
-        """The reports of these rows. Estimates of another model are never read as this one's."""
+        """The snapshots of these rows. Estimates of another model are never read as this one's."""
         if model != self.model:
             rows, estimates = self._estimate_afresh(rows.copy(), signal == self.signal)
         halves = [
@@ -50,28 +51,27 @@ class SnapshotCodec:
         packed: list[bytes] = np.hstack(halves).view(f"V{self.size}").ravel().tolist()
         return packed
 
-    def convert(self, reports: Sequence[bytes], signal: str, model: str) -> list[bytes]:
+    def convert(self, snapshots: Sequence[bytes], signal: str, model: str) -> list[bytes]:
         """SnapshotCodec that were packed for another model, packed for this one."""
-        if model == self.model or not reports:
-            return list(reports)
-        rows = np.frombuffer(b"".join(report[: RISK_ROW.itemsize] for report in reports), RISK_ROW)
+        if model == self.model or not snapshots:
+            return list(snapshots)
+        rows = np.frombuffer(
+            b"".join(snapshot[: RISK_ROW.itemsize] for snapshot in snapshots), RISK_ROW
+        )
         return self.pack(rows, b"", signal, model)
 
-    def pool(
-        self, review: int, time: int, machines: list[str], reports: list[bytes], heard: Flags
-    ) -> Pool:
+    def group(self, time: int, machines: list[str], snapshots: list[bytes], heard: Flags) -> Group:
         """`heard` marks the machines that have a reading in this review."""
-        rows = np.empty(len(reports), RISK_ROW)
-        estimates = np.empty(len(reports), self.tracker.estimate_dtype)
-        for start in range(0, len(reports), _AT_ONCE):
+        rows = np.empty(len(snapshots), RISK_ROW)
+        estimates = np.empty(len(snapshots), self.tracker.estimate_dtype)
+        for start in range(0, len(snapshots), _AT_ONCE):
             some = slice(start, start + _AT_ONCE)
-            table = np.frombuffer(b"".join(reports[some]), self._dtype)
+            table = np.frombuffer(b"".join(snapshots[some]), self._dtype)
             rows[some], estimates[some] = table["row"], table["estimate"]
         silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
         overdue = ~heard & (silent_s >= self._next_report_s(rows))
-        return Pool(
-            review=review,
-            time=time,
+        return Group(
+            component=self.component,
             machines=machines,
             estimates=estimates,
             silent_s=silent_s,
@@ -85,21 +85,22 @@ class SnapshotCodec:
         )
 
     def _next_report_s(self, rows: Rows) -> Floats:
-        """How long after each estimate the reading is due that would bring the next report."""
+        """How long after each estimate the reading is due that would bring the next snapshot."""
         wait_s = (self._every - rows["estimated"] % self._every) / SECOND
         interval_s = np.where(rows["interval_s"] > 0, rows["interval_s"], wait_s)
         return np.asarray(np.ceil(wait_s / interval_s - 1e-9) * interval_s)
 
     def _estimate_afresh(self, rows: Rows, same_signal: bool) -> tuple[Rows, bytes]:
-        """What this model makes of each part's age and last signal, until the next report."""
+        """What this model makes of each part's age and last signal, until the next snapshot."""
         count, age_s = len(rows), rows["age_s"].copy()
         if not same_signal:
             rows["signal"] = np.nan
         read = np.isfinite(rows["signal"])
-        states, slots, zeros = self.tracker.fresh(count), np.arange(count), np.zeros(count)
-        self.tracker.track(states, slots, np.full(count, INSTALL, np.uint8), zeros, zeros)
+        states, slots = self.tracker.fresh(count), np.arange(count)
+        estimates_of(self.tracker, states, slots, INSTALL)
+        features = self.tracker.features_for(rows["signal"])
         steps = np.where(read, READ, HOLD).astype(np.uint8)
-        estimates = self.tracker.track(states, slots, steps, age_s, np.nan_to_num(rows["signal"]))
+        estimates = self.tracker.track(states, slots, steps, age_s, np.nan_to_num(features))
         # With no signal the estimate is that of a new part, which has been silent all its life.
         rows["estimated"] -= np.where(read, 0, age_s * SECOND).astype(np.int64)
         rows["age_s"] = np.where(read, age_s, 0.0)

@@ -1,11 +1,11 @@
-"""All that the plan stage remembers of one part, and how it is stored."""
+"""The plan stage's state for one part, and its pages."""
 
-from collections.abc import Iterator, Mapping
-from itertools import compress
+from collections.abc import Callable, Iterator, Mapping
 
 import msgspec
 
 from ....models.inventory.ledger import Ledger
+from ....schemas.config.component import Component
 from ....schemas.config.part import Part
 from ....schemas.records.inputs import StockEvent
 from ....schemas.records.outputs import Demand
@@ -15,13 +15,16 @@ from ..messages import Origin
 from ..state_codec import PAGE_BYTES, StoredPages
 from .snapshots import SnapshotCodec
 
+SEPARATOR = "\0"  # a key is the component's name, this, and the machine's
+
 
 class Take(msgspec.Struct, array_like=True, tag=1):
-    """A machine used a spare."""
+    """A machine used spares."""
 
     time: int
     machine: str
     emergency: bool
+    quantity: int = 1
 
 
 class News(msgspec.Struct, array_like=True, tag=2):
@@ -48,13 +51,12 @@ class Period(msgspec.Struct):
 
 
 class StockState(msgspec.Struct):
-    """The small part of a book."""
+    """A part's settings, its ledger and its last reviews."""
 
-    part: Part
+    components: list[Component]
     ledger: Ledger
     retired: bool = False  # today's plant file has no such part
-    signal: str = ""  # the fingerprints that the reports were packed for
-    model: str = ""
+    tags: list[tuple[str, str]] = []  # each component's snapshots are for this signal and model
     started: bool = False  # a grace has passed, so the machines are known
     closed: int = NEVER  # the start of the last period reviewed
     closed_before: int = NEVER
@@ -62,9 +64,14 @@ class StockState(msgspec.Struct):
     marks: dict[str, int] = {}  # how far each source of stock events has been read
     latest: Demand | None = None
 
+    @property
+    def part(self) -> Part:
+        """What all its components take."""
+        return self.components[0].part
+
 
 class PartHead(msgspec.Struct):
-    """Which records a book has."""
+    """Which records a state has."""
 
     pages: int
     per_page: int
@@ -78,75 +85,83 @@ class PartHead(msgspec.Struct):
 
 class _Machines(msgspec.Struct):
     names: list[str]
-    reports: list[bytes]
+    snapshots: list[bytes] = msgspec.field(name="reports")
     serials: list[int]
     reached: list[int]
 
 
 class PartState:
-    """StockState, open periods, and for each machine its latest report of a closed period."""
+    """The stock, open periods, and each position's latest snapshot of a closed period."""
 
-    def __init__(self, terms: StockState) -> None:
-        self.terms = terms
-        self.codec = SnapshotCodec(terms.part)
-        self.roster = MachineIndex()
-        self.reports: list[bytes] = []  # empty until a review has reached the machine
+    def __init__(self, stock: StockState) -> None:
+        self.stock = stock
+        self.codecs = {c.name: SnapshotCodec(c) for c in stock.components}
+        self.tags = [(codec.signal, codec.model) for codec in self.codecs.values()]
+        self.index = MachineIndex()
+        self.snapshots: list[bytes] = []  # empty until a review has reached the machine
         self.serials: list[int] = []
         self.reached: list[int] = []  # the period of the machine's last reading
         self.owed = Period()  # takes and news of closed periods, for the next review
         self.periods: dict[int, Period] = {}
-        self.per_page = max(1, PAGE_BYTES // (self.codec.size + 64))
+        self.per_page = max(
+            1, PAGE_BYTES // (max(codec.size for codec in self.codecs.values()) + 64)
+        )
         self.dirty_pages: set[int] = set()
         self.dirty_periods: set[int] = set()
-        self.dirty = True  # the terms or `owed`
+        self.dirty = True  # the stock or `owed`
 
     @classmethod
-    def opening(cls, part: Part) -> "PartState":
-        """The book of a part never seen before."""
-        book = cls(StockState(part, Ledger.opening(part)))
-        book.terms.signal, book.terms.model = book.codec.signal, book.codec.model
-        return book
+    def opening(cls, components: list[Component]) -> "PartState":
+        """The state of a part never seen before, given the components that take it."""
+        state = cls(StockState(components, Ledger.opening(components[0].part)))
+        state.stock.tags = state.tags
+        return state
 
-    def under(self, part: Part, keep: list[bool]) -> "PartState":
-        """This book under changed settings, with the machines marked in `keep`."""
-        old = self.terms
-        book = PartState(msgspec.structs.replace(old, part=part, retired=False))
-        book.terms.signal, book.terms.model = book.codec.signal, book.codec.model
-        kept = [slot for slot, stays in enumerate(keep) if stays]
-        new_slots = book.roster.slots(list(compress(self.roster.names.to_pylist(), keep)))
+    def under(self, components: list[Component], stays: Callable[[str, str], bool]) -> "PartState":
+        """This state under changed settings, with the (component, machine) pairs that stay."""
+        old = self.stock
+        state = PartState(msgspec.structs.replace(old, components=components, retired=False))
+        state.stock.tags = state.tags
+        keys = self.index.names.to_pylist()
+        pairs = [key.split(SEPARATOR, 1) for key in keys]
+        kept = [slot for slot, pair in enumerate(pairs) if pair[0] in state.codecs and stays(*pair)]
+        new_slots = state.index.slots([keys[slot] for slot in kept])
         moved = dict(zip(kept, new_slots.tolist(), strict=True))
 
-        def carried(reports: Mapping[int, bytes]) -> dict[int, bytes]:
-            slots = [slot for slot, report in reports.items() if report and slot in moved]
-            converted = book.codec.convert([reports[s] for s in slots], old.signal, old.model)
-            return dict(zip(map(moved.__getitem__, slots), converted, strict=True))
+        def carried(snapshots: Mapping[int, bytes]) -> dict[int, bytes]:
+            result: dict[int, bytes] = {}
+            for name, tags in zip(self.codecs, old.tags, strict=True):
+                if slots := [s for s in moved if snapshots.get(s) and pairs[s][0] == name]:
+                    converted = state.codecs[name].convert([snapshots[s] for s in slots], *tags)
+                    result.update(zip(map(moved.__getitem__, slots), converted, strict=True))
+            return result
 
-        known = carried(dict(enumerate(self.reports)))
-        book.reports = [known.get(slot, b"") for slot in range(len(moved))]
-        book.serials = [self.serials[slot] for slot in moved]
-        book.reached = [self.reached[slot] for slot in moved]
-        book.owed = self.owed
+        known = carried(dict(enumerate(self.snapshots)))
+        state.snapshots = [known.get(slot, b"") for slot in range(len(moved))]
+        state.serials = [self.serials[slot] for slot in moved]
+        state.reached = [self.reached[slot] for slot in moved]
+        state.owed = self.owed
         for start, period in self.periods.items():
             heard = {moved[slot] for slot in period.heard if slot in moved}
-            book.periods[start] = msgspec.structs.replace(
+            state.periods[start] = msgspec.structs.replace(
                 period, seen=carried(period.seen), heard=heard, after=carried(period.after)
             )
-        book.dirty_pages = set(range(book.head().pages))
-        book.dirty_periods = set(book.periods)
-        return book
+        state.dirty_pages = set(range(state.head().pages))
+        state.dirty_periods = set(state.periods)
+        return state
 
     def head(self) -> PartHead:
         """What `restored` needs beside the records."""
-        return PartHead(-(-len(self.roster) // self.per_page), self.per_page, sorted(self.periods))
+        return PartHead(-(-len(self.index) // self.per_page), self.per_page, sorted(self.periods))
 
     def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
         """The records that changed since the last call."""
         if self.dirty:
-            yield from ((f"{prefix}terms", self.terms), (f"{prefix}owed", self.owed))
+            yield from ((f"{prefix}terms", self.stock), (f"{prefix}owed", self.owed))
         for number in self.dirty_pages:
             rows = slice(number * self.per_page, (number + 1) * self.per_page)
-            columns = (self.reports[rows], self.serials[rows], self.reached[rows])
-            names = self.roster.names[rows].to_pylist()
+            columns = (self.snapshots[rows], self.serials[rows], self.reached[rows])
+            names = self.index.names[rows].to_pylist()
             yield f"{prefix}machines/{number}", _Machines(names, *columns)
         for start in self.dirty_periods & self.periods.keys():
             yield f"{prefix}period/{start}", self.periods[start]
@@ -154,20 +169,20 @@ class PartState:
 
     @classmethod
     def restored(cls, head: PartHead, stored: StoredPages, prefix: str) -> "PartState":
-        """The book that gave this head and the records whose names begin with `prefix`."""
-        book = cls(stored.record(f"{prefix}terms", StockState))
-        book.owed = stored.record(f"{prefix}owed", Period)
-        book.periods = {at: stored.record(f"{prefix}period/{at}", Period) for at in head.periods}
+        """The state that gave this head and the records whose names begin with `prefix`."""
+        state = cls(stored.record(f"{prefix}terms", StockState))
+        state.owed = stored.record(f"{prefix}owed", Period)
+        state.periods = {at: stored.record(f"{prefix}period/{at}", Period) for at in head.periods}
         for number in range(head.pages):
             page = stored.record(f"{prefix}machines/{number}", _Machines)
-            book.roster.slots(page.names)
-            book.reports += page.reports
-            book.serials += page.serials
-            book.reached += page.reached
-        book.dirty = False
-        if book.terms.model == book.codec.model and book.per_page == head.per_page:
-            return book
+            state.index.slots(page.names)
+            state.snapshots += page.snapshots
+            state.serials += page.serials
+            state.reached += page.reached
+        state.dirty = False
+        if state.stock.tags == state.tags and state.per_page == head.per_page:
+            return state
         # This release lays its estimates or its pages out otherwise than the one that stored them.
-        converted = book.under(book.terms.part, [True] * len(book.roster))
-        converted.terms.retired = book.terms.retired
+        converted = state.under(state.stock.components, lambda component, machine: True)
+        converted.stock.retired = state.stock.retired
         return converted

@@ -1,4 +1,4 @@
-"""The update of one part's machines, from arriving rows to health records and reports."""
+"""Updates one component on its machines, from arriving rows to health records and reports."""
 
 from collections.abc import Sequence
 
@@ -6,124 +6,133 @@ import numpy as np
 
 from ....models.arrays import Ints, Rows
 from ....models.maintenance.advice import Adviser
+from ....schemas.config.plant import fingerprint
 from ....schemas.errors import Refusal
 from ....schemas.limits import MAX_MACHINES
 from ....schemas.records.outputs import Health
 from ....schemas.times import SECOND, say_duration
-from ..messages import READING, Signals, partition_of
+from ..messages import READING, Features, partition_of
 from ..outputs import Outputs
-from ..signal import Signal
 from .advice_state import ADVICE_STATE, advance_advice, advise_every, rows_to_advise
 from .emit import AdvisedRows, model_tag, report_every
 from .input_batch import InputBatch
-from .ordering import ACCEPTED, DUPLICATE, LATE, check_order
+from .ordering import ACCEPTED, DUPLICATE, LATE, RECORD, check_order
+from .plausibility import Plausibility
 from .state import ComponentState
 
 
 class ComponentUpdate:
-    """Works on one fleet, under one plant file."""
+    """Works on one component's state, under one plant file."""
 
-    def __init__(self, fleet: ComponentState, plant: str, partitions: int) -> None:
-        part = fleet.part
-        self.fleet = fleet
-        self.signal = Signal(part)
-        self._adviser = Adviser(part, fleet.tracker)
-        self._tags = (plant, part.name, self.signal.fingerprint, model_tag(part, fleet.tracker))
+    def __init__(self, state: ComponentState, plant: str, partitions: int) -> None:
+        component, part = state.component, state.component.part
+        self.state = state
+        self._plausibility = Plausibility(component)
+        self._adviser = Adviser(component, state.tracker)
+        signal = fingerprint(component.model.signal)
+        self._tags = (plant, component.name, signal, model_tag(component, state.tracker))
         self._plan_partition = partition_of(part.name, partitions)
         notice, publish, review = (
             round(seconds * SECOND)
-            for seconds in (part.notice_s, part.publish_every_s, part.review_every_s)
+            for seconds in (component.notice_s, component.publish_every_s, part.review_every_s)
         )
-        self._periods = (notice, publish, report_every(part), review)
-        self._turns = np.array([advise_every(part), *self._periods[1:]])
+        self._periods = (notice, publish, report_every(component), review)
+        self._turns = np.array([advise_every(component), *self._periods[1:]])
 
-    def take(self, frames: Sequence[Signals], out: Outputs) -> None:
-        """Admit the rows, update each machine's model, and say what is new."""
-        fleet, part, features = self.fleet, self.fleet.part, self.signal.features
-        arrivals = InputBatch(frames, fleet.marks, out)
-        slots = fleet.slots(arrivals.machines)
-        for i in np.flatnonzero(arrivals.wanted & (slots < 0)).tolist():
-            detail = f"a partition holds at most {MAX_MACHINES:,} machines of one part"
-            arrivals.refuse(i, Refusal("too_many_machines", detail), features)
-        arrivals.complete_partials(fleet.partials, self.signal)
-        wanted = np.flatnonzero(arrivals.wanted)
-        max_gap = round(part.max_gap_s * SECOND)
-        verdicts, seen, steps = check_order(
-            fleet.clocks, slots[wanted], arrivals.rows.take(wanted), max_gap, part.stuck_after
-        )
+    def take(self, frames: Sequence[Features], out: Outputs) -> None:
+        """Check the rows, update each machine's model, and publish what is new."""
+        state, component = self.state, self.state.component
+        batch = InputBatch(frames, component, state.marks, out)
+        batch.complete_partials(state.partials, component)
+        records = np.empty(len(batch.rows), RECORD)
+        for name in ("time", "kind", "flags"):
+            records[name] = batch.rows[name]
+        records["signal"] = signal = state.tracker.signal(batch.values)
+        doubtful = batch.wanted & (records["kind"] == READING) & ~self._plausibility.accepts(signal)
+        for i in np.flatnonzero(doubtful).tolist():
+            batch.refuse(i, self._plausibility.refusal(signal[i]))
+        slots = state.slots(batch.machines)
+        for i in np.flatnonzero(batch.wanted & (slots < 0)).tolist():
+            detail = f"a partition holds at most {MAX_MACHINES:,} machines of one component"
+            batch.refuse(i, Refusal("too_many_machines", detail))
+
+        wanted = np.flatnonzero(batch.wanted)
+        rows = (slots[wanted], records.take(wanted), batch.values.take(wanted, 0))
+        limits = (round(component.max_gap_s * SECOND), component.stuck_after)
+        verdicts, seen, steps = check_order(state.clocks, state.latest["values"], *rows, *limits)
         for k in np.flatnonzero(verdicts != ACCEPTED).tolist():
             if verdicts[k] == DUPLICATE:
                 out.counts["duplicate"] += 1
             else:
-                arrivals.refuse(wanted[k], self._refusal(verdicts[k]), features)
+                batch.refuse(wanted[k], self._refusal(verdicts[k]))
         if len(seen):
             readings = int(np.count_nonzero(seen["kind"] == READING))
             out.counts.update(reading=readings, machine_event=len(seen) - readings)
-            estimates, step = fleet.tracker.track(fleet.states, *steps), seen["step"]
+            estimates, step = state.tracker.track(state.states, *steps), seen["step"]
             stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
-            if len(chosen := rows_to_advise(fleet.notices, seen, stages, renewed, self._turns)):
+            if len(chosen := rows_to_advise(state.advice, seen, stages, renewed, self._turns)):
                 self._announce(seen.take(chosen), estimates.take(step[chosen]), out)
 
     def refresh(self, slots: Ints, out: Outputs) -> None:
         """Report machines again, because their model or part has changed."""
-        slots = np.intersect1d(slots, self.fleet.known())
+        slots = np.intersect1d(slots, self.state.known())
         if len(slots):
-            self._announce(*self.fleet.look(slots), out)
+            self._announce(*self.state.look(slots), out)
 
     def health(self, slots: Ints) -> list[Health]:
         """Machines as they stand, whether or not that was published."""
         if not len(slots):
             return []
-        fleet, rows = self.fleet, np.arange(len(slots))
-        (seen, estimates), notices = fleet.look(slots), fleet.notices[slots]
-        notices["sequence"][notices["published"] != seen["now"]] = 0
-        bulletin = AdvisedRows.advised(fleet.roster.names, seen, notices, estimates, self._adviser)
-        return bulletin.health(rows, bulletin.lives_s(rows, fleet.tracker), fleet.part)
+        state, rows = self.state, np.arange(len(slots))
+        (seen, estimates), advice = state.look(slots), state.advice[slots]
+        advice["sequence"][advice["published"] != seen["now"]] = 0
+        advised = AdvisedRows.of(state.index.names, seen, advice, estimates, self._adviser)
+        return advised.health(rows, advised.lives_s(rows, state.tracker), state.component)
 
     def _announce(self, seen: Rows, estimates: Rows, out: Outputs) -> None:
-        fleet = self.fleet
+        state = self.state
         interval_s = np.ascontiguousarray(seen["interval_s"])
         actions, final_s = self._adviser.actions(estimates, interval_s), np.empty((0, 2))
-        if fleet.part.stop_updating:
+        if state.component.stop_updating:
             final_s = np.column_stack(self._adviser.final_schedule(estimates, interval_s))
         stages, renewed = (estimates[name].astype(np.uint8) for name in ("stage", "renewed"))
-        notices = np.empty(len(seen), ADVICE_STATE)
+        advice = np.empty(len(seen), ADVICE_STATE)
         publishes, reports = np.empty((2, len(seen)), np.uint8)
         count = advance_advice(
-            fleet.notices,
+            state.advice,
             seen,
             stages,
             renewed,
             actions,
             final_s,
             self._periods,
-            notices,
+            advice,
             publishes,
             reports,
         )
         if not count:
             return
         chosen = np.flatnonzero(publishes | reports)
-        bulletin = AdvisedRows.advised(
-            fleet.roster.names,
+        advised = AdvisedRows.of(
+            state.index.names,
             seen.take(chosen),
-            notices[:count],
+            advice[:count],
             estimates.take(chosen),
             self._adviser,
         )
         published = np.flatnonzero(publishes[chosen])
         if len(published):
-            lives_s = bulletin.lives_s(published, fleet.tracker)
+            lives_s = advised.lives_s(published, state.tracker)
             urgency_s = np.minimum(lives_s[:, 1], np.finfo(np.float32).max)
-            fleet.notices["urgency_s"][bulletin.seen["slot"][published]] = urgency_s
-            out.health += bulletin.health(published, lives_s, fleet.part)
-        frames = bulletin.frames(np.flatnonzero(reports[chosen]), *self._tags)
+            state.advice["urgency_s"][advised.seen["slot"][published]] = urgency_s
+            out.health += advised.health(published, lives_s, state.component)
+        frames = advised.frames(np.flatnonzero(reports[chosen]), *self._tags)
         out.risks += [(self._plan_partition, frame) for frame in frames]
 
     def _refusal(self, verdict: int) -> Refusal:
         if verdict == LATE:
             return Refusal("late", "the machine already has a later reading, or a later part")
-        gap = say_duration(self.fleet.part.max_gap_s)
+        gap = say_duration(self.state.component.max_gap_s)
         return Refusal(
             "time_jump",
             f"more than {gap} after the machine's last record; if that is right, send it again, "

@@ -1,4 +1,4 @@
-"""Machines about to be spoken of, as health records and as reports to the plan stage."""
+"""Builds health records and risk messages from updated rows."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from ....models.arrays import Floats, Ints, Rows
 from ....models.interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ....models.maintenance.action_rule import FARTHEST_ADVICE_S
 from ....models.maintenance.advice import Adviser
-from ....schemas.config.part import Part
+from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.records.outputs import Health
 from ....schemas.times import LATEST, NEVER, SECOND
@@ -22,63 +22,68 @@ from ..state_codec import PAGE_BYTES, Layout
 QUANTILES = (0.05, 0.5, 0.95)
 
 
-def report_every(part: Part) -> int:
+def report_every(component: Component) -> int:
     """How old (µs) the estimate of a reporting machine can be when a review closes without it."""
-    return round(min(part.publish_every_s or math.inf, part.review_every_s / 4) * SECOND)
+    return round(
+        min(component.publish_every_s or math.inf, component.part.review_every_s / 4) * SECOND
+    )
 
 
-def model_tag(part: Part, tracker: Tracker) -> str:
+def model_tag(component: Component, tracker: Tracker) -> str:
     """Estimates mean the same wherever this is the same."""
-    return fingerprint((part.model, Layout.of(tracker.estimate_dtype)))
+    return fingerprint((component.model, Layout.of(tracker.estimate_dtype)))
 
 
 @dataclass(frozen=True)
 class AdvisedRows:
-    """One row for each moment of a machine."""
+    """Rows that bring news, each with its estimate and its advice."""
 
     machines: list[str]
     seen: Rows
-    notices: Rows
+    advice: Rows
     estimates: Rows
     order_at: Ints
     replace_at: Ints
 
     @classmethod
-    def advised(
-        cls, names: pa.Array, seen: Rows, notices: Rows, estimates: Rows, adviser: Adviser
+    def of(
+        cls, names: pa.Array, seen: Rows, advice: Rows, estimates: Rows, adviser: Adviser
     ) -> "AdvisedRows":
         """Add the adviser's dates, wherever the action has not fixed them already."""
-        order_at, replace_at = notices["order_at"].copy(), notices["replace_at"].copy()
-        settled = notices["ended"] | notices["fixed"]
-        open_ = np.flatnonzero((notices["action"] != REPLACE) & (settled == 0))
+        order_at, replace_at = advice["order_at"].copy(), advice["replace_at"].copy()
+        settled = advice["ended"] | advice["fixed"]
+        open_ = np.flatnonzero((advice["action"] != REPLACE) & (settled == 0))
         if len(open_):
             now = seen["now"][open_]
             order_in_s, replace_in_s = adviser.schedule(
                 estimates.take(open_), seen["interval_s"][open_]
             )
-            ordered = notices["action"][open_] == ORDER
+            ordered = advice["action"][open_] == ORDER
             order_at[open_] = np.where(ordered, order_at[open_], _after(now, order_in_s))
             replace_at[open_] = _after(now, replace_in_s)
         machines = names.take(seen["slot"]).to_pylist()
-        return cls(machines, seen, notices, estimates, order_at, replace_at)
+        return cls(machines, seen, advice, estimates, order_at, replace_at)
 
     def lives_s(self, rows: Ints, tracker: Tracker) -> Floats:
         """The quantiles of remaining life: 0 once failed, and infinite where there is none."""
         lives = np.round(tracker.life(self.estimates.take(rows)).quantiles(QUANTILES), 3)
-        lives[self.notices["stage"][rows] == FAILED] = 0.0
-        lives[self.notices["ended"][rows] == IDLE] = np.inf
+        lives[self.advice["stage"][rows] == FAILED] = 0.0
+        lives[self.advice["ended"][rows] == IDLE] = np.inf
         return lives
 
-    def health(self, rows: Ints, lives_s: Floats, part: Part) -> list[Health]:
+    def health(self, rows: Ints, lives_s: Floats, component: Component) -> list[Health]:
         """The health records of some rows."""
-        seen, notices = self.seen.take(rows), self.notices.take(rows)
+        seen, advice = self.seen.take(rows), self.advice.take(rows)
         numbers = (
             *(seen["signal"], seen["flags"] & STUCK, np.round(self.estimates["age_s"][rows], 3)),
-            *(notices[name] for name in ("sequence", "rewinds", "stage", "action")),
+            *(advice[name] for name in ("sequence", "rewinds", "stage", "action")),
             *lives_s.T,
         )
         times = map(_texts, (seen["now"], self.order_at[rows], self.replace_at[rows]))
-        machines, threshold = map(self.machines.__getitem__, rows.tolist()), part.model.threshold
+        machines, threshold = (
+            map(self.machines.__getitem__, rows.tolist()),
+            component.model.threshold,
+        )
         records = []
         for values in zip(machines, *times, *(column.tolist() for column in numbers), strict=True):
             machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
@@ -86,10 +91,11 @@ class AdvisedRows:
             # A failure may share its time with a reading, and a wrong time may come round again.
             suffix = f"#{sequence}.{rewinds}" if rewinds else f"#{sequence}" if sequence else ""
             record = Health(
-                id=f"{machine}@{time}{suffix}",
+                id=f"{component.label(machine)}@{time}{suffix}",
                 time=time,
                 machine=machine,
-                part=part.name,
+                part=component.part.name,
+                component=component.name,
                 stage=STAGES[stage],  # type: ignore[arg-type]
                 signal=signal if signal == signal else None,
                 threshold=threshold,
@@ -105,22 +111,24 @@ class AdvisedRows:
             records.append(record)
         return records
 
-    def frames(self, rows: Ints, plant: str, part: str, signal: str, model: str) -> Iterator[bytes]:
+    def frames(
+        self, rows: Ints, plant: str, component: str, signal: str, model: str
+    ) -> Iterator[bytes]:
         """The reports of some rows."""
         reports = np.zeros(len(self.seen), RISK_ROW)
         for name in ("estimated", "installed", "signal", "interval_s", "kind", "flags"):
             reports[name] = self.seen[name]
         for name in ("serial", "life_number", "stage", "action"):
-            reports[name] = self.notices[name]
+            reports[name] = self.advice[name]
         reports["time"], reports["age_s"] = self.seen["now"], self.estimates["age_s"]
         reports["order_at"], reports["replace_at"] = self.order_at, self.replace_at
-        reports["empty"] = self.notices["ended"] != 0
+        reports["empty"] = self.advice["ended"] != 0
         size = max(1, PAGE_BYTES // (RISK_ROW.itemsize + self.estimates.itemsize))
         for start in range(0, len(rows), size):
             chosen = rows[start : start + size]
             machines = [self.machines[row] for row in chosen.tolist()]
             packed = (reports.take(chosen).tobytes(), self.estimates.take(chosen).tobytes())
-            yield encode(Risks(plant, part, signal, model, machines, *packed))
+            yield encode(Risks(plant, component, signal, model, machines, *packed))
 
 
 def _after(now: Ints, seconds: Floats) -> Ints:

@@ -1,4 +1,4 @@
-"""Consecutive frames of one part as one set of rows, without those seen before."""
+"""Joins consecutive frames of one component into one set of rows, and drops the replayed ones."""
 
 from collections.abc import Sequence
 
@@ -6,26 +6,31 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ....models.arrays import Flags
+from ....models.arrays import Flags, Floats
+from ....schemas.config.component import Component
 from ....schemas.errors import Refusal
-from ..extract.signal_batch import rebuilt
-from ..messages import PARTIAL, READING, SIGNAL_ROW, Origin, Signals
+from ....schemas.times import format_time
+from ..features import missing
+from ..messages import EVENT_KINDS, FEATURE_ROW, PARTIAL, READING, Features, Origin
 from ..outputs import Outputs, rejected
-from ..signal import Signal
 from .partials import Assembly, assemble
 from .state import Marks
 
 
 class InputBatch:
-    """`wanted` marks the rows that are still in play."""
+    """`wanted` marks the rows that are still in play. The frames have the same features."""
 
-    def __init__(self, frames: Sequence[Signals], marks: Marks, out: Outputs) -> None:
-        self._frames = frames
-        self._out = out
+    def __init__(
+        self, frames: Sequence[Features], component: Component | None, marks: Marks, out: Outputs
+    ) -> None:
+        self._frames, self._component, self._out = frames, component, out
         names = [_machines(frame) for frame in frames]
         self.machines = pa.concat_arrays(names)
         self._originals: dict[int, list[bytes | None]] = {}
-        self.rows = np.frombuffer(bytearray().join(frame.rows for frame in frames), SIGNAL_ROW)
+        self._assembled: dict[int, list[Origin]] = {}
+        self.rows = np.frombuffer(bytearray().join(frame.rows for frame in frames), FEATURE_ROW)
+        values = np.frombuffer(bytearray().join(frame.values for frame in frames), "<f8")
+        self.values: Floats = values.reshape(len(self.rows), len(frames[0].features))
         self._starts = np.cumsum([0, *map(len, names)])
         self.wanted: Flags = np.zeros(len(self.rows), bool)
         for frame, start, stop in zip(frames, self._starts, self._starts[1:], strict=False):
@@ -39,58 +44,59 @@ class InputBatch:
         if replayed := len(self.rows) - int(self.wanted.sum()):
             out.counts["replayed"] += replayed
 
-    def origin(self, i: int, features: Sequence[str]) -> Origin:
-        """Where row i came from."""
+    def refuse(self, i: int, refusal: Refusal) -> None:
+        """Take row i out of play, and reject every record that went into it."""
+        self.wanted[i] = False
+        for origin in self._assembled.get(i) or [self._origin(i)]:
+            self._out.rejected.append(rejected(refusal, origin, self.rows["time"][i]))
+
+    def complete_partials(self, waiting: dict[str, list[Assembly]], component: Component) -> None:
+        """Turn each PARTIAL row that completes a reading into that reading; keep the others."""
+        for i in np.flatnonzero(self.wanted & (self.rows["kind"] == PARTIAL)).tolist():
+            machine, time = self.machines[i].as_py(), int(self.rows["time"][i])
+            open_ = waiting.setdefault(machine, [])
+            whole, lost = assemble(open_, time, self.values[i].tolist(), self._origin(i))
+            if not open_:
+                del waiting[machine]
+            self.wanted[i] = whole is not None
+            if whole:
+                self.rows["kind"][i], self.rows["time"][i] = READING, whole.time
+                self.values[i], self._assembled[i] = whole.terms, whole.origins
+            for assembly in lost:
+                pairs = zip(component.reading_features, assembly.terms, strict=True)
+                refusal = missing([component], [name for name, value in pairs if value == value])
+                self._out.rejected += [
+                    rejected(refusal, origin, assembly.time) for origin in assembly.origins
+                ]
+
+    def _origin(self, i: int) -> Origin:
         number = int(np.searchsorted(self._starts, i, "right")) - 1
         frame, row = self._frames[number], self.rows[i]
         if number not in self._originals:
             self._originals[number] = msgspec.msgpack.decode(frame.originals)
         originals = self._originals[number]
         original = originals[i - self._starts[number]] if originals else None
+        name = None if self._component and self._component.inline else frame.component
+        original = original or self._rebuilt(i, name)
         topic, partition = frame.sources[row["source"]]
-        original = original or rebuilt(self.machines[i].as_py(), row, features)
-        return Origin(topic, partition, int(row["position"]), original)
+        return Origin(topic, partition, int(row["position"]), original, name)
 
-    def refuse(self, i: int, refusal: Refusal, features: Sequence[str]) -> None:
-        """Take row i out of play, and say why."""
-        self.wanted[i] = False
-        self._out.rejected.append(rejected(refusal, self.origin(i, features), self.rows["time"][i]))
-
-    def complete_partials(self, waiting: dict[str, list[Assembly]], signal: Signal) -> None:
-        """Turn each PARTIAL row that completes a reading into that reading; keep the others."""
-        terms = np.frombuffer(b"".join(frame.partials for frame in self._frames), "<f8")
-        if not len(terms):
-            return
-        partial = np.flatnonzero(self.rows["kind"] == PARTIAL).tolist()
-        done: list[tuple[int, Assembly]] = []
-        for i, values in zip(partial, terms.reshape(len(partial), -1).tolist(), strict=True):
-            if not self.wanted[i]:
-                continue
-            machine, origin = self.machines[i].as_py(), self.origin(i, signal.features)
-            open_ = waiting.setdefault(machine, [])
-            whole, lost = assemble(open_, int(self.rows["time"][i]), values, origin)
-            if not open_:
-                del waiting[machine]
-            if whole:
-                done.append((i, whole))
-            self.wanted[i] = whole is not None
-            for assembly in lost:
-                pairs = zip(signal.features, assembly.terms, strict=True)
-                refusal = signal.missing([name for name, value in pairs if value == value])
-                self._out.rejected += [
-                    rejected(refusal, o, assembly.time) for o in assembly.origins
-                ]
-        if done:
-            rows = [i for i, _ in done]
-            signals = signal.of(np.array([whole.terms for _, whole in done]))
-            self.rows["kind"][rows], self.rows["signal"][rows] = READING, signals
-            self.rows["time"][rows] = [whole.time for _, whole in done]
-            for k in np.flatnonzero(~signal.accepts(signals)).tolist():
-                i, whole = done[k]
-                self.wanted[i], refusal = False, signal.refusal(signals[k])
-                self._out.rejected += [rejected(refusal, o, whole.time) for o in whole.origins]
+    def _rebuilt(self, i: int, component: str | None) -> bytes:
+        """Row i as JSON, to stand in for an original that was not kept."""
+        row, names = self.rows[i], self._frames[0].features
+        record = {"machine": self.machines[i].as_py(), "time": format_time(row["time"])}
+        if component:
+            record["component"] = component
+        elif self._component:
+            names = tuple(self._component.features.get(name, name) for name in names)
+        if events := [name for name, kind in EVENT_KINDS.items() if kind == row["kind"]]:
+            record["event"] = events[0]
+        else:
+            pairs = zip(names, self.values[i].tolist(), strict=True)
+            record["features"] = {name: value for name, value in pairs if value == value}
+        return msgspec.json.encode(record)
 
 
-def _machines(frame: Signals) -> pa.StringArray:
+def _machines(frame: Features) -> pa.StringArray:
     bounds, text = pa.py_buffer(frame.name_bounds), pa.py_buffer(frame.name_text)
-    return pa.StringArray.from_buffers(len(frame.rows) // SIGNAL_ROW.itemsize, bounds, text)
+    return pa.StringArray.from_buffers(len(frame.rows) // FEATURE_ROW.itemsize, bounds, text)

@@ -1,6 +1,6 @@
-"""Which of a machine's records count, and as what: the rules for telemetry as plants send it.
+"""Checks each record against the component's earlier ones: repeats, late records and time jumps.
 
-Nothing here depends on a model or on the wall clock, only on the machine's earlier records.
+Nothing here depends on a model or on the wall clock.
 """
 
 from typing import Any
@@ -15,6 +15,7 @@ from ..messages import EMERGENCY, FIRST, FIRST_PART, INSTALLED, READING, REWOUND
 
 ACCEPTED, DUPLICATE, LATE, TIME_JUMP = range(4)
 
+RECORD = np.dtype([("time", "<i8"), ("signal", "<f8"), ("kind", "u1"), ("flags", "u1")], align=True)
 CLOCK = np.dtype(
     [
         ("now", "<i8"),  # the latest time of any accepted record
@@ -23,7 +24,7 @@ CLOCK = np.dtype(
         ("estimated", "<i8"),  # of the tracker's last step
         ("installed", "<i8"),
         ("ended", "<i8"),  # of the last `failed` or `removed`
-        ("suspect", "<i8"),  # of a refused record that the next ones may bear out
+        ("suspect", "<i8"),  # of a refused record that the next ones may confirm
         ("signal", "<f8"),
         ("twin", "<f8"),  # an earlier, different signal with the same time
         ("interval_s", "<f8"),
@@ -64,26 +65,41 @@ def new_clocks(count: int) -> Rows:
 
 
 def check_order(
-    clocks: Rows, slots: Ints, rows: Rows, max_gap: int, stuck_after: int
+    clocks: Rows,
+    latest: Floats,
+    slots: Ints,
+    rows: Rows,
+    values: Floats,
+    max_gap: int,
+    stuck_after: int,
 ) -> tuple[Codes, Rows, tuple[Ints, Codes, Floats, Floats]]:
-    """Advance `clocks` in place.
+    """Advance `clocks`, and each component's `latest` features, in place. `rows` are RECORDs.
 
     Returns a verdict for each row, a SEEN for each accepted one, and the tracker's arguments.
     """
     most = 2 * len(rows)
-    steps = (np.empty(most, np.int64), np.empty(most, np.uint8), np.empty(most), np.empty(most))
+    steps = (
+        np.empty(most, np.int64),
+        np.empty(most, np.uint8),
+        np.empty(most),
+        np.zeros((most, values.shape[1])),
+    )
     verdicts, seen = np.empty(len(rows), np.uint8), np.empty(len(rows), SEEN)
-    accepted, taken = _admit(clocks, slots, rows, max_gap, stuck_after, verdicts, seen, *steps)
-    step_slots, codes, elapsed_s, signals = steps
-    arguments = (step_slots[:taken], codes[:taken], elapsed_s[:taken], signals[:taken])
+    accepted, taken = _check(
+        clocks, latest, slots, rows, values, max_gap, stuck_after, verdicts, seen, *steps
+    )
+    step_slots, codes, elapsed_s, features = steps
+    arguments = (step_slots[:taken], codes[:taken], elapsed_s[:taken], features[:taken])
     return verdicts, seen[:accepted], arguments
 
 
 @jit
-def _admit(
+def _check(
     clocks: Rows,
+    latest: Floats,
     slots: Ints,
     rows: Rows,
+    values: Floats,
     max_gap: int,
     stuck_after: int,
     verdicts: Codes,
@@ -91,7 +107,7 @@ def _admit(
     step_slots: Ints,
     steps: Codes,
     elapsed_s: Floats,
-    signals: Floats,
+    features: Floats,
 ) -> tuple[int, int]:
     accepted = taken = 0
     for i in range(len(rows)):
@@ -106,15 +122,20 @@ def _admit(
         if verdict != ACCEPTED:
             continue
         clock.now = max(clock.now, row.time)
+        if row.kind == READING:
+            for k in range(values.shape[1]):
+                latest[slots[i], k] = values[i, k]
         if install or not read:
             step_slots[taken], steps[taken] = slots[i], INSTALL if install else HOLD
-            elapsed_s[taken], signals[taken] = 0.0, 0.0
+            elapsed_s[taken] = 0.0
             taken += 1
         if install:
             clock.estimated = clock.installed
         if read:
             step_slots[taken], steps[taken] = slots[i], READ
-            elapsed_s[taken], signals[taken] = (clock.read - clock.estimated) / 1e6, clock.signal
+            elapsed_s[taken] = (clock.read - clock.estimated) / 1e6
+            for k in range(values.shape[1]):
+                features[taken, k] = latest[slots[i], k]
             clock.estimated = clock.read
             taken += 1
         after = seen[accepted]
@@ -198,7 +219,7 @@ def _installed(clock: Any, row: Any, max_gap: int) -> tuple[int, int, bool, bool
     if _jumps(clock, time, max_gap):
         return TIME_JUMP, 0, False, False
     follows = (clock.installed != NEVER and time > clock.installed) or NEVER < clock.ended <= time
-    flags = TOOK_SPARE | (EMERGENCY if row.signal else 0) if follows else FIRST_PART
+    flags = TOOK_SPARE | (row.flags & EMERGENCY) if follows else FIRST_PART
     # Reported late: the last reading is already one of the new part.
     reread = clock.read > time or (clock.read == time and not follows)
     if not reread:

@@ -1,23 +1,26 @@
-"""Stage two: the Bayesian update of each machine in one partition."""
+"""Stage two: the Bayesian update of each component in one partition."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, groupby
+from itertools import compress, groupby
 
 import msgspec
 import numpy as np
 
 from ....models.interfaces import STAGES, Life
+from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant, fingerprint
 from ....schemas.errors import Refusal
 from ....schemas.records.outputs import Health
-from ..messages import SIGNAL_ROW, Signals, decode_signals
+from .. import format_1
+from ..messages import FEATURE_ROW, Features
 from ..outputs import Outputs
-from ..state_codec import FORMAT, PageWriter, StoredPages
+from ..state_codec import StatefulStage, StoredPages
 from .component import ComponentUpdate
 from .input_batch import InputBatch
 from .state import ComponentHead, ComponentState
 
+_decode = msgspec.msgpack.Decoder(Features | format_1.Signals).decode
 _MOST_ROWS = 16384  # at a time, so that the working arrays stay in the processor's cache
 
 
@@ -25,17 +28,11 @@ _MOST_ROWS = 16384  # at a time, so that the working arrays stay in the processo
 class Census:
     """A partition's machines at a glance."""
 
-    stages: dict[tuple[str, str], int]  # (part, stage) to machines
+    stages: dict[tuple[str, str, str], int]  # (part, component, stage) to machines
     urgent: list[Health]  # shortest median life first
 
 
-class _Head(msgspec.Struct):
-    format: int
-    plant: str
-    fleets: list[ComponentHead]
-
-
-class Update:
+class Update(StatefulStage[ComponentState]):
     """Restored state stays under the plant file that wrote it, up to the first frame that was
     extracted under today's. So a replay after a crash repeats its outputs even across an edit.
     """
@@ -43,20 +40,19 @@ class Update:
     def __init__(self, plant: Plant, partition: int, partitions: int) -> None:
         self._plant, self._wanted = plant, fingerprint(plant)
         self._partitions = partitions
-        self._writer = PageWriter()
-        self._use(self._wanted, [ComponentState(part) for part in plant.parts.values()])
+        super().__init__(self._wanted, [ComponentState(c) for c in plant.components.values()])
 
     def process(self, frames: Sequence[bytes]) -> Outputs:
         """Take the next frames of the `signals` partition."""
         out = Outputs()
-        for plant, run in groupby(map(decode_signals, frames), lambda frame: frame.plant):
+        for plant, run in groupby(map(_decode, frames), lambda frame: frame.plant):
             if plant == self._wanted != self._active:
                 self._switch(out)
-            waiting: dict[str, list[Signals]] = {}
+            waiting: dict[str, list[Features]] = {}
             rows = 0
-            for frame in run:
-                waiting.setdefault(frame.part, []).append(frame)
-                rows += len(frame.rows) // SIGNAL_ROW.itemsize
+            for frame in map(self._current_format, run):
+                waiting.setdefault(frame.component, []).append(frame)
+                rows += len(frame.rows) // FEATURE_ROW.itemsize
                 if rows >= _MOST_ROWS:
                     self._take(waiting, out)
                     waiting, rows = {}, 0
@@ -64,91 +60,110 @@ class Update:
         return out
 
     def health(self) -> list[Health]:
-        """Every machine as it stands."""
-        updaters = self._updaters.values()
-        return [record for updater in updaters for record in updater.health(updater.fleet.known())]
+        """Every component as it stands."""
+        updates = self._updates.values()
+        return [record for update in updates for record in update.health(update.state.known())]
 
-    def life(self, machine: str) -> Life | None:
-        """The remaining life of one machine's part, if it has one in service."""
-        for fleet in (updater.fleet for updater in self._updaters.values()):
-            if machine in fleet.roster.names.to_pylist():
-                slots = np.intersect1d(fleet.roster.slots([machine]), fleet.known())
-                if len(slots) and not fleet.notices["ended"][slots[0]]:
-                    return fleet.tracker.life(fleet.look(slots)[1])
-        return None
+    def lives(self, machine: str) -> dict[str, Life]:
+        """The remaining life of each of a machine's components that has a part in service."""
+        lives = {}
+        for name, update in self._updates.items():
+            state = update.state
+            slots = np.intersect1d(state.index.find([machine]), state.known())
+            if len(slots) and not state.advice["ended"][slots[0]]:
+                lives[name] = state.tracker.life(state.look(slots)[1])
+        return lives
 
     def census(self, most: int) -> Census:
-        """Machines by stage, and the `most` urgent ones."""
-        stages: dict[tuple[str, str], int] = {}
+        """Components by stage, and the `most` urgent ones."""
+        stages: dict[tuple[str, str, str], int] = {}
         urgent: list[Health] = []
-        for name, updater in self._updaters.items():
-            known, notices = updater.fleet.known(), updater.fleet.notices
-            counts = np.bincount(notices["stage"][known], minlength=len(STAGES)).tolist()
-            stages.update({(name, stage): n for stage, n in zip(STAGES, counts, strict=True)})
+        for name, update in self._updates.items():
+            known, advice = update.state.known(), update.state.advice
+            counts = np.bincount(advice["stage"][known], minlength=len(STAGES)).tolist()
+            part = update.state.component.part.name
+            stages.update({(part, name, stage): n for stage, n in zip(STAGES, counts, strict=True)})
             if len(known) > most:
-                known = known[np.argpartition(notices["urgency_s"][known], most)[:most]]
-            urgent += updater.health(known)
+                known = known[np.argpartition(advice["urgency_s"][known], most)[:most]]
+            urgent += update.health(known)
         urgent.sort(key=lambda record: (record.life_p50_s is None, record.life_p50_s, record.id))
         return Census(stages, urgent[:most])
 
-    def changed_pages(self) -> dict[str, bytes | None]:
-        """See `Stateful`."""
-        head = _Head(FORMAT, self._active, [fleet.head() for fleet in self._fleets])
-        names = {
-            f"{i}/{page}" for i, fleet in enumerate(head.fleets) for page in range(fleet.pages)
-        }
-        changed = (fleet.changed(f"{i}/") for i, fleet in enumerate(self._fleets))
-        return self._writer.changes(head, chain.from_iterable(changed), names)
-
-    def restore(self, pages: Mapping[str, bytes]) -> None:
-        """See `Stateful`."""
-        if pages:
-            stored = StoredPages(pages)
-            head, self._writer = stored.head(_Head), PageWriter(stored)
-            fleets = [
-                ComponentState.restored(f, stored, f"{i}/") for i, f in enumerate(head.fleets)
-            ]
-            self._use(head.plant, fleets)
-
-    def _use(self, plant: str, fleets: list[ComponentState]) -> None:
-        self._active, self._fleets = plant, fleets
-        self._updaters = {
-            fleet.part.name: ComponentUpdate(fleet, plant, self._partitions)
-            for fleet in fleets
-            if not fleet.retired
+    def _use(self, plant: str, states: list[ComponentState]) -> None:
+        super()._use(plant, states)
+        self._updates = {
+            state.component.name: ComponentUpdate(state, plant, self._partitions)
+            for state in states
+            if not state.retired
         }
 
-    def _take(self, waiting: dict[str, list[Signals]], out: Outputs) -> None:
+    def _migrate(self, stored: StoredPages) -> None:
+        format_1.migrate_update(stored)
+
+    def _restored(self, head: msgspec.Raw, stored: StoredPages, prefix: str) -> ComponentState:
+        decoded = msgspec.msgpack.decode(head, type=ComponentHead)
+        return ComponentState.restored(decoded, stored, prefix)
+
+    def _current_format(self, frame: Features | format_1.Signals) -> Features:
+        if isinstance(frame, Features):
+            return frame
+        update = self._updates.get(frame.part)
+        return format_1.features_from(frame, update.state.component if update else None)
+
+    def _take(self, waiting: dict[str, list[Features]], out: Outputs) -> None:
         for name, frames in waiting.items():
-            updater = self._updaters.get(name)
-            if updater and updater.signal.fingerprint == frames[0].signal:
-                updater.take(frames, out)
+            update = self._updates.get(name)
+            if update and update.state.tracker.features == frames[0].features:
+                update.take(frames, out)
                 continue
-            arrivals = InputBatch(frames, updater.fleet.marks if updater else {}, out)
-            detail = "the signal was made under another plant file; send the record again"
-            for i in np.flatnonzero(arrivals.wanted).tolist():
-                arrivals.refuse(i, Refusal("plant_changed", detail), ())
+            state = update.state if update else None
+            component, marks = (state.component, state.marks) if state else (None, {})
+            batch = InputBatch(frames, component, marks, out)
+            detail = "the record was read under another plant file; send it again"
+            for i in np.flatnonzero(batch.wanted).tolist():
+                batch.refuse(i, Refusal("plant_changed", detail))
 
     def _switch(self, out: Outputs) -> None:
-        """Move every machine to today's plant file. One that it does not list is put aside."""
-        old_fleets, find = self._fleets, self._plant.part_finder()
-        fleets = {name: ComponentState(part) for name, part in self._plant.parts.items()}
-        self._use(self._wanted, list(fleets.values()))
-        for old in old_fleets:
-            if not old.retired and old.part.name in fleets:
-                fleets[old.part.name].marks = old.marks
-            homes: dict[str | None, list[str]] = {}
-            for machine in old.roster.names.to_pylist():
-                part = find(machine)
-                homes.setdefault(part.name if part else None, []).append(machine)
+        """Move every machine to today's plant file. What it does not list is put aside."""
+        old_states, find = self._states, self._plant.component_finder()
+        states = {name: ComponentState(c) for name, c in self._plant.components.items()}
+        self._use(self._wanted, list(states.values()))
+        for old in sorted(old_states, key=lambda state: state.retired):
+            before = old.component
+            if not old.retired and before.name in states:
+                states[before.name].marks = old.marks
+            homes: dict[str, list[str]] = {}
+            for machine in old.index.names.to_pylist():
+                homes.setdefault(_successor(before, find(machine)), []).append(machine)
+            aside = homes.pop("", [])
             for name, machines in homes.items():
-                if name is None:
-                    self._fleets.append(ComponentState(old.part, retired=True))
-                    self._fleets[-1].adopt(old, machines)
-                    continue
-                slots = fleets[name].adopt(old, machines)
-                if old.retired or (name, fleets[name].part.model) != (
-                    old.part.name,
-                    old.part.model,
-                ):
-                    self._updaters[name].refresh(slots, out)
+                free = states[name].index.find(machines) < 0
+                if name != before.name:  # a component's own past comes before any other's
+                    for other in old_states:
+                        if other.component.name == name:
+                            free &= other.index.find(machines) < 0
+                aside += compress(machines, ~free)
+                slots = states[name].adopt(old, list(compress(machines, free)))
+                if old.retired or _reported_as(before) != _reported_as(states[name].component):
+                    self._updates[name].refresh(slots, out)
+            if aside:
+                self._states.append(ComponentState(before, retired=True))
+                self._states[-1].adopt(old, aside)
+
+
+def _successor(old: Component, components: list[Component]) -> str:
+    """Which of a machine's components goes on from one of an earlier plant file, if any."""
+    features = set(old.reading_features)
+    for candidates in (
+        [c for c in components if c.name == old.name],
+        [c for c in components if c.inline and old.inline],
+        [c for c in components if set(c.reading_features) == features],
+    ):
+        if len(candidates) == 1:
+            return candidates[0].name
+    return ""
+
+
+def _reported_as(component: Component) -> tuple[object, ...]:
+    """The plan stage needs new reports when this changes."""
+    return component.name, component.part.name, component.model

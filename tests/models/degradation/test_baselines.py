@@ -85,5 +85,5 @@ def test_only_age_counts_and_a_new_part_resets_it():
     tracker = tracker_for(WEIBULL)
     steps = np.array([READ, READ, HOLD, INSTALL, READ], np.uint8)
     slots, signal = np.array([0, 1, 0, 0, 0]), np.array([1, 9e9, 0, 0, -4.0])
-    estimates = tracker.track(tracker.fresh(2), slots, steps, np.array([5, 7, 9, 9, 2.0]), signal)
+    estimates = tracker.follow(tracker.fresh(2), slots, steps, np.array([5, 7, 9, 9, 2.0]), signal)
     assert estimates["age_s"].tolist() == [5, 7, 5, 0, 2]

@@ -126,7 +126,7 @@ def test_wild_input_gives_the_same_valid_results_however_it_is_batched(base):
     def results(cuts):
         states, found = tracker.fresh(7), []
         for rows in np.split(np.arange(count), cuts):
-            estimates = tracker.track(
+            estimates = tracker.follow(
                 states, slots[rows], steps[rows], elapsed_s[rows], signal[rows]
             )
             life = tracker.life(estimates)
@@ -144,7 +144,7 @@ def test_a_refit_on_another_scale_keeps_the_level_and_the_pace():
     _, states, _ = follow(MODEL, STEP_S * np.arange(1, 81), signal)
     prior = {"start_mean": 0.5, "start_var": 0.01, "drift_mean": 0.01, "drift_var": 1e-5}
     new = model_of(BEARING, scale={"power": 1}, time_unit="h", prior=prior)
-    held = tracker_for(new).track(carry_over(MODEL, new, states), [0], [HOLD], [0.0], [0.0])[0]
+    held = tracker_for(new).follow(carry_over(MODEL, new, states), [0], [HOLD], [0.0], [0.0])[0]
     assert (held["age_s"], held["stage"]) == (80 * STEP_S, DEGRADING)
     assert held["level"] == pytest.approx(signal[-1], rel=0.01)
     assert held["drift"] == pytest.approx(0.18 * signal[-1] / 24, rel=0.05)

@@ -64,11 +64,11 @@ def test_batches_and_neighbours_change_nothing():
         states = np.frombuffer(states.tobytes(), tracker.state_dtype).copy()
         steps = np.full(len(rows), READ, np.uint8)
         found.append(
-            tracker_for(MODEL).track(states, rows % 2, steps, np.ones(len(rows)), signal[rows])
+            tracker_for(MODEL).follow(states, rows % 2, steps, np.ones(len(rows)), signal[rows])
         )
     assert np.concatenate(found)[1::2].tobytes() == alone.tobytes()
     zero = np.zeros(1)
-    tracker.track(states, np.array([1]), np.array([INSTALL], np.uint8), zero, zero)
+    tracker.follow(states, np.array([1]), np.array([INSTALL], np.uint8), zero, zero)
     assert states[1:].tobytes() == tracker.fresh(1).tobytes()
 
 

@@ -8,7 +8,7 @@ from support.wear import TEXTBOOK, follow, linear, model_of
 
 
 def step(tracker, states, kind, elapsed_s=0.0, signal=0.0):
-    return tracker.track(states, [0], [kind], [elapsed_s], [signal])
+    return tracker.follow(states, [0], [kind], [elapsed_s], [signal])
 
 
 @pytest.mark.parametrize("case", REFERENCE["posterior"], ids=lambda case: case["name"])

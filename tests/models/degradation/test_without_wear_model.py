@@ -6,15 +6,19 @@ import pytest
 
 from sparecast.models.fitting.fit import fit
 from sparecast.models.history import Unit
-from sparecast.schemas.config.part import Costs
 from sparecast.schemas.times import SECOND, parse_time
 from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 
 HOUR = 3600.0
 START = 1_800_000_000 * SECOND
-COSTS = Costs(
-    unit=10, emergency=50, holding_per_day=1, shortage_per_day=500, planned=25, failure=100
-)
+COSTS = {
+    "unit": 10,
+    "emergency": 50,
+    "holding_per_day": 1,
+    "shortage_per_day": 500,
+    "planned": 25,
+    "failure": 100,
+}
 
 
 def life(hours):

@@ -3,13 +3,12 @@ import numpy as np
 import pytest
 
 from sparecast.models.inventory.ledger import Ledger
+from sparecast.schemas.config.part import Part
 from sparecast.schemas.errors import Refusal
 from sparecast.schemas.records.inputs import StockEvent
-from support.stock import part_of
-from support.wear import linear
 
 HOUR = 3600 * 10**6
-ASSUMING = part_of(linear(), on_hand=1, assume_delivery=True)
+ASSUMING = Part(name="bearing", on_hand=1, assume_delivery=True)
 
 
 def event(hour, kind, quantity=None, order=None, **fields):
@@ -18,7 +17,7 @@ def event(hour, kind, quantity=None, order=None, **fields):
 
 def ledger_of(*events, on_hand=1):
     """Orders A for 3, due at hour 100, and B for 2, due at hour 110."""
-    ledger = Ledger.opening(part_of(linear(), on_hand=on_hand))
+    ledger = Ledger.opening(Part(name="bearing", on_hand=on_hand))
     ledger.place("A", 0, 100 * HOUR, 3)
     ledger.place("B", 10 * HOUR, 110 * HOUR, 2)
     for item in events:

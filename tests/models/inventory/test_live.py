@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-from sparecast.schemas.config.part import Costs
 from sparecast.schemas.times import SECOND, parse_time
 from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 from support.stock import DAY
@@ -13,7 +12,12 @@ from support.wear import BEARING, TEXTBOOK, linear, model_of
 
 START, LEAD, NOTICE, STEP = 1_800_000_000, 20, 6, 2
 MODEL = linear(threshold=150.0, drift=(1.0, 0.04), diffusion=1.0)
-COSTS = Costs(planned=25, failure=100, holding_per_day=0.02 * DAY, shortage_per_day=350 * DAY)
+COSTS = {
+    "planned": 25,
+    "failure": 100,
+    "holding_per_day": 0.02 * DAY,
+    "shortage_per_day": 350 * DAY,
+}
 
 
 def seconds(time):
@@ -93,7 +97,13 @@ MODELS = {
 @pytest.mark.parametrize("policy", ["base-stock", "optimal", "spot", "sequential", "joint"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_policy_buys_a_spare_before_the_failure_under_every_model(name, policy):
-    costs = Costs(unit=10, planned=25, failure=100, holding_per_day=1, shortage_per_day=50)
+    costs = {
+        "unit": 10,
+        "planned": 25,
+        "failure": 100,
+        "holding_per_day": 1,
+        "shortage_per_day": 50,
+    }
     times = {"lead_time_s": DAY, "review_every_s": DAY, "notice_s": DAY / 4}
     pipeline = Pipeline(plant_for(MODELS[name], policy=policy, costs=costs, periods=3, **times))
     days = np.arange(60) / 6

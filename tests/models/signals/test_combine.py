@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparecast.models.signals.combine import combine, feature_names, typical_size, usable_range
+from sparecast.models.signals.combine import combine, typical_size, usable_range
 from support.wear import BEARING, TEXTBOOK, model_of
 
 
@@ -11,7 +11,7 @@ def test_a_fusion_is_its_formula_however_the_rows_are_batched(geometric):
     model = model_of(TEXTBOOK, signal=signal)
     v, h = np.random.default_rng(0).lognormal(size=(2, 500))
     expected = np.exp(0.1) * v**0.3 * h**0.7 if geometric else 0.1 + 0.3 * v + 0.7 * h
-    assert feature_names(model) == ("v", "h")
+    assert model.features == ("v", "h")
     assert combine(model, [v, h]) == pytest.approx(expected)
     singly = [combine(model, [v[i : i + 1], h[i : i + 1]])[0] for i in range(500)]
     assert np.array_equal(combine(model, [v, h]), singly)

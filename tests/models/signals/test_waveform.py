@@ -4,7 +4,7 @@ from scipy import stats
 
 from sparecast.models.signals.bearing import DEFECTS, defect_frequencies
 from sparecast.models.signals.waveform import waveform_features
-from sparecast.schemas.config.part import Geometry
+from sparecast.schemas.config.component import Geometry
 from sparecast.schemas.errors import Refusal
 
 RATE = 25600

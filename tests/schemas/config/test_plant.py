@@ -39,21 +39,29 @@ def load(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_plant_file(load, encoding):
-    part = load(encoding=encoding).parts["bearing"]
-    assert (part.lead_time_s, part.notice_s, part.on_hand) == (14 * 86400, 5400, 2)
-    assert (part.costs.unit, part.model.threshold) == (120, 3)
+    component = load(encoding=encoding).components["bearing"]
+    assert (component.part.lead_time_s, component.notice_s, component.part.on_hand) == (
+        14 * 86400,
+        5400,
+        2,
+    )
+    assert (component.part.costs.unit, component.model.threshold) == (120, 3)
 
 
 def test_line_ends_no_break_spaces_and_points_make_no_difference(load):
     pasted = PLANT.replace("\n", "\r").replace(" = ", "\xa0= ").replace("= 2\r", "= 2.0\r")
     assert load(pasted, wear={**MODEL, "format": 1.0}) == load()
-    assert load(PLANT.replace("fan", "a\xa0fan")).parts["bearing"].machines[1] == "a\xa0fan[1]"
+    assert load(PLANT.replace("fan", "a\xa0fan")).components["bearing"].machines[1] == "a\xa0fan[1]"
 
 
 def test_the_first_part_to_list_a_machine_takes_it(load):
-    find = load().part_finder()
+    find = load().component_finder()
     names = ["pump-7", "fan[1]", "Pump-7"]
-    assert [find(name).name for name in names] == ["bearing", "bearing", "seal"]
+    assert [component.name for name in names for component in find(name)] == [
+        "bearing",
+        "bearing",
+        "seal",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -101,3 +109,42 @@ def test_a_mistyped_key_in_the_model_names_the_model_file(load):
 )
 def test_durations_as_people_say_them(text, said):
     assert say_duration(parse_duration(text)) == said
+
+
+COMPONENTS = """
+[parts.6205]
+lead_time = "14d"
+
+[components.motor_de]
+part = 6205
+model = "models/bearing.json"
+features = { rms = "motor" }
+costs = { planned = 400 }
+"""
+
+
+def test_components_name_their_part_and_their_features(load):
+    plant = load(COMPONENTS + PLANT)
+    motor, bearing = sorted(plant.component_finder()("pump-1"), key=lambda c: c.inline)
+    assert (motor.part.lead_time_s, motor.reading_features) == (14 * 86400, ("motor",))
+    assert (motor.label("pump-1"), bearing.label("pump-1")) == ("pump-1/motor_de", "pump-1")
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "said"),
+    [
+        ("part = 6205", "part = 6206", "components.motor_de.part: there is no '6206'; did you"),
+        ("part = 6205", "", "add the missing key `part`; choose from 6205"),
+        ("part = 6205", "part = 6205\non_hand = 1", "on_hand: belongs to the stock"),
+        ("planned =", "unit =", "costs.unit: belongs to the stock; move it to [parts.6205]"),
+        ('lead_time = "14d"', 'notice = "1d"', "parts.6205.notice: belongs to a component"),
+        ('rms = "motor"', 'motor = "rms"', "the model has no feature 'motor'"),
+        ("features", "feature", "unknown key 'feature'; did you mean 'features'"),
+        ("motor_de", '"a/b"', "a name has no '/'"),
+        ("[parts.6205]", "[parts.spare]\n[parts.6205]", "parts.spare: add the missing key"),
+    ],
+)
+def test_a_mistake_in_a_component_is_named(load, right, wrong, said):
+    with pytest.raises(InputError) as raised:
+        load(COMPONENTS.replace(right, wrong))
+    assert said in str(raised.value)

@@ -28,7 +28,7 @@ def test_only_the_most_urgent_of_all_partitions_have_series_but_all_are_counted(
     metrics, health = Metrics(PLANT), one_health()
     for partition in range(4):
         urgent = [replace(health, machine=str(n), life_p50_s=n) for n in range(partition, 400, 4)]
-        stages = {("part", "degrading"): 250_000, ("part", "failed"): 0}
+        stages = {("part", "part", "degrading"): 250_000, ("part", "part", "failed"): 0}
         metrics.census(partition, Census(stages, urgent))
     shown = [int(labels["machine"]) for labels, _ in named(metrics, "sparecast_machine_signal")]
     assert sorted(shown) == list(range(100))

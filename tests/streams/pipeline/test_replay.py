@@ -11,13 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparecast.schemas.config.part import Costs
 from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.tools.offline import outputs_of
 from sparecast.tools.simulation.plant.example import example_plant, open_loop
 from support.stages import TOPICS, Cluster, by_id, plant, rough_history, run
 
-COSTS = Costs(unit=10, holding_per_day=5, shortage_per_day=900, planned=25, failure=100)
+COSTS = {"unit": 10, "holding_per_day": 5, "shortage_per_day": 900, "planned": 25, "failure": 100}
 PLANTS = {
     "base-stock": plant(on_hand=1),
     "joint": plant(policy="joint", costs=COSTS, notice_s=120.0),

@@ -57,8 +57,8 @@ def test_another_signal_keeps_machines_and_ages(cluster):
 
 
 def test_machines_move_between_parts_and_come_back(cluster):
-    seal = plant(name="seal", machines=("pump-0",)).parts
-    cluster.restart(Plant(parts={**seal, **plant(machines=("pump-[1-3]",)).parts}))
+    seal = plant(name="seal", machines=("pump-0",)).components
+    cluster.restart(Plant(components={**seal, **plant(machines=("pump-[1-3]",)).components}))
     cluster.send(history(range(100, 120), NAMES[:4]))
     last = {record.part: record.machines for record in cluster.drain().demand}
     assert last == {"seal": 1, "bearing": 3} and cluster.health()["pump-0"].age_s == 119 * MINUTE

@@ -13,15 +13,16 @@ from sparecast.tools.simulation.plant.example import open_loop
 from pathlib import Path
 
 def compiled():
-    modules = [m for name, m in sys.modules.items() if name.startswith("sparecast.models")]
+    modules = [m for name, m in sys.modules.items() if name.startswith("sparecast.")]
     loops = [f for m in modules for f in vars(m).values() if isinstance(f, Dispatcher)]
     return {(f.__name__, str(signature)) for f in loops for signature in f.signatures}
 
 plant = load_plant(Path(sys.argv[1]))
+batches = list(open_loop(20, 200, aged=True))
 warm_up(plant)
 before = compiled()
 pipeline = Pipeline(plant)
-pipeline.feed(*open_loop(20, 200, aged=True))
+pipeline.feed(*batches)
 pipeline.tick()
 print(bool(before), sorted(name for name, _ in compiled() - before))
 """

@@ -41,7 +41,7 @@ def test_every_format_gives_the_same_row(tmp_path):
         f'v,asset=m rms=0.1,Quality="OK (0x0)" {T}000000000\n'.encode() * 2,
         to_ipc(pa.record_batch({"machine": ["m"], "time": [AT], "rms": [0.1]})),
         to_ipc(pa.record_batch({"machine": ["m"], "time": [T], "rms": ["0.1"]})),
-        plant=Plant(parts={}, input=Input(machine_tag="asset")),
+        plant=Plant(components={}, input=Input(machine_tag="asset")),
     )
     assert archived(tmp_path, "readings") == [{"machine": "m", "time": AT, "rms": 0.1}] * 9
     assert not archived(tmp_path, "_unread")

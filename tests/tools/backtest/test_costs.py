@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from msgspec import structs
 
 from sparecast.models.history import Unit
-from sparecast.schemas.config.part import Costs
+from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.errors import InputError
 from sparecast.tools.backtest import costs
@@ -13,8 +12,8 @@ from sparecast.tools.simulation.compare.cost_accounts import Column
 from sparecast.tools.simulation.plant.lives import training_units
 from support.plant import DAY, small_site
 
-SITE = small_site(machines=1, costs=Costs(planned=25, failure=100))
-PART = structs.replace(SITE.part, machines=("*",))
+SITE = small_site(machines=1, costs={"planned": 25, "failure": 100})
+PART = with_fields(SITE.component, machines=("*",))
 
 
 def priced(units, machines, rule):
@@ -66,7 +65,7 @@ def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkey
     spy("baseline_candidates", 2, learnt)
     spy("totals_by_unit", 1, tested)
     (part,) = costs.price_policies(
-        units, Plant(parts={"seal": PART}), model="exponential-correlated", fold_count=2
+        units, Plant.of(PART), model="exponential-correlated", fold_count=2
     ).parts
     assert set().union(*tested) == {unit.machine for unit in units[1:]}
     rates = {row.policy: row.cost_rate.value for row in part.policies}
@@ -80,6 +79,6 @@ def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkey
 def test_a_history_that_cannot_be_priced_says_why():
     units = training_units(SITE.wear, DAY, 1)
     with pytest.raises(InputError, match="'unit-1' under `machines`"):
-        costs.price_policies(units, Plant(parts={"seal": SITE.part}))
+        costs.price_policies(units, Plant.of(SITE.component))
     with pytest.raises(InputError, match="at least two lives"):
-        costs.price_policies(units, Plant(parts={"seal": PART}))
+        costs.price_policies(units, Plant.of(PART))

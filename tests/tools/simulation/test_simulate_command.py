@@ -3,9 +3,9 @@ import os
 import re
 
 import pytest
-from msgspec import structs
 from typer.testing import CliRunner
 
+from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant, load_plant
 from sparecast.schemas.errors import InputError
 from sparecast.tools.cli import app
@@ -25,20 +25,20 @@ def lines(path):
 
 @pytest.fixture
 def plant(tmp_path):
-    return write_plant(Plant(parts={"seal": small_site().part}), tmp_path / "own")
+    return write_plant(Plant.of(small_site().component), tmp_path / "own")
 
 
 def test_a_written_plant_file_reads_back_the_same(tmp_path):
-    odd = small_site(name='Öl "A".1', notice_s=0.25, valid_range=(0.0, 9.5), plug_in=True).part
-    plant = Plant(parts={odd.name: odd, "seal": small_site(policy="joint").part})
+    odd = small_site(name='Öl "A".1', notice_s=0.25, valid_range=(0.0, 9.5), plug_in=True).component
+    plant = Plant.of(odd, small_site(policy="joint").component)
     assert load_plant(write_plant(plant, tmp_path)) == plant
 
 
 def test_each_machine_gets_a_name_that_its_own_part_takes():
-    part = small_site(machines=1).part
+    part = small_site(machines=1).component
     lists = {"a": ("fan-1", "x[ab]?"), "b": ("fan-*", "*-left"), "c": ("*",)}
-    parts = {name: structs.replace(part, name=name, machines=m) for name, m in lists.items()}
-    names = [list(site.names) for site in sites_of(Plant(parts=parts), 3, 0, None)]
+    parts = {name: with_fields(part, name=name, machines=m) for name, m in lists.items()}
+    names = [list(site.names) for site in sites_of(Plant.of(*parts.values()), 3, 0, None)]
     assert names == [["fan-1", "xa1"], ["fan-2", "1-left"], ["c-1", "c-2", "c-3"]]
 
 

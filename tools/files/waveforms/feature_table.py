@@ -22,7 +22,7 @@ from ....models.signals.waveform import (
     split_name,
     waveform_features,
 )
-from ....schemas.config.part import Geometry
+from ....schemas.config.component import Geometry
 from ....schemas.config.strict import convert, nearest
 from ....schemas.errors import InputError, Refusal
 from ....schemas.limits import MAX_WAVEFORM_SAMPLES

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ....models.arrays import Floats, Ints
 from ....schemas.codecs.messages import decode
-from ....schemas.config.part import Geometry
+from ....schemas.config.component import Geometry
 from ....schemas.errors import InputError, Refusal
 from ....schemas.records.inputs import Reading
 from ....schemas.times import SECOND

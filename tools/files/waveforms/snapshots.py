@@ -11,7 +11,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from ....models.arrays import Floats
-from ....schemas.config.part import Geometry
+from ....schemas.config.component import Geometry
 from ....schemas.errors import InputError
 from ....schemas.times import SECOND, parse_time
 from ..formats.detect import open_table, visible_files

@@ -6,13 +6,12 @@ from functools import partial
 from operator import itemgetter
 
 import numpy as np
-from msgspec.structs import replace
 
 from ....models.arrays import Floats
 from ....models.history import Unit
-from ....models.signals.combine import combine, feature_names
+from ....models.signals.combine import combine
+from ....schemas.config.component import Component, with_fields
 from ....schemas.config.model import Model
-from ....schemas.config.part import Part
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from ....schemas.times import say_duration
@@ -38,53 +37,63 @@ class Candidate:
     start: Callable[[PlantState], OperatingRule]
 
 
-def policies_to_price(part: Part, asked: Sequence[str] = ()) -> list[str]:
+def policies_to_price(component: Component, asked: Sequence[str] = ()) -> list[str]:
     """Those asked for; or else the part's own, and the others that its settings allow."""
     if asked:
         return list(dict.fromkeys(asked))
-    others = [name for name in USUAL_POLICIES if name != part.policy and _allowed(part, name)]
-    return [part.policy, *others]
+    others = [
+        name
+        for name in USUAL_POLICIES
+        if name != component.part.policy and _allowed(component, name)
+    ]
+    return [component.part.policy, *others]
 
 
-def pipeline_candidate(part: Part, policy: str) -> Candidate:
+def pipeline_candidate(component: Component, policy: str) -> Candidate:
     """One of Sparecast's policies, run by the production stages."""
-    return Candidate(policy, False, "", partial(FollowPipeline, part=_quiet(part, policy)))
+    return Candidate(
+        policy, False, "", partial(FollowPipeline, component=_quiet(component, policy))
+    )
 
 
-def poisson_candidate(part: Part, level: int) -> Candidate:
+def poisson_candidate(component: Component, level: int) -> Candidate:
     """The pipeline's replacement advice with a fixed stock: what the demand forecast adds."""
-    advice_only = _quiet(part, "base-stock")
+    advice_only = _quiet(component, "base-stock")
 
     def start(state: PlantState) -> OperatingRule:
         crew = FollowPipeline(state, advice_only, buy=False)
-        return Together(crew, FixedBaseStock(state, part, level))
+        return Together(crew, FixedBaseStock(state, component.part, level))
 
     return Candidate(POISSON, True, f"swaps as for base-stock; base stock {level}", start)
 
 
-def baseline_candidates(part: Part, machines: int, training: Sequence[Unit]) -> list[Candidate]:
+def baseline_candidates(
+    component: Component, machines: int, training: Sequence[Unit]
+) -> list[Candidate]:
     """The baselines, tuned on units that ran to failure. Each holds a Poisson base stock."""
 
     def stocked(
         name: str, settings: str, cycle_s: float, rule: Callable[[PlantState], OperatingRule]
     ) -> Candidate:
-        level = tuning.poisson_level(part, machines, cycle_s)
+        level = tuning.poisson_level(component.part, machines, cycle_s)
         return Candidate(
             name,
             True,
             f"{settings}base stock {level}",
-            lambda state: Together(rule(state), FixedBaseStock(state, part, level)),
+            lambda state: Together(rule(state), FixedBaseStock(state, component.part, level)),
         )
 
-    costs = part.costs
+    costs = component.costs
     _, life_s = tuning.best_age(training, 1, 1)
     candidates, advised_s = [], life_s
     if costs.planned is not None and costs.failure is not None:
         planned, failure = costs.planned, costs.failure
-        signals = _signals(part.model, training[0].features)
-        alarm, advised_s = tuning.best_alarm(training, signals, planned, failure, part.notice_s)
+        signals = _signals(component.model, training[0].features)
+        alarm, advised_s = tuning.best_alarm(
+            training, signals, planned, failure, component.notice_s
+        )
         on_alarm = partial(
-            ReplaceOnAlarm, signal=signals[alarm.signal], alarm=alarm, notice_s=part.notice_s
+            ReplaceOnAlarm, signal=signals[alarm.signal], alarm=alarm, notice_s=component.notice_s
         )
         said = f"{alarm.signal} {'above' if alarm.sign > 0 else 'below'} {alarm.limit:.4g}"
         said += f", {alarm.readings} in a row; " if alarm.readings > 1 else "; "
@@ -93,7 +102,7 @@ def baseline_candidates(part: Part, machines: int, training: Sequence[Unit]) -> 
         said = f"swap at age: {say_duration(age_s)}; "
         candidates.append(stocked("weibull-age", said, cycle_s, partial(ReplaceAtAge, age_s=age_s)))
     return [
-        poisson_candidate(part, tuning.poisson_level(part, machines, advised_s)),
+        poisson_candidate(component, tuning.poisson_level(component.part, machines, advised_s)),
         *candidates,
         stocked("run-to-failure", "", life_s, lambda state: OperatingRule()),
         Candidate(
@@ -108,18 +117,18 @@ def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
 
     def blend(columns: Mapping[str, Floats]) -> Floats:
         with np.errstate(all="ignore"):
-            return combine(model, [columns[name] for name in feature_names(model)])
+            return combine(model, [columns[name] for name in model.features])
 
     return signals if isinstance(model.signal, str) else signals | {"the model's signal": blend}
 
 
-def _quiet(part: Part, policy: str) -> Part:
-    return replace(part, policy=policy, publish_every_s=SELDOM_S)
+def _quiet(component: Component, policy: str) -> Component:
+    return with_fields(component, policy=policy, publish_every_s=SELDOM_S)
 
 
-def _allowed(part: Part, policy: str) -> bool:
+def _allowed(component: Component, policy: str) -> bool:
     try:
-        Pipeline(Plant(parts={part.name: _quiet(part, policy)}))
+        Pipeline(Plant.of(_quiet(component, policy)))
     except InputError:
         return False
     return True

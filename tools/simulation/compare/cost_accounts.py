@@ -6,7 +6,7 @@ import numpy as np
 
 from ....models.arrays import Floats, Ints
 from ....models.economics import holding_per_s
-from ....schemas.config.part import Part
+from ....schemas.config.component import Component
 from ..plant.plant_state import PlantState, Work
 from ..plant.wear import DAY_S
 
@@ -38,17 +38,17 @@ class CostAccounts:
     just in time. No policy can do better, since ordering is free too.
     """
 
-    def __init__(self, state: PlantState, part: Part, foresight: bool) -> None:
-        self._state, self._part, self._foresight = state, part, foresight
+    def __init__(self, state: PlantState, component: Component, foresight: bool) -> None:
+        self._state, self._component, self._foresight = state, component, foresight
         self._rows = np.zeros((state.lives.count, len(Column)), order="F")
         self._rows[:, Column.TIME_S] = state.lives.age_s()
-        self._buying, self._holding = 0.0, holding_per_s(part)
+        self._buying, self._holding = 0.0, holding_per_s(component.part)
         if foresight:
             state.emergency = True
 
     def enter(self, work: Work) -> None:
         """CostAccounts one step."""
-        state, costs, rows = self._state, self._part.costs, self._rows
+        state, costs, rows = self._state, self._component.part.costs, self._rows
         time_s = work.served_s
         if not state.emergency:
             # A step is the grain: a spare that comes within it was not waited for.
@@ -74,10 +74,16 @@ class CostAccounts:
         return rows
 
     def _enter_swaps(self, work: Work) -> None:
-        costs, rows, lives, ended = self._part.costs, self._rows, self._state.lives, work.ended
+        costs, rows, lives, ended = (
+            self._component.part.costs,
+            self._rows,
+            self._state.lives,
+            work.ended,
+        )
         # Both include the spare's price, which stands in for them where they are not given.
-        failure = costs.unit if costs.failure is None else costs.failure
-        planned = failure if costs.planned is None else costs.planned
+        swap = self._component.costs
+        failure = costs.unit if swap.failure is None else swap.failure
+        planned = failure if swap.planned is None else swap.planned
         rows[ended, Column.REPLACEMENTS] += 1
         rows[ended, Column.USED_S] += lives.age_s()[ended] - lives.step_s + work.served_s[ended]
         if self._foresight:

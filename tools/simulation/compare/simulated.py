@@ -31,17 +31,19 @@ def compare(
     site: Site, duration_s: float, policies: Sequence[str] = (), progress: Progress | None = None
 ) -> PartCosts:
     """Run the part's policies and every baseline for so long, after a warm-up."""
-    part, machines = site.part, len(site.names)
+    component, machines = site.component, len(site.names)
     life_s = site.wear.typical_life_s
     if not READINGS_IN_A_LIFE[0] <= life_s / site.step_s <= READINGS_IN_A_LIFE[1]:
         most, least = (say_duration(life_s / count) for count in READINGS_IN_A_LIFE)
         raise InputError(
-            f"--every: for part {part.name!r}, which lasts about {say_duration(life_s)}, a "
+            f"--every: for part {component.name!r}, which lasts about {say_duration(life_s)}, a "
             f"comparison needs from {least} to {most} between readings"
         )
     training = training_units(site.wear, site.step_s, TUNING_LIVES)
-    candidates = [pipeline_candidate(part, name) for name in policies_to_price(part, policies)]
-    candidates += baseline_candidates(part, machines, training)
+    candidates = [
+        pipeline_candidate(component, name) for name in policies_to_price(component, policies)
+    ]
+    candidates += baseline_candidates(component, machines, training)
     totals = []
     for done, candidate in enumerate(candidates):
         if progress:
@@ -55,16 +57,16 @@ def compare(
         f"{BLOCKS} blocks of time."
     ]
     policy_costs = measure(candidates, totals)
-    return PartCosts(part=part.name, machines=machines, policies=policy_costs, notes=notes)
+    return PartCosts(part=component.name, machines=machines, policies=policy_costs, notes=notes)
 
 
 def totals_by_block(site: Site, candidate: Candidate, duration_s: float) -> Floats:
     """The candidate's `Column`s for each block of time. A cycle belongs to the block of its end."""
     lives = site.lives(aged=True)
-    state = state_for(site.part, site.names, lives, START, site.market())
-    accounts = CostAccounts(state, site.part, candidate.name == FORESIGHT)
+    state = state_for(site.component, site.names, lives, START, site.market())
+    accounts = CostAccounts(state, site.component, candidate.name == FORESIGHT)
     block_steps = _steps_in_block(site, duration_s)
-    warm_up = round((site.wear.typical_life_s + site.part.lead_time_s) / site.step_s)
+    warm_up = round((site.wear.typical_life_s + site.component.part.lead_time_s) / site.step_s)
     totals = np.zeros((BLOCKS, len(Column)))
     keys, blocks = [], []
     steps = run(state, candidate.start(state), warm_up + BLOCKS * block_steps)

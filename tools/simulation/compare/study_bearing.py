@@ -15,7 +15,6 @@ from ....models.arrays import Floats
 from ....models.fitting.weibull import weibull_of
 from ....models.history import Unit
 from ....schemas.config.model import Model, Prior
-from ....schemas.config.part import Costs
 from ....schemas.config.scale import Scale
 from ....schemas.times import SECOND, parse_time
 from ....streams.pipeline.in_memory import Pipeline, plant_for
@@ -87,12 +86,12 @@ def settings(policy: str) -> dict[str, Any]:
         "review_every_s": READ_EVERY * 60,
         "publish_every_s": SELDOM_S,
         "notice_s": 0.0,
-        "costs": Costs(
-            planned=PLANNED,
-            failure=FAILURE,
-            holding_per_day=HOLDING * 1440,
-            shortage_per_day=SHORTAGE * 1440,
-        ),
+        "costs": {
+            "planned": PLANNED,
+            "failure": FAILURE,
+            "holding_per_day": HOLDING * 1440,
+            "shortage_per_day": SHORTAGE * 1440,
+        },
     }
 
 

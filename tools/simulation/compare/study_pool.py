@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from msgspec.structs import replace
 
 from ....models.arrays import Floats, Ints
 from ..plant.example import COSTS, START, example_site
@@ -23,7 +22,7 @@ HEADINGS = ("Parts are replaced", "Lead time", "Fill rate", "base-stock", "Poiss
 def rows(years: float = 3, cases: Sequence[tuple[int, bool]] = CASES) -> Iterator[list[str]]:
     """A row for each case: a lead time in days, and whether parts are swapped on advice."""
     for lead_days, advised in cases:
-        costs = COSTS if advised else replace(COSTS, planned=None, failure=None)
+        costs = COSTS if advised else {**COSTS, "planned": None, "failure": None}
         level = ON_ADVICE if advised else AT_FAILURE
         site = example_site(
             MACHINES, lead_time_s=lead_days * DAY_S, costs=costs, service_level=level
@@ -47,18 +46,21 @@ def equal_fill(site: Site, duration_s: float) -> tuple[Floats, Floats, Floats]:
     Each is the estimate, followed by its values in resamples of blocks of time. Every fixed level
     is tried on the very same demand, and the two on either side of the fill rate are interpolated.
     """
-    part, step_s = site.part, site.step_s
-    warm_up = round((site.wear.typical_life_s + part.lead_time_s) / step_s)
+    component, step_s = site.component, site.step_s
+    warm_up = round((site.wear.typical_life_s + component.part.lead_time_s) / step_s)
     kept = round(duration_s / step_s / BLOCKS) * BLOCKS
     state = site.state(START, aged=True)
-    policy = pipeline_candidate(part, "base-stock").start(state)
+    policy = pipeline_candidate(component, "base-stock").start(state)
     needed, short, shelf = np.array(
         [
             (len(work.refitted), len(work.short), state.stock.on_hand)
             for _, work in run(state, policy, warm_up + kept)
         ]
     ).T
-    lead, review = round(part.lead_time_s / step_s), round(part.review_every_s / step_s)
+    lead, review = (
+        round(component.part.lead_time_s / step_s),
+        round(component.part.review_every_s / step_s),
+    )
     fixed_short, fixed_shelf = fixed_levels(needed, lead, review)
 
     weights = np.random.default_rng(0).multinomial(BLOCKS, [1 / BLOCKS] * BLOCKS, RESAMPLES)

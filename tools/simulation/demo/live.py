@@ -34,14 +34,16 @@ class LivePlant:
         self, sites: Sequence[Site], link: Link, closed: bool, earlier: Iterable[Demand] = ()
     ) -> None:
         self._sites, self._link, self._closed = sites, link, closed
-        self._earlier = {d.part: d for d in earlier if any(d.part == s.part.name for s in sites)}
+        self._earlier = {
+            d.part: d for d in earlier if any(d.part == s.component.part.name for s in sites)
+        }
         self.start = _start_after(self._earlier.values(), sites)
         self.states = [site.state(self.start, aged=True) for site in sites]
         self.counts: Counter[str] = Counter()  # of readings, of each event, and of "emergency"
         self.unanswered = False  # the pipeline has been silent for too long to wait for
         self._heard: dict[str, int] = {}  # the time of each machine's latest health record
         self._listened_at = self._reviewed_at = 0.0
-        self._reviewed = {site.part.name: self.start for site in sites}
+        self._reviewed = {site.component.part.name: self.start for site in sites}
 
     @property
     def time(self) -> int:
@@ -89,8 +91,8 @@ class LivePlant:
         """Whether the next step could need an answer that has not come."""
         return (
             any(
-                self.time - self._reviewed[site.part.name]
-                >= max(slack_s(site.part), site.part.review_every_s) * SECOND
+                self.time - self._reviewed[site.component.part.name]
+                >= max(slack_s(site.component), site.component.part.review_every_s) * SECOND
                 for site in self._sites
             )
             and self._unreviewed()
@@ -101,7 +103,7 @@ class LivePlant:
         return any(
             state.fitted.any() and self.time // every > self._reviewed[state.part] // every
             for site, state in zip(self._sites, self.states, strict=True)
-            for every in [round(site.part.review_every_s * SECOND)]
+            for every in [round(site.component.part.review_every_s * SECOND)]
         )
 
     def _health_on_its_way(self) -> bool:
@@ -112,7 +114,7 @@ class LivePlant:
         if time.monotonic() - self._reviewed_at > _OVERTAKEN_S:
             return False
         for site, state in zip(self._sites, self.states, strict=True):
-            every = max(round(site.part.publish_every_s * SECOND), 1)
+            every = max(round(site.component.publish_every_s * SECOND), 1)
             since = self._reviewed[state.part] // every * every
             running = np.flatnonzero(state.fitted & (state.installed < since)).tolist()
             if any(self._heard.get(state.names[slot], 0) < since for slot in running):
@@ -131,7 +133,7 @@ class LivePlant:
         if self._closed and records:
             for site, state in zip(self._sites, self.states, strict=True):
                 take_advice(
-                    state, site.part.notice_s, (r for r in records if isinstance(r, Health))
+                    state, site.component.notice_s, (r for r in records if isinstance(r, Health))
                 )
                 place_orders(state, (r for r in records if isinstance(r, Order)))
         return records
@@ -147,5 +149,7 @@ class LivePlant:
 
 def _start_after(earlier: Iterable[Demand], sites: Sequence[Site]) -> int:
     day = round(DAY_S * SECOND)
-    margin = round(2 * max(max(s.part.review_every_s, s.part.notice_s) for s in sites) * SECOND)
+    margin = round(
+        2 * max(max(s.component.part.review_every_s, s.component.notice_s) for s in sites) * SECOND
+    )
     return max([START, *((parse_time(d.time) + margin) // day * day + day for d in earlier)])

@@ -48,7 +48,9 @@ def run_demo(folder: Path, show_s: float) -> None:
         scratch = Path(running.enter_context(TemporaryDirectory(prefix="sparecast-demo-")))
         connection = _start(running, folder, scratch)
         plant = load_plant(folder / "plant.toml")
-        site = Site(plant.parts["bearing"], numbered("pump-", MACHINES), BEARING, STEP_S, seed=0)
+        site = Site(
+            plant.components["bearing"], numbered("pump-", MACHINES), BEARING, STEP_S, seed=0
+        )
         link: Link = MemoryLink(plant)
         if connection:
             link = running.enter_context(kafka_link(connection, listen=True, arrow=True))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 
-from ....schemas.config.part import Part
+from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.records.outputs import Health, Order
 from ....schemas.times import SECOND, parse_time
@@ -36,10 +36,14 @@ def place_orders(state: PlantState, orders: Iterable[Order]) -> None:
             state.stock.order(parse_time(order.time), order.quantity, order.id)
 
 
-def slack_s(part: Part) -> float:
+def slack_s(component: Component) -> float:
     """How long the pipeline's answers can wait before the delay changes anything."""
     # A spot order is priced when it reaches the supplier.
-    return 0.0 if part.policy == "spot" else min(part.notice_s, part.lead_time_s)
+    return (
+        0.0
+        if component.part.policy == "spot"
+        else min(component.notice_s, component.part.lead_time_s)
+    )
 
 
 class FollowPipeline(OperatingRule):
@@ -48,18 +52,18 @@ class FollowPipeline(OperatingRule):
     def __init__(
         self,
         state: PlantState,
-        part: Part,
+        component: Component,
         *,
         buy: bool = True,
         listener: Callable[[Outputs], None] | None = None,
     ) -> None:
-        self._state, self._part, self._buy, self._listener = state, part, buy, listener
-        self._pipeline = Pipeline(Plant(parts={part.name: part}))
+        self._state, self._component, self._buy, self._listener = state, component, buy, listener
+        self._pipeline = Pipeline(Plant.of(component))
         self._reporter = Reporter(state)
         self._unsent: list[pa.RecordBatch] = self._reporter.first_parts()
         self._steps = 0
         # A call to the pipeline has a fixed cost, so steps are sent together while it is harmless.
-        self.steps_at_once = 1 + int(slack_s(part) // state.lives.step_s)
+        self.steps_at_once = 1 + int(slack_s(component) // state.lives.step_s)
 
     def on_readings(self, step: Step) -> None:
         """Report the readings."""
@@ -80,7 +84,7 @@ class FollowPipeline(OperatingRule):
             self._act(self._pipeline.tick())
 
     def _act(self, outputs: Outputs) -> None:
-        take_advice(self._state, self._part.notice_s, outputs.health)
+        take_advice(self._state, self._component.notice_s, outputs.health)
         if self._buy:
             place_orders(self._state, outputs.orders)
         if self._listener:

@@ -6,11 +6,10 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
-import msgspec
 import pyarrow as pa
 
+from ....schemas.config.component import inline_component, with_fields
 from ....schemas.config.model import Model
-from ....schemas.config.part import Costs, Part
 from ....schemas.config.plant import Plant
 from ....schemas.times import from_datetime
 from .lives import SimulatedLives, training_units
@@ -28,15 +27,15 @@ STEP_S = 4 * 3600.0
 LEAD_TIME_S = 7 * DAY_S
 BEARING = Wear()
 TRAINING_LIVES = 40
-COSTS = Costs(
-    unit=400,
-    emergency=900,
-    holding_per_day=1.0,
-    shortage_per_day=5000,
-    planned=600,
-    failure=6000,
-    ordering=10,
-)
+COSTS = {
+    "unit": 400,
+    "emergency": 900,
+    "holding_per_day": 1.0,
+    "shortage_per_day": 5000,
+    "planned": 600,
+    "failure": 6000,
+    "ordering": 10,
+}
 
 
 @cache
@@ -48,8 +47,8 @@ def example_model() -> Model:
 
 
 def example_plant(machines: int = 40, **changes: Any) -> Plant:
-    """The example's plant, with an opening stock to suit its size. `changes` are `Part` fields."""
-    part = Part(
+    """The example's plant, with an opening stock to suit its size. See `with_fields`."""
+    component = inline_component(
         name="bearing",
         model=changes.get("model") or example_model(),
         machines=("pump-*",),
@@ -60,13 +59,13 @@ def example_plant(machines: int = 40, **changes: Any) -> Plant:
         on_hand=_opening_stock(machines),
         costs=COSTS,
     )
-    return Plant(parts={part.name: msgspec.structs.replace(part, **changes)})
+    return Plant.of(with_fields(component, **changes))
 
 
 def example_site(machines: int, seed: int = 0, step_s: float = STEP_S, **changes: Any) -> Site:
-    """The example's pumps. `changes` are `Part` fields."""
-    part = example_plant(machines, **changes).parts["bearing"]
-    return Site(part, numbered("pump-", machines), BEARING, step_s, seed)
+    """The example's pumps. See `with_fields`."""
+    component = example_plant(machines, **changes).components["bearing"]
+    return Site(component, numbered("pump-", machines), BEARING, step_s, seed)
 
 
 def open_loop(

@@ -1,11 +1,13 @@
 """Writing a simulated plant's settings, without ever replacing a real plant's files."""
 
 import json
+import re
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
-from ....schemas.config.model import save_model
+from ....schemas.config.model import Model, save_model
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from .wear import DAY_S
@@ -33,12 +35,21 @@ def write_plant(plant: Plant, folder: Path) -> Path:
     """Write `plant.toml` and its model files into the folder, and return the former's path."""
     lines = [HEADING]
     folder.mkdir(parents=True, exist_ok=True)
-    models = {}
-    for number, part in enumerate(plant.parts.values(), 1):
-        model = "model.json" if len(plant.parts) == 1 else f"model-{number}.json"
-        models[model] = part.model
-        name = part.name if part.name.isascii() and part.name.isalnum() else _toml(part.name)
-        lines += ["", f"[parts.{name}]", f'model = "{model}"', *_table(part, f"parts.{name}")]
+    models: dict[str, Model] = {}
+    for part in plant.parts.values():
+        users = plant.users(part.name)
+        if not any(component.inline for component in users):
+            lines += _section("parts", part.name, _settings(part))
+        for component in users:
+            model = "model.json" if len(plant.components) == 1 else f"model-{len(models) + 1}.json"
+            models[model] = component.model
+            own = {"model": model, **_settings(component)}
+            if component.inline:
+                stock = _settings(part)
+                costs = stock.pop("costs", {}) | own.pop("costs", {})
+                lines += _section("parts", part.name, own | stock | {"costs": costs})
+            else:
+                lines += _section("components", component.name, {"part": part.name} | own)
     path = folder / "plant.toml"
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     for name, fitted in models.items():  # last, so that an interrupted run leaves the heading
@@ -46,17 +57,34 @@ def write_plant(plant: Plant, folder: Path) -> Path:
     return path
 
 
-def _table(settings: msgspec.Struct, place: str) -> list[str]:
-    keys, tables = [], []
+def _settings(settings: msgspec.Struct) -> dict[str, Any]:
+    """The keys that differ from their defaults, as the file spells them."""
+    table: dict[str, Any] = {}
     for field in msgspec.structs.fields(settings):
         key, value = field.encode_name, getattr(settings, field.name)
-        if key in ("name", "model") or (value == field.default and key != "policy"):
+        usual = value in (field.default, {}) and key != "policy"
+        if usual or key in ("name", "model", "part", "inline"):
             continue
         if isinstance(value, msgspec.Struct):
-            tables += ["", f"[{place}.{key}]", *_table(value, f"{place}.{key}")]
+            table[key] = _settings(value)
         else:
-            keys.append(f"{key} = {_toml(_duration(value) if field.name[-2:] == '_s' else value)}")
-    return keys + tables
+            table[key] = _duration(value) if field.name.endswith("_s") else value
+    return table
+
+
+def _section(parent: str, name: str, table: dict[str, Any]) -> list[str]:
+    place = f"{parent}.{_key(name)}"
+    lines, inner = ["", f"[{place}]"], []
+    for key, value in table.items():
+        if not isinstance(value, dict):
+            lines.append(f"{_key(key)} = {_toml(value)}")
+        elif value:
+            inner += _section(place, key, value)
+    return lines + inner
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
 
 
 def _toml(value: object) -> str:

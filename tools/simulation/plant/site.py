@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ....schemas.config.part import Part
+from ....schemas.config.component import Component
 from .lives import Lives, SimulatedLives
 from .plant_state import PlantState
 from .stockroom import Market, Stockroom
@@ -14,7 +14,7 @@ from .wear import Wear
 class Site:
     """All that it takes to build the same floor again, for another policy."""
 
-    part: Part
+    component: Component
     names: Sequence[str]
     wear: Wear
     step_s: float
@@ -22,7 +22,7 @@ class Site:
 
     def state(self, start: int, aged: bool) -> PlantState:
         """The floor at the instant `start`, with new parts or with parts of every age."""
-        return state_for(self.part, self.names, self.lives(aged), start, self.market())
+        return state_for(self.component, self.names, self.lives(aged), start, self.market())
 
     def lives(self, aged: bool) -> SimulatedLives:
         """The machines' parts; the same ones each time."""
@@ -30,23 +30,29 @@ class Site:
 
     def market(self) -> Market | None:
         """Prices move only for a part that is bought on the spot market."""
-        part = self.part
-        if part.policy != "spot":
+        component = self.component
+        if component.part.policy != "spot":
             return None
-        return Market(part.costs.unit, part.review_every_s, self.seed)
+        return Market(component.part.costs.unit, component.part.review_every_s, self.seed)
 
 
 def state_for(
-    part: Part, names: Sequence[str], lives: Lives, start: int, market: Market | None = None
+    component: Component,
+    names: Sequence[str],
+    lives: Lives,
+    start: int,
+    market: Market | None = None,
 ) -> PlantState:
     """A floor with the part's stock and supplier.
 
     A missing spare is bought at once where the plant file prices that, and also where it puts
     no price on waiting; otherwise standing still would look like a way to save money.
     """
-    at_once = part.costs.emergency is not None or not part.costs.shortage_per_day
-    stock = Stockroom(part.on_hand, part.lead_time_s, market)
-    return PlantState(part.name, names, lives, stock, start, at_once)
+    at_once = (
+        component.part.costs.emergency is not None or not component.part.costs.shortage_per_day
+    )
+    stock = Stockroom(component.part.on_hand, component.part.lead_time_s, market)
+    return PlantState(component.part.name, names, lives, stock, start, at_once)
 
 
 def numbered(prefix: str, count: int) -> list[str]:

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Callable
 
+from ....schemas.config.component import Component
 from ....schemas.config.model import Model
-from ....schemas.config.part import Part
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from .site import Site, numbered
@@ -55,36 +55,44 @@ def wear_of(model: Model) -> Wear:
 def sites_of(plant: Plant, machines: int, seed: int, step_s: float | None) -> list[Site]:
     """A site for each part. A pattern stands for `machines` machines, and a name for one."""
     wears = {}
-    for name, part in plant.parts.items():
+    for name, component in plant.components.items():
         try:
-            wears[name] = wear_of(part.model)
+            wears[name] = wear_of(component.model)
         except InputError as error:
-            raise InputError(f"parts.{name}.model: {error}") from None
+            raise InputError(f"{component.place}.model: {error}") from None
     shortest_s = min(wear.typical_life_s for wear in wears.values())
     fitting = [s for s in _INTERVALS_S if s * _READINGS_IN_A_LIFE <= shortest_s]
     step_s = step_s or max(fitting, default=_INTERVALS_S[0])
-    find = plant.part_finder()
+    find = plant.component_finder()
     return [
-        Site(part, _names(part, machines, find), wears[part.name], step_s, seed + 1000 * number)
-        for number, part in enumerate(plant.parts.values())
+        Site(
+            component,
+            _names(component, machines, find),
+            wears[component.name],
+            step_s,
+            seed + 1000 * number,
+        )
+        for number, component in enumerate(plant.components.values())
     ]
 
 
-def _names(part: Part, machines: int, find: Callable[[str], Part | None]) -> list[str]:
+def _names(
+    component: Component, machines: int, find: Callable[[str], list[Component]]
+) -> list[str]:
     names: list[str] = []
-    patterns = [entry for entry in part.machines if "*" in entry]
-    for entry in part.machines:
+    patterns = [entry for entry in component.machines if "*" in entry]
+    for entry in component.machines:
         example = re.sub(r"\[(\w)[^\]]*\]", r"\1", entry).replace("?", "1")
         if entry in patterns:
             count = len(range(patterns.index(entry), machines, len(patterns)))
-            before, _, after = (f"{part.name}-*" if entry == "*" else example).rpartition("*")
+            before, _, after = (f"{component.name}-*" if entry == "*" else example).rpartition("*")
             names += [name + after for name in numbered(before.replace("*", ""), count)]
         else:
             names.append(example)
-    own = [name for name in dict.fromkeys(names) if find(name) is part]
+    own = [name for name in dict.fromkeys(names) if component in find(name)]
     if not own:
         raise InputError(
-            f"parts.{part.name}.machines: no name could be made for a machine of this part; "
+            f"{component.place}.machines: no name could be made for a machine of this part; "
             'list a name, or a pattern such as "pump-*" that no earlier part takes'
         )
     return own

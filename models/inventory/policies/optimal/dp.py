@@ -54,6 +54,13 @@ class Transition:
     moves: Floats  # [k, i, j]: from state i, the chance of needing k spares and ending in state j
     demand: Floats  # [i, k]: from state i, the chance of needing k within lead time plus period
 
+    def times(self, quantity: int) -> "Transition":
+        """The same machine, if each replacement takes so many spares."""
+        moves = np.zeros(((len(self.moves) - 1) * quantity + 1, *self.moves.shape[1:]))
+        demand = np.zeros((len(self.demand), (self.demand.shape[1] - 1) * quantity + 1))
+        moves[::quantity], demand[:, ::quantity] = self.moves, self.demand
+        return Transition(moves, demand)
+
 
 def solve(economy: Economy, periods: Sequence[Sequence[Transition]], stocks: int) -> Floats | None:
     """The tables at the start of these, the last periods, for stock from 0 to `stocks` − 1."""

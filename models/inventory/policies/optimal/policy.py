@@ -5,12 +5,12 @@ import numpy as np
 from .....schemas.config.part import Part
 from .....schemas.errors import InputError
 from .... import economics
-from ....interfaces import Tracker, new_part
+from ....interfaces import new_part
 from ...demand import Forecast
 from ...ledger import Ledger
 from ...pool import Pool
 from ..base_stock import BaseStock, say_cover
-from ..decision import Decision, say_count
+from ..decision import Decision, Users, say_count
 from . import dp
 from .dp import MYOPIC, OPTIMAL, RETURNED, SCRAPPED, Economy
 from .transitions import MOST_MACHINES, MOST_SPARES, Ageing, Learning
@@ -19,13 +19,13 @@ from .transitions import MOST_MACHINES, MOST_SPARES, Ageing, Learning
 class Optimal:
     """This period's cost comes from the forecast itself, and the future's from the programme."""
 
-    def __init__(self, part: Part, tracker: Tracker) -> None:
+    def __init__(self, part: Part, users: Users) -> None:
         economics.require_stock_costs(part)
-        named = {name for name in part.machines if not set(name) & set("*?[")}
-        if len(named) > MOST_MACHINES:
+        named = sum(len({n for n in c.machines if not set(n) & set("*?[")}) for c, _ in users)
+        if named > MOST_MACHINES:
             raise InputError(
                 f'parts.{part.name}.policy: "optimal" can solve for {MOST_MACHINES} machines, and '
-                f'`machines` names {len(named):,}; use policy = "base-stock"'
+                f'`machines` names {named:,}; use policy = "base-stock"'
             )
         self._economy = Economy(
             unit=part.costs.unit,
@@ -35,11 +35,12 @@ class Optimal:
             salvage=part.costs.unit,  # the plant goes on after the last period
             periods=part.periods,
         )
-        self._fallback = BaseStock(part, tracker)
+        self._fallback = BaseStock(part, users)
+        (component, tracker), *others = users
         self._future: Learning | Ageing = (
             Learning(part, tracker.brownian, new_part(tracker), self._economy)
-            if tracker.brownian
-            else Ageing(part, tracker, self._economy)
+            if tracker.brownian and not others and component.quantity == 1
+            else Ageing(part, users, self._economy)
         )
 
     def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
@@ -51,14 +52,14 @@ class Optimal:
             plain = self._fallback.decide(pool, forecast, ledger)
             why = (
                 f'Policy "optimal" can solve for {MOST_MACHINES} machines and {MOST_SPARES} spares '
-                f"but this part has {say_count(count, 'machine')} and needs {plain.level:,}, "
+                f"but this part has {say_count(count, pool.noun)} and needs {plain.level:,}, "
                 f'so "base-stock" decided. {plain.why}'
             )
             return Decision(plain.level, plain.policy, why)
 
         # No level above the myopic one is ever optimal. Spares that are needed at once come off
         # the top, and their machines enter the programme with new parts.
-        stocks, at_once = myopic + 1, int((forecast.due_s == 0).sum())
+        stocks, at_once = myopic + 1, forecast.at_once
         steps, later = self._future.outlook(pool, forecast.due_s, stocks)
         future = dp.future_cost(economy, steps, later, stocks - at_once).reshape(4, -1)
         now, _ = dp.period_cost(economy, forecast.pmf[:stocks], np.array(forecast.mean))
@@ -71,7 +72,7 @@ class Optimal:
             "myopic_loss_bound": _excess(costs[SCRAPPED, -1], costs[RETURNED, -1]),
         }
         ahead = say_count(economy.periods, "review")
-        why = f"{say_cover(forecast, level)}, and costs least over the next {ahead}"
+        why = f"{say_cover(pool, forecast, level)}, and costs least over the next {ahead}"
         return Decision(level, "optimal", why, details=details)
 
 

@@ -8,8 +8,9 @@ from .....schemas.config.part import Part
 from .....schemas.errors import InputError
 from .... import economics
 from ....arrays import Floats, Rows
-from ....interfaces import BrownianWear, Tracker, new_part
+from ....interfaces import BrownianWear, new_part
 from ...pool import Pool
+from ..decision import Users
 from . import dp
 from .age_chain import AgeChain
 from .dp import Economy, Transition
@@ -42,10 +43,10 @@ class Learning:
         self._solved: dict[tuple[int, float], Floats | None] = {}
 
     def outlook(self, pool: Pool, due_s: Floats, stocks: int) -> Outlook:
-        wear, period = self._wear, self._period
-        distance, drift, drift_var = wear.motion(pool.estimates)
+        wear, period, (group,) = self._wear, self._period, pool.groups
+        distance, drift, drift_var = wear.motion(group.estimates)
         drift, drift_var = drift * period, drift_var * period**2 * (not self._plug_in)
-        distance = distance - drift * np.maximum(pool.silent_s, 0) / (period * wear.unit_s)
+        distance = distance - drift * np.maximum(group.silent_s, 0) / (period * wear.unit_s)
         # A planned replacement is a threshold that the part will reach at its date.
         planned = np.isfinite(due_s) & (drift > 0)
         at_date = drift[planned] * due_s[planned] / (period * wear.unit_s)
@@ -92,26 +93,26 @@ class Learning:
 
 
 class Ageing:
-    """Any other model. Its chains are small enough to solve at each review."""
+    """Any other pool. Its chains are small enough to solve at each review."""
 
-    def __init__(self, part: Part, tracker: Tracker, economy: Economy) -> None:
+    def __init__(self, part: Part, users: Users, economy: Economy) -> None:
         if part.periods > MOST_PERIODS_BY_AGE:
             raise InputError(
                 f'parts.{part.name}.periods: with this model "optimal" can solve for '
                 f'{MOST_PERIODS_BY_AGE} reviews; give fewer, or use policy = "base-stock"'
             )
-        self._economy, self._new = economy, new_part(tracker)
-        self._chain = AgeChain(
-            tracker, part.review_every_s, economics.horizon_s(part), part.periods
-        )
+        self._economy = economy
+        times = (part.review_every_s, economics.horizon_s(part), part.periods)
+        self._chains = {c.name: (AgeChain(t, *times), new_part(t)) for c, t in users}
 
     def outlook(self, pool: Pool, due_s: Floats, stocks: int) -> Outlook:
-        machines = [
-            self._chain.steps(pool.estimates[i : i + 1], max(pool.silent_s[i], 0.0), due)
-            if due
-            else self._chain.steps(self._new, 0.0, np.inf)
-            for i, due in enumerate(due_s)
-        ]
+        machines: list[list[Transition]] = []
+        for group in pool.groups:
+            chain, new = self._chains[group.component.name]
+            for i, silent_s in enumerate(np.maximum(group.silent_s, 0.0)):
+                due = due_s[len(machines)]
+                given = (group.estimates[i : i + 1], silent_s, due) if due else (new, 0.0, np.inf)
+                machines.append([s.times(group.component.quantity) for s in chain.steps(*given)])
         first, *rest = (list(steps) for steps in zip(*machines, strict=True))
         stocks = max([stocks, *(_most_stock(self._economy, steps) for steps in rest)])
         return first, dp.solve(self._economy, rest, stocks)

@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from sparecast.schemas.config.part import Costs
 from sparecast.streams.pipeline.in_memory import Pipeline
 from support import REFERENCE
 from support.stages import DAY, MINUTE, Cluster, event, model, plant, reading, run, stock
@@ -44,7 +43,7 @@ def test_demand_and_order_match_the_reference():
     machine = case["machines"][0]  # its drift is known, so one reading gives its state
     prior = {"start_mean": 0, "start_var": 0, "drift_mean": machine["drift"], "drift_var": 0}
     wear = model(threshold=10, scale={"power": 1}, prior=prior, diffusion=0.8, noise=0)
-    costs = Costs(unit=10, holding_per_day=1, shortage_per_day=200)
+    costs = {"unit": 10, "holding_per_day": 1, "shortage_per_day": 200}
     settings = plant(wear, lead_time_s=0.0, review_every_s=case["period"] * MINUTE, costs=costs)
     out = run([event(0, "installed"), reading(5, machine["level"])], settings)
     (demand,), (order,) = out.demand, out.orders
@@ -141,5 +140,5 @@ def test_census_counts_stages_and_ranks_machines():
     cluster.drain()
     census = cluster.stages["signals", 0].census(2)
     assert [record.machine for record in census.urgent] == ["pump-1", "pump-3"]
-    assert census.stages["bearing", "idle"] == 1 and sum(census.stages.values()) == 4
+    assert census.stages["bearing", "bearing", "idle"] == 1 and sum(census.stages.values()) == 4
     assert cluster.stages["risks", 0].latest()[0].time == "2026-03-01T00:00:00Z"

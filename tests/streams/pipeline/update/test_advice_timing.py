@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-from sparecast.schemas.config.part import Costs
 from sparecast.schemas.times import SECOND, parse_time
 from sparecast.streams.pipeline.update import component
 from support.stages import HOUR, MINUTE, Cluster, by_id, event, plant, reading, run
 
-COSTS = Costs(unit=100, planned=400, failure=6000)
+COSTS = {"unit": 100, "planned": 400, "failure": 6000}
 SETTINGS = {"costs": COSTS, "notice_s": 40.0 * MINUTE, "review_every_s": 1.0 * HOUR}
 
 

@@ -27,7 +27,7 @@ def test_the_file_runs_and_is_not_overwritten(tmp_path):
     assert "sparecast fit" in sparecast(*init, cwd=tmp_path).stdout
     save(tmp_path, json.dumps(MODEL), "seal.json")
     path = tmp_path / "site" / "plant.toml"
-    assert load_plant(path).part_finder()("pump-99").name == "seal"
+    assert load_plant(path).component_finder()("pump-99")[0].name == "seal"
     assert all("PLACEHOLDER" in line for line in path.read_text().split("costs]\n")[1].splitlines())
     sparecast("run", init[1], "--plant", path, "--out", tmp_path / "out")
     assert (tmp_path / "out" / "health.jsonl").read_text().count("\n") == 3

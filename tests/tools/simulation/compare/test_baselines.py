@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from msgspec import structs
 from scipy import stats
 
 from sparecast.models.history import Unit
@@ -66,7 +65,7 @@ def test_no_alarm_found_by_brute_force_beats_the_tuned_one(sign):
 
 @pytest.mark.parametrize(("machines", "level"), [(1, 0.5), (1, 0.99), (200, 0.95), (9999, 0.3)])
 def test_the_poisson_level_is_its_quantile(machines, level):
-    part = small_site(service_level=level).part
+    part = small_site(service_level=level).component.part
     assert tuning.poisson_level(part, machines, 8 * DAY) == stats.poisson.ppf(level, machines / 2)
     assert tuning.poisson_level(part, machines, 32 * DAY) == min(
         stats.poisson.ppf(level, machines / 8), stats.binom.ppf(level, machines, 1 / 8)
@@ -79,7 +78,7 @@ def test_the_pool_studys_fixed_levels_match_a_stockroom():
     needed, short, shelf = np.array(
         [
             (len(work.refitted), len(work.short), state.stock.on_hand)
-            for _, work in run(state, FixedBaseStock(state, site.part, 4), 400)
+            for _, work in run(state, FixedBaseStock(state, site.component.part, 4), 400)
         ]
     ).T
     misses, stock = study_pool.fixed_levels(needed, lead=6, review=2)
@@ -89,7 +88,7 @@ def test_the_pool_studys_fixed_levels_match_a_stockroom():
 
 
 def test_a_forecast_needs_much_less_stock_than_a_fixed_level():
-    site = small_site(200, service_level=0.9, costs=structs.replace(COSTS, planned=None))
+    site = small_site(200, service_level=0.9, costs={**COSTS, "planned": None})
     fill, stock, poisson = study_pool.equal_fill(site, 96 * DAY)
     assert fill[0] > 0.9 and stock[0] < 0.7 * poisson[0]
 
@@ -110,7 +109,7 @@ def test_the_bearing_studys_dates_are_those_of_the_closed_loop(policy):
     site = small_site(1, step_s=120, **study_bearing.settings(policy), model=model, on_hand=0)
     state, orders = site.state(START, aged=False), []
     units = run_to_failure(site.wear, 120, state.lives.keys_of(np.arange(1)))
-    follow = FollowPipeline(state, site.part, listener=lambda out: orders.extend(out.orders))
+    follow = FollowPipeline(state, site.component, listener=lambda out: orders.extend(out.orders))
     next(work for _, work in run(state, follow, 2000) if len(work.removed))
     order, swap = study_bearing.advised_dates(model, policy, units)
     assert [study_bearing.age_at(placed.time) for placed in orders] == order.tolist()

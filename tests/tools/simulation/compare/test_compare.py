@@ -22,15 +22,15 @@ def mean_life_days():
 
 def test_foresight_costs_one_planned_swap_a_life(rows, mean_life_days):
     row = rows["perfect-foresight"]
-    assert row.cost_rate.low < COSTS.planned / mean_life_days < row.cost_rate.high
+    assert row.cost_rate.low < COSTS["planned"] / mean_life_days < row.cost_rate.high
     assert (row.failures.value, row.average_stock.value) == (0, 0)
     assert row.life_used.value == pytest.approx(1)
 
 
 def test_run_to_failure_costs_what_its_measures_add_up_to(rows, mean_life_days):
     row = rows["run-to-failure"]
-    each = COSTS.failure + COSTS.ordering / 2 + COSTS.emergency * row.stockouts.value
-    expected = each / mean_life_days + COSTS.holding_per_day * row.average_stock.value / 60
+    each = COSTS["failure"] + COSTS["ordering"] / 2 + COSTS["emergency"] * row.stockouts.value
+    expected = each / mean_life_days + COSTS["holding_per_day"] * row.average_stock.value / 60
     assert row.cost_rate.low < expected < row.cost_rate.high
     assert row.cost_rate.high < 1.1 * row.cost_rate.low
 

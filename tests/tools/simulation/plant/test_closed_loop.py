@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from msgspec import structs
 
 from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.times import SECOND, parse_time
@@ -14,7 +13,7 @@ from sparecast.tools.simulation.plant.lives import whole_lives_s
 from sparecast.tools.simulation.plant.loop import OperatingRule, UseOneBuyOne, run
 from support.plant import COSTS, DAY, small_site
 
-WAITING = structs.replace(COSTS, emergency=None)
+WAITING = {**COSTS, "emergency": None}
 
 
 def first_life_s(site):
@@ -88,7 +87,7 @@ def test_the_ledger_agrees_with_the_shelf_at_every_review(changes):
             shelf[state.time] = (state.stock.on_hand, state.stock.on_order)
             super().on_readings(step)
 
-    policy = Audited(state, site.part, listener=seen.absorb)
+    policy = Audited(state, site.component, listener=seen.absorb)
     policy.steps_at_once = 1
     days = diary(state, policy, 160)
     assert sum(len(removed) for _, removed, _, _ in days) > 15
@@ -102,12 +101,12 @@ def test_sending_steps_together_or_live_changes_nothing():
     site, diaries = small_site(), []
     for steps_at_once in (1, None):
         state = site.state(START, aged=True)
-        policy = FollowPipeline(state, site.part)
+        policy = FollowPipeline(state, site.component)
         policy.steps_at_once = steps_at_once or policy.steps_at_once
         diaries.append(diary(state, policy, 120))
     assert policy.steps_at_once > 1 and diaries[0] == diaries[1]
 
-    plant = live.LivePlant([site], MemoryLink(Plant(parts={"seal": site.part})), closed=True)
+    plant = live.LivePlant([site], MemoryLink(Plant.of(site.component)), closed=True)
     list(plant.run(120, pace=None))
     assert plant.counts["removed"] == sum(len(removed) for _, removed, _, _ in diaries[0])
     assert plant.states[0].installed.tolist() == state.installed.tolist()
@@ -120,6 +119,6 @@ def test_a_live_plant_runs_on_when_nobody_answers(monkeypatch):
 
     monkeypatch.setattr(live, "PATIENCE_S", 0.01)
     site = small_site()
-    plant = live.LivePlant([site], Deaf(Plant(parts={"seal": site.part})), closed=True)
+    plant = live.LivePlant([site], Deaf(Plant.of(site.component)), closed=True)
     list(plant.run(100, pace=None))
     assert plant.unanswered and plant.counts["failed"] > 10 and not plant.counts["removed"]

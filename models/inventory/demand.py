@@ -53,16 +53,20 @@ class Forecaster:
         self._horizon_s = economics.horizon_s(part)
         self._groups = {name: _GroupForecaster(part, tracker) for name, tracker in trackers.items()}
 
-    def forecast(self, pool: Pool) -> Forecast:
-        """The pool's demand over lead time plus review."""
+    def forecast(self, pool: Pool, horizon_s: float | None = None) -> Forecast:
+        """The pool's demand within a horizon; by default, lead time plus review."""
+        horizon_s = self._horizon_s if horizon_s is None else horizon_s
         pmfs, risks, dues = zip(
-            *(self._groups[group.component.name].forecast(group) for group in pool.groups),
+            *(
+                self._groups[group.component.name].forecast(group, horizon_s)
+                for group in pool.groups
+            ),
             strict=True,
         )
         pmf = sum_of_multiples(pmfs, [group.component.quantity for group in pool.groups])
         due_s = np.concatenate(dues)
         at_once = int(pool.quantity[due_s == 0].sum())
-        return Forecast(self._horizon_s, pmf, np.concatenate(risks), due_s, at_once)
+        return Forecast(horizon_s, pmf, np.concatenate(risks), due_s, at_once)
 
     def most_urgent(self, pool: Pool, forecast: Forecast, most: int) -> Ints:
         """The rows that weigh most in the forecast, those that need a spare soonest first."""
@@ -82,13 +86,11 @@ class _GroupForecaster:
         self._tracker = tracker
         self._plug_in = part.plug_in
         self._dates_move = part.policy not in economics.CRITICAL
-        self._horizon_s = economics.horizon_s(part)
         new = new_part(tracker)
         self._new = tracker.plug_in(new) if part.plug_in else new
 
-    def forecast(self, group: Group) -> tuple[Floats, Floats, Floats]:
+    def forecast(self, group: Group, horizon_s: float) -> tuple[Floats, Floats, Floats]:
         """The pmf of the group's replacements, and the `risk` and `due_s` of its rows."""
-        horizon_s = self._horizon_s
         estimates = self._tracker.plug_in(group.estimates) if self._plug_in else group.estimates
         down = group.empty | (group.stage == FAILED)
         due_s = np.where(np.isnan(group.replace_in_s), np.inf, np.maximum(group.replace_in_s, 0.0))
@@ -101,7 +103,7 @@ class _GroupForecaster:
         moving = (group.stage == DEGRADING) & (group.action != REPLACE) & self._dates_move
         moving &= (due_s > 0) & np.isfinite(due_s)
         dated = due_s <= horizon_s
-        reach_s = horizon_s + self._margins(estimates, silent_s + due_s, moving, dated)
+        reach_s = horizon_s + self._margins(estimates, silent_s + due_s, moving, dated, horizon_s)
         risk, evidence = self._first_failure(estimates, silent_s, reach_s)
         risk[dated & ~moving] = 1.0
         columns = [risk]
@@ -136,7 +138,9 @@ class _GroupForecaster:
         soon_s[group.empty | (group.stage == FAILED)] = -np.inf
         return soon_s
 
-    def _margins(self, estimates: Rows, date_s: Floats, moving: Flags, dated: Flags) -> Floats:
+    def _margins(
+        self, estimates: Rows, date_s: Floats, moving: Flags, dated: Flags, horizon_s: float
+    ) -> Floats:
         """How long before its failure each part will be swapped.
 
         A moving date is taken as the median of the swap's time. Other parts take the usual margin
@@ -146,7 +150,7 @@ class _GroupForecaster:
         if moving.any():
             own_s = np.maximum(self._median(estimates[moving]) - date_s[moving], 0.0)
             # To be swapped well before its date a part must wear faster, and so needs less margin.
-            own_s *= np.minimum(self._horizon_s / date_s[moving], 1.0)
+            own_s *= np.minimum(horizon_s / date_s[moving], 1.0)
             finite = np.isfinite(own_s)
             if (near := dated[moving] & finite).any():
                 margins_s[:] = np.median(own_s[near])

@@ -40,6 +40,19 @@ class Health(Output, frozen=True, kw_only=True):
     warnings: list[str] = []
 
 
+class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
+    """A part's recent forecasts, against the demand that followed each of them."""
+
+    reviews: int  # forecasts scored; each must wait until its horizon has passed
+    expected: float  # their `mean`, on average
+    needed: float  # spares needed within their horizons, on average
+    bias: float | None  # expected / needed - 1; null while none was needed
+    coverage: float  # the share whose 95 % level covered what followed
+    service_asked: float  # the chance with which stock was meant to cover demand
+    service_achieved: float  # the share whose `base_stock` did
+    drift: Literal["none", "too_low", "too_high"]  # forecasts are off by more than chance explains
+
+
 class Demand(Output, frozen=True, kw_only=True):
     """How many spares of a part the plant will need within `horizon_s`, and its stock."""
 
@@ -61,6 +74,7 @@ class Demand(Output, frozen=True, kw_only=True):
     myopic_level: int | None = None  # `optimal`: the level that `base-stock` would hold
     myopic_loss: float | None = None  # `optimal`: what `base-stock` would cost more, as a share
     myopic_loss_bound: float | None = None
+    score: ForecastScore | None = None  # null until the first forecast's horizon has passed
 
 
 class Order(Output, frozen=True, kw_only=True):

@@ -15,7 +15,7 @@ from .config.part import Part
 from .config.plant import COMPONENT_KEYS, INLINE_KEYS, PART_KEYS, Plant
 from .limits import MAX_RECORDS
 from .records import wire
-from .records.outputs import Demand, Health, Order, Rejected
+from .records.outputs import Demand, Health, Order, Rejected, Stock
 from .times import UNIT_SECONDS
 
 Json = dict[str, Any]
@@ -26,6 +26,7 @@ _OUTPUTS: dict[str, tuple[type, str | None]] = {  # by topic: the record, and it
     "health": (Health, "machine"),
     "demand": (Demand, "part"),
     "orders": (Order, "part"),
+    "stock": (Stock, "part"),
     "rejected": (Rejected, None),
 }
 _RECORDS = (*wire.INPUTS, *(kind for kind, _ in _OUTPUTS.values()))

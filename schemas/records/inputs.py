@@ -4,9 +4,10 @@ from typing import Any, Literal, get_args
 
 import msgspec
 
-MachineEventKind = Literal["installed", "failed", "removed"]
+MachineEventKind = Literal["installed", "failed", "removed", "stopped", "started"]
 StockEventKind = Literal["received", "counted", "cancelled", "price"]
 MACHINE_EVENTS: tuple[str, ...] = get_args(MachineEventKind)
+WHOLE_MACHINE_EVENTS = ("stopped", "started")  # they apply to all its components
 STOCK_EVENTS: tuple[str, ...] = get_args(StockEventKind)
 
 
@@ -26,7 +27,7 @@ class Reading(msgspec.Struct, gc=False):
 
 
 class MachineEvent(msgspec.Struct, frozen=True):
-    """A part went in, failed or came out."""
+    """A part went in, failed or came out; or the whole machine stopped or started."""
 
     machine: str
     time: int

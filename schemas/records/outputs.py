@@ -53,6 +53,17 @@ class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
     drift: Literal["none", "too_low", "too_high"]  # forecasts are off by more than chance explains
 
 
+class OpenOrder(msgspec.Struct, frozen=True, kw_only=True):
+    """An order whose spares have not all come."""
+
+    id: str
+    quantity: int  # still to come
+    placed: Time
+    due: Time
+    in_time_probability: float  # that it comes no later than an order placed now would be due
+    advice: Literal["wait", "chase", "replace"]
+
+
 class Demand(Output, frozen=True, kw_only=True):
     """How many spares of a part the plant will need within `horizon_s`, and its stock."""
 
@@ -75,6 +86,23 @@ class Demand(Output, frozen=True, kw_only=True):
     myopic_loss: float | None = None  # `optimal`: what `base-stock` would cost more, as a share
     myopic_loss_bound: float | None = None
     score: ForecastScore | None = None  # null until the first forecast's horizon has passed
+    open_orders: list[OpenOrder] = []  # oldest first
+    lead_time_s: float | None = None  # the mean that the review reckoned with
+    reorder_point: int | None = None  # an order goes out at or below this stock position
+    order_up_to: int | None = None  # above `base_stock` where ordering has a cost
+    stopped: int = 0  # of `components`: stopped by an event or a planned shutdown
+
+
+class Stock(Output, frozen=True, kw_only=True):
+    """A part's stock between reviews: after the last one's order, and every event since."""
+
+    part: str
+    review: str | None  # the `id` of the demand record that it follows
+    on_hand: int
+    on_order: int
+    overdue: int
+    stockout_probability: float | None  # against that review's forecast
+    open_orders: list[OpenOrder]
 
 
 class Order(Output, frozen=True, kw_only=True):

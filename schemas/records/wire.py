@@ -57,7 +57,7 @@ class WaveformReading(_Input, kw_only=True):
 
 
 class MachineEvent(_Input, kw_only=True):
-    """A new part went in, or a part failed, or came out while it still worked."""
+    """A part went in, failed or came out still working; or the machine stopped or started."""
 
     machine: Machine
     event: MachineEventKind

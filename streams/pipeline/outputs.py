@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ...schemas.errors import Refusal
 from ...schemas.limits import MAX_MESSAGE_BYTES, MAX_RECORDS
-from ...schemas.records.outputs import Demand, Health, Order, Rejected
+from ...schemas.records.outputs import Demand, Health, Order, Rejected, Stock
 from ...schemas.times import EARLIEST, LATEST, format_time
 from .messages import Origin
 
@@ -19,12 +19,13 @@ class Outputs:
     health: list[Health] = field(default_factory=list)
     demand: list[Demand] = field(default_factory=list)
     orders: list[Order] = field(default_factory=list)
+    stock: list[Stock] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)  # records by what became of them
 
     def absorb(self, other: "Outputs") -> None:
         """Add another batch's outputs after these."""
-        for name in ("signals", "risks", "health", "demand", "orders", "rejected"):
+        for name in ("signals", "risks", "health", "demand", "orders", "stock", "rejected"):
             getattr(self, name).extend(getattr(other, name))
         self.counts.update(other.counts)
 

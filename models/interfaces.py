@@ -5,7 +5,7 @@ replay safety rests on that.
 """
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,14 @@ RUN, ORDER, REPLACE = range(3)
 HOLD = 0  # change nothing, only show the estimate
 READ = 1  # `elapsed_s` after the last READ or INSTALL, these features were read
 INSTALL = 2  # a new part of age 0 goes in
+FOUND = 3  # a part of unknown age is met, and its first READ follows; may be taken as HOLD
+
+
+class Explanation(NamedTuple):
+    """What a health record says of the cause of a forecast."""
+
+    drivers: tuple[str, ...] = ()  # some of the tracker's `features`, the weightiest first
+    defect: str | None = None
 
 
 class Life(Protocol):
@@ -64,7 +72,8 @@ class Tracker(Protocol):
     A machine's *state* is all that the tracker remembers of it. Its *estimate* is what the life
     distribution needs, and has at least the fields `stage` (u1), `age_s` (f8, operating time since
     the part went in) and `renewed` (u1: this reading showed a new part that no event announced).
-    Both are plain structured arrays, since they are stored and sent as bytes.
+    It may have `warnings`, a mask of `models.warnings`. Both are plain structured arrays, since
+    they are stored and sent as bytes.
     """
 
     features: tuple[str, ...]  # the columns of every array of features
@@ -100,6 +109,10 @@ class Tracker(Protocol):
 
     def plug_in(self, estimates: Rows) -> Rows:
         """The same estimates with the drift taken as known, at its posterior mean."""
+        ...
+
+    def explain(self, estimates: Rows) -> list[Explanation]:
+        """What lies behind each estimate. Called only for those that are published."""
         ...
 
 

@@ -12,7 +12,7 @@ from ..life.mixture import MixtureLife, Successors
 from ..life.rul_mixture import SUMMARIES, TERMS, healthy_table, life_laws, wear_law
 from . import imm_kernel
 from .signal_tracker import SignalTracker
-from .wiener import as_rows
+from .wiener import WienerTracker, as_rows
 
 MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
 
@@ -146,6 +146,11 @@ class ImmTracker(SignalTracker):
     def _laws(self, estimates: Rows, calibration: Floats, summaries: Floats) -> Floats:
         rows = np.require(estimates, imm_kernel.ESTIMATE, ["C", "W"])
         return life_laws(rows, self._terms, self._table, calibration, summaries)
+
+
+def filter_for(model: Model) -> ImmTracker | WienerTracker:
+    """The tracker of a `wear` model: the papers' own filter, unless the model goes beyond them."""
+    return ImmTracker(model) if model.adaptive else WienerTracker(model)
 
 
 def _floor(model: Model, threshold: float, start: float) -> float:

@@ -1,60 +1,84 @@
-"""Which tracker runs which kind of model. A new kind is one file and one line here."""
+"""Every model by name. A new model is one new file and one `register` line here.
 
+The file holds a `Tracker`, and a `Fitter` if the model can be learnt. Whatever else the model file
+must carry goes into `Model.settings`, which the tracker reads with `settings_of`.
+"""
+
+from collections.abc import Callable, Sequence
 from importlib import import_module
-
-import numpy as np
+from typing import Any, TypeVar
 
 from ...schemas.config.model import Model
-from ..arrays import Rows
-from ..interfaces import Tracker, estimates_of
-from .rescale import Filter, rescale
+from ...schemas.config.strict import convert, nearest
+from ...schemas.errors import InputError
+from ..history import Unit
+from ..interfaces import Tracker
 
-# Imported on use: the neural predictor needs an optional library.
-TRACKERS = {
-    "wear": ("wiener", "WienerTracker"),
-    "adaptive": ("imm", "ImmTracker"),
-    "weibull": ("baselines", "WeibullTracker"),
-    "no-updating": ("baselines", "NoUpdatingTracker"),
-    "neural": ("neural", "NeuralTracker"),
-}
+T = TypeVar("T")
+
+# From lives, and the signal and threshold where they are known.
+Fitter = Callable[[Sequence[Unit], str | None, float | None], Model]
+
+TRACKERS: dict[str, Callable[[Model], Tracker]] = {}  # by the `kind` of a model file
+FITTERS: dict[str, Fitter] = {}  # by the value of `--model`
+
+
+def register(
+    name: str, tracker: Callable[[Model], Tracker] | None = None, fit: Fitter | None = None
+) -> None:
+    """`tracker` runs model files whose `kind` is `name`, and `fit` answers `--model name`."""
+    if tracker:
+        TRACKERS[name] = tracker
+    if fit:
+        FITTERS[name] = fit
+
+
+def _on_use(module: str, attribute: str, **options: object) -> Callable[..., Any]:
+    """Imports at the first call: a worker needs no fitter, and some models need an extra."""
+
+    def call(*arguments: object) -> object:
+        return getattr(import_module(f"..{module}", __package__), attribute)(*arguments, **options)
+
+    return call
+
+
+TWO_STAGE = ("linear", "exponential-iid", "exponential", "exponential-correlated")
+
+register("wear", _on_use("degradation.imm", "filter_for"))
+register("auto", fit=_on_use("fitting.auto.fit", "fit_auto"))
+for _name in TWO_STAGE:
+    register(_name, fit=_on_use("fitting.two_stage", "fit_two_stage", name=_name))
+register("general", fit=_on_use("fitting.auto.fit", "fit_general"))
+register(
+    "weibull",
+    _on_use("degradation.baselines", "WeibullTracker"),
+    _on_use("fitting.baselines", "fit_weibull"),
+)
+register(
+    "no-updating",
+    _on_use("degradation.baselines", "NoUpdatingTracker"),
+    _on_use("fitting.baselines", "fit_no_updating"),
+)
+register(
+    "neural",
+    _on_use("degradation.neural", "NeuralTracker"),
+    _on_use("fitting.baselines", "fit_neural"),
+)
+
+
+def check_kind(model: Model, source: str = "the model file") -> Model:
+    """The same model, if some tracker runs its kind."""
+    if model.kind not in TRACKERS:
+        cure = nearest(model.kind, TRACKERS)
+        raise InputError(f"{source}: kind: unknown value {model.kind!r}; {cure}")
+    return model
 
 
 def tracker_for(model: Model) -> Tracker:
     """The tracker that runs this model."""
-    module, name = TRACKERS["adaptive" if model.adaptive else model.kind]
-    tracker: Tracker = getattr(import_module(f".{module}", __package__), name)(model)
-    return tracker
+    return TRACKERS[check_kind(model).kind](model)
 
 
-def carry_over(old: Model, new: Model, states: Rows) -> Rows:
-    """States for `new` from those stored under `old`.
-
-    What was learnt of the same signal is kept, and restated if the scale has changed. Under
-    another signal each part keeps its age, and the next readings place it.
-    """
-    before, after = tracker_for(old), tracker_for(new)
-    if type(before) is type(after) and _meaning(old) == _meaning(new):
-        return states.copy()
-    count = len(states)
-    ages = estimates_of(before, states.copy(), np.arange(count))["age_s"]
-    carried = after.fresh(count)
-    if resume := getattr(after, "resume", None):
-        resume(carried, ages)
-    elif "age_s" in (after.state_dtype.names or ()):
-        carried["age_s"] = ages
-    if isinstance(before, Filter) and isinstance(after, Filter) and old.signal == new.signal:
-        rescale(before, after, states, carried)
-    return carried
-
-
-def _meaning(model: Model) -> tuple[object, ...]:
-    falls = model.prior is not None and model.prior.drift_mean < 0
-    stages = model.onset and (model.onset.shape, model.onset.scale)
-    return (
-        model.signal,
-        model.scale,
-        model.unit_s,
-        model.neural,
-        stages,
-        bool(model.adaptive) and falls,
-    )
+def settings_of(model: Model, form: type[T]) -> T:
+    """A model's own settings as a struct, checked as strictly as the rest of its file."""
+    return convert(model.settings, form, "the model file", "settings")

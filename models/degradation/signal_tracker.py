@@ -6,7 +6,7 @@ import numpy as np
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import BrownianWear
+from ..interfaces import BrownianWear, Explanation
 from ..signals.combine import combine, separate
 
 
@@ -22,12 +22,18 @@ class SignalTracker(ABC):
 
     def signal(self, features: Floats) -> Floats:
         """See `Tracker`."""
+        columns = features.T[: len(self.model.signal_features)]
         with np.errstate(all="ignore"):
-            return combine(self.model, list(np.ascontiguousarray(features.T)))
+            return combine(self.model, list(np.ascontiguousarray(columns)))
 
     def features_for(self, signal: Floats) -> Floats:
         """See `Tracker`."""
-        return separate(self.model.signal, signal)
+        inputs = np.full((len(signal), len(self.model.inputs)), np.nan)
+        return np.hstack([separate(self.model.signal, signal), inputs])
+
+    def explain(self, estimates: Rows) -> list[Explanation]:
+        """See `Tracker`. Nothing but the signal can drive the forecast."""
+        return [Explanation(self.model.signal_features if self.learns else ())] * len(estimates)
 
     def track(
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, features: Floats

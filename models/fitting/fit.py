@@ -1,44 +1,21 @@
-"""A model from a history, by name. A new model is one file and one line in `MODELS`."""
+"""A model from a history, by name."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from importlib import import_module
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from ...schemas.config.model import LifeLaw, Model
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
+from ..degradation.registry import FITTERS, TWO_STAGE
 from ..history import Unit
 from ..progress import Progress
-from .auto.fit import fit_auto, fit_general
+from .auto.fit import fit_auto
 from .paths import choose_signal
-from .two_stage import FORMS, fit_two_stage
 
-Fitter = Callable[[Sequence[Unit], str | None, float | None], Model]
-
-
-def _lazy(module: str, name: str) -> Fitter:
-    def fitter(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
-        model: Model = getattr(import_module(f".{module}", __package__), name)(
-            units, signal, threshold
-        )
-        return model
-
-    return fitter
-
-
-MODELS: dict[str, Fitter] = {
-    "auto": fit_auto,
-    **{name: partial(fit_two_stage, name=name) for name in FORMS},
-    "general": fit_general,
-    "weibull": _lazy("baselines", "fit_weibull"),
-    "no-updating": _lazy("baselines", "fit_no_updating"),
-    "neural": _lazy("baselines", "fit_neural"),
-}
-MODEL_NAMES = tuple(MODELS)
-PAPER_MODELS = (*FORMS, "general")  # those that take `life` and `carry_drift`
+MODEL_NAMES = tuple(FITTERS)
+PAPER_MODELS = (*TWO_STAGE, "general")  # those that take `life` and `carry_drift`
 
 
 def fit(
@@ -52,8 +29,8 @@ def fit(
     progress: Progress | None = None,
 ) -> Model:
     """Learn the named model. The signal and the threshold are chosen where they are not given."""
-    if model not in MODELS:
-        raise InputError(f"unknown model {model!r}; {nearest(model, MODELS)}")
+    if model not in FITTERS:
+        raise InputError(f"unknown model {model!r}; {nearest(model, FITTERS)}")
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"the threshold must be a finite number, not {threshold}")
     if (life != "first-passage" or carry_drift) and model not in PAPER_MODELS:
@@ -65,5 +42,5 @@ def fit(
         return fit_auto(units, signal, threshold, progress)
     if progress:
         progress(f"Fitting the {model} model", None)
-    fitted = MODELS[model](units, choose_signal(units, signal, threshold), threshold)
+    fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
     return replace(fitted, life=life, carry_drift=carry_drift)

@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -12,7 +12,7 @@ from ..times import UNIT_SECONDS
 from .scale import Scale
 from .strict import convert, nearest, read_settings_text
 
-FORMAT = 1
+FORMAT = 2
 
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Positive = Annotated[float, msgspec.Meta(gt=0)]
@@ -113,10 +113,12 @@ class Neural(msgspec.Struct, frozen=True):
 class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """How one kind of part wears."""
 
-    format: Literal[1]
-    kind: Literal["wear", "weibull", "no-updating", "neural"] = "wear"
+    format: Literal[1, 2]
+    kind: Name = "wear"  # one of `models.degradation.registry`
     signal: Name | Fusion
+    inputs: tuple[Name, ...] = ()  # features that the model reads beside those of its signal
     threshold: float | None = None
+    zones: tuple[Positive, Positive, Positive] | None = None  # the signal at A/B, B/C and C/D
     time_unit: str
     scale: Scale = Scale()
     prior: Prior | None = None
@@ -133,13 +135,22 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     calibration: Calibration | None = None
     weibull: Weibull | None = None
     neural: Neural | None = None
+    settings: dict[str, Any] = {}  # of a kind that has no key above; its tracker checks them
     notes: tuple[str, ...] = ()  # for people: what `fit` saw and chose
 
     def __post_init__(self) -> None:
         if self.time_unit not in UNIT_SECONDS:
             cure = nearest(self.time_unit, ("s", "min", "h", "d", "week", "year"))
             raise ValueError(f"time_unit: unknown unit {self.time_unit!r}; {cure}")
-        for key in _NEEDS[self.kind]:
+        if self.format == 1 and (new := [key for key in _SINCE_FORMAT_2 if getattr(self, key)]):
+            raise ValueError(f'{new[0]}: is not part of format 1; write "format": 2')
+        if self.settings and self.kind in _NEEDS:
+            raise ValueError(f"settings: has no effect in a {self.kind} model; remove it")
+        if len(set(self.features)) < len(self.features):
+            raise ValueError("inputs: names a feature twice, or one that is in the signal already")
+        if self.zones and not self.zones[0] < self.zones[1] < self.zones[2]:
+            raise ValueError("zones: the three boundaries must rise")
+        for key in _NEEDS.get(self.kind, ()):
             if getattr(self, key) is None:
                 raise ValueError(f"add the missing key `{key}`")
         for key in ("weibull", "neural"):
@@ -151,7 +162,8 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
             self._check_adaptive()
 
     def _check_adaptive(self) -> None:
-        if self.kind != "wear" or self.prior is None or self.threshold is None:
+        by_other_means = self.kind in _NEEDS and self.kind != "wear"
+        if by_other_means or self.prior is None or self.threshold is None:
             raise ValueError(f"{self.adaptive[0]}: has no effect in a {self.kind} model; remove it")
         if self.life != "first-passage" or self.carry_drift:
             key = "carry_drift" if self.carry_drift else "life"
@@ -198,6 +210,11 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def features(self) -> tuple[str, ...]:
         """The features that it needs, in the order in which its tracker takes them."""
+        return self.signal_features + self.inputs
+
+    @property
+    def signal_features(self) -> tuple[str, ...]:
+        """The features that make up the signal."""
         return (self.signal,) if isinstance(self.signal, str) else tuple(self.signal.weights)
 
     @property
@@ -215,7 +232,8 @@ _BEYOND_THE_PAPERS = (
     "renewal_readings",
     "calibration",
 )
-_NEEDS = {
+_SINCE_FORMAT_2 = ("inputs", "zones", "settings")
+_NEEDS = {  # by the kinds whose settings are keys of the file itself
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),
     "weibull": ("weibull",),

@@ -38,6 +38,9 @@ class Health(Output, frozen=True, kw_only=True):
     replace_at: Time | None
     component: str = ""  # absent from the records of the first release
     warnings: list[str] = []
+    zone: Literal["A", "B", "C", "D"] | None = None  # of ISO 20816-3, if the model has a group
+    drivers: list[str] = []  # the features behind the forecast
+    defect: str | None = None  # the likely one, where the features tell
 
 
 class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):

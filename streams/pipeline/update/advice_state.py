@@ -10,6 +10,7 @@ from ....models.arrays import Codes, Floats, Ints, Rows
 from ....models.interfaces import FAILED, IDLE
 from ....models.jit import jit
 from ....models.maintenance.action_rule import stand_by_advice
+from ....models.warnings import MASK
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER, SECOND
 from ..messages import FAILED_EVENT, FIRST_PART, INSTALLED, READING, REFRESH, REMOVED, REWOUND
@@ -26,6 +27,8 @@ ADVICE_STATE = np.dtype(
         ("life_number", "<u4"),
         ("sequence", "<u4"),  # earlier health records with the time `published`
         ("rewinds", "<u4"),
+        ("warnings", MASK),
+        ("weighed_warnings", MASK),  # of the last row that was chosen for advice
         ("stage", "u1"),
         ("estimated_stage", "u1"),  # the tracker's, whatever an event has imposed
         ("action", "u1"),
@@ -87,12 +90,14 @@ def advance_advice(
         changed = new_part or rewound or stage != stage_before or action != action_before
         publish, report = changed, changed or row.kind != READING
         if row.kind == READING:
+            publish |= row.warnings != last.warnings
             before, last.read = last.read, now
             publish |= publish_every == 0 or now // publish_every != before // publish_every
             report |= now // report_every != before // report_every
             report |= now // review_every != before // review_every
         elif row.kind == REFRESH or (row.kind == INSTALLED and last.read == NEVER):
             publish = False  # there is nothing to show before the first reading
+        last.warnings = row.warnings
         if rewound:
             last.rewinds += 1
         if publish:
@@ -121,7 +126,7 @@ def advise_every(component: Component) -> int:
 
 @jit
 def rows_to_advise(advice: Rows, seen: Rows, stages: Codes, renewed: Codes, periods: Ints) -> Ints:
-    """The rows with an event or a new stage, and each machine's first in any of the `periods`.
+    """The rows with an event, a new stage or warning, and each machine's first in any period.
 
     It notes its choices in `advice`, so they owe nothing to where a batch ends.
     """
@@ -130,9 +135,11 @@ def rows_to_advise(advice: Rows, seen: Rows, stages: Codes, renewed: Codes, peri
         row = seen[i]
         last, now = advice[row.slot], row.now
         usual = row.kind == READING and not renewed[i] and not row.flags & REWOUND
+        usual = usual and row.warnings == last.weighed_warnings
         if usual and now < last.quiet_until and stages[i] == last.estimated_stage:
             continue
         last.estimated_stage, last.quiet_until = stages[i], NEVER
+        last.weighed_warnings = row.warnings
         if row.kind == READING and periods.min() > 0:
             last.quiet_until = now + periods[0]
             for period in periods:

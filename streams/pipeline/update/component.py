@@ -69,6 +69,8 @@ class ComponentUpdate:
             readings = int(np.count_nonzero(seen["kind"] == READING))
             out.counts.update(reading=readings, machine_event=len(seen) - readings)
             estimates, step = state.tracker.track(state.states, *steps), seen["step"]
+            if "warnings" in (estimates.dtype.names or ()):
+                seen["warnings"] |= estimates["warnings"][step]
             stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
             if len(chosen := rows_to_advise(state.advice, seen, stages, renewed, self._turns)):
                 self._announce(seen.take(chosen), estimates.take(step[chosen]), out)
@@ -87,7 +89,9 @@ class ComponentUpdate:
         (seen, estimates), advice = state.look(slots), state.advice[slots]
         advice["sequence"][advice["published"] != seen["now"]] = 0
         advised = AdvisedRows.of(state.index.names, seen, advice, estimates, self._adviser)
-        return advised.health(rows, advised.lives_s(rows, state.tracker), state.component)
+        return advised.health(
+            rows, advised.lives_s(rows, state.tracker), state.component, state.tracker
+        )
 
     def _announce(self, seen: Rows, estimates: Rows, out: Outputs) -> None:
         state = self.state
@@ -125,7 +129,7 @@ class ComponentUpdate:
             lives_s = advised.lives_s(published, state.tracker)
             urgency_s = np.minimum(lives_s[:, 1], np.finfo(np.float32).max)
             state.advice["urgency_s"][advised.seen["slot"][published]] = urgency_s
-            out.health += advised.health(published, lives_s, state.component)
+            out.health += advised.health(published, lives_s, state.component, state.tracker)
         frames = advised.frames(np.flatnonzero(reports[chosen]), *self._tags)
         out.risks += [(self._plan_partition, frame) for frame in frames]
 

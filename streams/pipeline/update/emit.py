@@ -12,6 +12,7 @@ from ....models.arrays import Floats, Ints, Rows
 from ....models.interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ....models.maintenance.action_rule import FARTHEST_ADVICE_S
 from ....models.maintenance.advice import Adviser
+from ....models.warnings import codes_of
 from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.records.outputs import Health
@@ -71,13 +72,17 @@ class AdvisedRows:
         lives[self.advice["ended"][rows] == IDLE] = np.inf
         return lives
 
-    def health(self, rows: Ints, lives_s: Floats, component: Component) -> list[Health]:
+    def health(
+        self, rows: Ints, lives_s: Floats, component: Component, tracker: Tracker
+    ) -> list[Health]:
         """The health records of some rows."""
         seen, advice = self.seen.take(rows), self.advice.take(rows)
         numbers = (
             *(seen["signal"], seen["flags"] & STUCK, np.round(self.estimates["age_s"][rows], 3)),
             *(advice[name] for name in ("sequence", "rewinds", "stage", "action")),
             *lives_s.T,
+            seen["warnings"],
+            _zones(seen["signal"], component.model.zones),
         )
         times = map(_texts, (seen["now"], self.order_at[rows], self.replace_at[rows]))
         machines, threshold = (
@@ -85,9 +90,10 @@ class AdvisedRows:
             component.model.threshold,
         )
         records = []
-        for values in zip(machines, *times, *(column.tolist() for column in numbers), strict=True):
+        columns = (*(column.tolist() for column in numbers), tracker.explain(self.estimates[rows]))
+        for values in zip(machines, *times, *columns, strict=True):
             machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
-            sequence, rewinds, stage, action, low, median, high = values[7:]
+            sequence, rewinds, stage, action, low, median, high, warnings, zone, why = values[7:]
             # A failure may share its time with a reading, and a wrong time may come round again.
             suffix = f"#{sequence}.{rewinds}" if rewinds else f"#{sequence}" if sequence else ""
             record = Health(
@@ -107,6 +113,10 @@ class AdvisedRows:
                 action=ACTIONS[action],  # type: ignore[arg-type]
                 order_at=order_at,
                 replace_at=replace_at,
+                warnings=list(codes_of(warnings)),
+                zone=zone,
+                drivers=[component.features.get(name, name) for name in why.drivers],
+                defect=why.defect,
             )
             records.append(record)
         return records
@@ -129,6 +139,15 @@ class AdvisedRows:
             machines = [self.machines[row] for row in chosen.tolist()]
             packed = (reports.take(chosen).tobytes(), self.estimates.take(chosen).tobytes())
             yield encode(Risks(plant, component, signal, model, machines, *packed))
+
+
+def _zones(signal: Floats, boundaries: tuple[float, float, float] | None) -> Rows:
+    """The ISO 20816 zone of each signal, or None. A boundary belongs to the worse zone."""
+    zones = np.full(len(signal), None)
+    if boundaries:
+        read = ~np.isnan(signal)
+        zones[read] = np.array(list("ABCD"))[np.searchsorted(boundaries, signal[read], "right")]
+    return zones
 
 
 def _after(now: Ints, seconds: Floats) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from ....models.arrays import Codes, Floats, Ints, Rows
 from ....models.interfaces import HOLD, INSTALL, READ
 from ....models.jit import jit
+from ....models.warnings import MASK
 from ....schemas.times import NEVER
 from ..messages import EMERGENCY, FIRST, FIRST_PART, INSTALLED, READING, REWOUND, STUCK, TOOK_SPARE
 
@@ -45,6 +46,7 @@ SEEN = np.dtype(
         ("installed", "<i8"),
         ("signal", "<f8"),
         ("interval_s", "<f8"),
+        ("warnings", MASK),
         ("kind", "u1"),
         ("flags", "u1"),
     ],
@@ -84,7 +86,7 @@ def check_order(
         np.empty(most),
         np.zeros((most, values.shape[1])),
     )
-    verdicts, seen = np.empty(len(rows), np.uint8), np.empty(len(rows), SEEN)
+    verdicts, seen = np.empty(len(rows), np.uint8), np.zeros(len(rows), SEEN)
     accepted, taken = _check(
         clocks, latest, slots, rows, values, max_gap, stuck_after, verdicts, seen, *steps
     )

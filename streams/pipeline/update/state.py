@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ....models.arrays import Ints, Rows
-from ....models.degradation.registry import carry_over, tracker_for
+from ....models.degradation.carry_over import carry_over
+from ....models.degradation.registry import tracker_for
 from ....models.interfaces import estimates_of
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER
@@ -83,6 +84,7 @@ class ComponentState:
         seen["slot"], seen["step"], seen["kind"] = slots, np.arange(len(slots)), REFRESH
         if self.component.stuck_after:
             seen["flags"][clocks["repeats"] >= max(self.component.stuck_after, 2)] = STUCK
+        seen["warnings"] = self.advice["warnings"][slots]
         return seen, estimates_of(self.tracker, self.states, slots)
 
     def adopt(self, old: "ComponentState", machines: list[str]) -> Ints:

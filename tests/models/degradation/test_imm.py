@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sparecast.models.degradation.registry import carry_over, tracker_for
+from sparecast.models.degradation.carry_over import carry_over
+from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, FAILED, HEALTHY, HOLD, IDLE, INSTALL, READ
 from support.wear import BEARING, TEXTBOOK, follow, foresee, model_of, simulate
 

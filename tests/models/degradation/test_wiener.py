@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sparecast.models.degradation.registry import carry_over, tracker_for
+from sparecast.models.degradation.carry_over import carry_over
+from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, FAILED, HOLD, INSTALL, READ
 from support import REFERENCE
 from support.wear import TEXTBOOK, follow, linear, model_of

@@ -15,3 +15,4 @@ class Unit:
     features: dict[str, Floats]  # the same names in every unit; NaN where a reading lacks one
     end_s: float  # age at failure or removal, or else at the last reading
     failed: bool  # False: right-censored
+    component: str | None = None  # its measuring point, where the history names one

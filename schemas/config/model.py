@@ -136,6 +136,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     weibull: Weibull | None = None
     neural: Neural | None = None
     settings: dict[str, Any] = {}  # of a kind that has no key above; its tracker checks them
+    points: tuple[Name, ...] = ()  # it was fitted across these, so `predict` watches every point
     notes: tuple[str, ...] = ()  # for people: what `fit` saw and chose
 
     def __post_init__(self) -> None:
@@ -232,7 +233,7 @@ _BEYOND_THE_PAPERS = (
     "renewal_readings",
     "calibration",
 )
-_SINCE_FORMAT_2 = ("inputs", "zones", "settings")
+_SINCE_FORMAT_2 = ("points", "inputs", "zones", "settings")
 _NEEDS = {  # by the kinds whose settings are keys of the file itself
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),

@@ -1,0 +1,1 @@
+"""Measuring points: finding them in a history, and making components of them."""

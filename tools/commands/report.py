@@ -34,8 +34,7 @@ def command(
     Example: sparecast report out/ -o report.html
              sparecast report --broker 127.0.0.1:9092
     """
-    from ..report.fleet import matches
-    from ..report.page import write_report
+    from ..report.page import matches, write_report
     from ..report.sources import KINDS, from_folder, from_topics
 
     if folder and output.resolve() in [(folder / f"{name}.jsonl").resolve() for name in KINDS]:
@@ -47,6 +46,6 @@ def command(
         show("Drawing", None)
         headline = write_report(outputs, output, machines=machine or ())
     for pattern in machine or ():
-        if not any(matches(name, [pattern]) for name in outputs.machines):
+        if not any(matches(name, [pattern]) for name, _ in outputs.components):
             err.print(plain(f"--machine: no machine matches {pattern!r}"), soft_wrap=True)
     out.print(plain(f"{headline}. Wrote {output}"), soft_wrap=True)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.ticker import PercentFormatter
 
 from ...schemas.times import UNIT_SECONDS
 from ..backtest.accuracy import Accuracy
@@ -13,8 +12,8 @@ from ..backtest.table import KEY, cells, columns, method, remarks, scored, time_
 from ..simulation.compare.comparison import Comparison
 from .costs import costs_section
 from .document import write_document
-from .figures import BLUE, INK, PALE, as_svg, chart
 from .markup import Html, legend, section, table, tag
+from .plot import Plot, number_ticks, percent_ticks
 from .words import percent
 
 MOST_DRAWN = 30  # lives in one chart
@@ -85,27 +84,27 @@ def _lives(name: str, traces: Sequence[Trace], unit: str) -> Html:
     unit_s = UNIT_SECONDS[unit]
     drawn = traces[:: -(-len(traces) // MOST_DRAWN)]
     longest = max(max(trace.actual_s) for trace in drawn) / unit_s
-    with chart(2.9, 2.4) as axes:
-        for trace in drawn:
-            actual, median = np.array(trace.actual_s), np.array(trace.predicted_s)[:, 1]
-            alpha = 0.8 if len(drawn) <= 10 else 0.35
-            axes.plot(actual / unit_s, median / unit_s, color=BLUE, linewidth=0.9, alpha=alpha)
-        axes.plot([0, longest], [0, longest], color=INK)
-        axes.set(xlim=(0, longest), ylim=(0, 1.5 * longest))
-        axes.set(xlabel=f"actual life left ({unit})", ylabel=f"predicted ({unit})")
-        return _figure(name, as_svg(axes, f"Predicted against actual life for {name}"))
+    plot = Plot((0, longest), (0, 1.5 * longest))
+    style = "median" if len(drawn) <= 10 else "median.faint"
+    for trace in drawn:
+        actual, median = np.array(trace.actual_s), np.array(trace.predicted_s)[:, 1]
+        plot.line(style, actual / unit_s, np.minimum(median / unit_s, 100 * longest))
+    plot.line("signal", [0, longest], [0, longest])
+    titles = (f"actual life left ({unit})", f"predicted ({unit})")
+    ticks = (number_ticks(*plot.x), number_ticks(*plot.y))
+    return _figure(name, plot.drawn(f"Predicted against actual life for {name}", titles, *ticks))
 
 
 def _calibration(name: str, scores: Scores) -> Html:
-    places = np.arange(len(LEVELS))
-    with chart(2.9, 1.6) as axes:
-        axes.bar(places, scores.below, color=PALE, width=0.55)
-        axes.hlines(LEVELS, places - 0.36, places + 0.36, color=INK)
-        axes.set_xticks(places, [f"{100 * level:.0f} % point" for level in LEVELS])
-        axes.set(ylim=(0, 1.02), yticks=[0, 0.5, 1])
-        axes.yaxis.set_major_formatter(PercentFormatter(1.0))
-        observed = ", ".join(f"{100 * share:.0f}" for share in scores.below)
-        return _figure(name, as_svg(axes, f"Calibration of {name}"), f"observed {observed} %")
+    plot = Plot((-0.5, len(LEVELS) - 0.5), (0, 1.02))
+    for place, (level, share) in enumerate(zip(LEVELS, scores.below, strict=True)):
+        plot.bar("pale", place, 0.55, share)
+        plot.line("signal", [place - 0.36, place + 0.36], [level, level])
+    points = [(place, f"{100 * level:.0f} %") for place, level in enumerate(LEVELS)]
+    titles = ("predicted point", "failures before it")
+    drawing = plot.drawn(f"Calibration of {name}", titles, points, percent_ticks(1.02))
+    observed = ", ".join(f"{100 * share:.0f}" for share in scores.below)
+    return _figure(name, drawing, f"observed {observed} %")
 
 
 def _figure(name: str, drawing: Html, detail: str | None = None) -> Html:

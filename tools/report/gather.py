@@ -1,164 +1,190 @@
-"""What a report keeps of the output records: the latest, and a thinned history."""
+"""What the report and the console keep of the output records."""
 
 import math
-from array import array
-from collections import Counter
-from typing import Generic, NamedTuple, TypeVar
+from collections import Counter, deque
+from typing import Literal, NamedTuple
 
-import numpy as np
-
-from ...schemas.records.outputs import Demand, Health, Order, Output, Rejected
+from ...schemas.records.outputs import Demand, Health, OpenOrder, Order, Output, Rejected, Stock
 from ...schemas.times import parse_time
+from .history import ComponentHistory, StockHistory, component_name
 
-MOST_POINTS = 256  # in one chart
+MOST_ORDERS = 2048  # kept of each part; the ledger knows no more open ones than that
+MOST_EXAMPLES = 10  # kept of each reason for a rejection
+_RECENT_IDS = 200_000  # of rejections and stock records; a repeat comes within minutes
 
-R = TypeVar("R", bound=Output)
-
-
-class Course(Generic[R]):
-    """The latest record of one machine or part, and an evenly thinned series of earlier values."""
-
-    def __init__(self, record: R) -> None:
-        self.latest = record
-        self.time = self._furthest = parse_time(record.time)
-        self._ids = array("q")  # hashed: a set of strings would take ten times the memory
-        self._points, self._seen, self._stride = array("d"), 0, 1
-
-    def rows(self) -> list[tuple[float, ...]]:
-        """(instant, values...), ending with the latest record."""
-        last = (self.time, *self._values(self.latest))
-        return [*zip(*[iter(self._points)] * len(last), strict=True), last]
-
-    def add(self, record: R) -> None:
-        time = parse_time(record.time)
-        if time <= self._furthest and hash(record.id) in np.frombuffer(self._ids, np.int64):
-            return  # repeated by a replay
-        self._ids.append(hash(record.id))
-        self._furthest = max(self._furthest, time)
-        if time < self.time:
-            self._restart()  # the earlier records had a wrong clock
-        self._follow(record, time)
-        self.latest, self.time = record, time
-        if self._seen % self._stride == 0:
-            row = (time, *self._values(record))
-            self._points.extend(row)
-            if len(self._points) >= MOST_POINTS * len(row):
-                kept = self.rows()[:-1:2]
-                self._points = array("d", (value for row in kept for value in row))
-                self._stride *= 2
-        self._seen += 1
-
-    def _restart(self) -> None:
-        self._points, self._seen, self._stride = array("d"), 0, 1
-
-    def _follow(self, record: R, time: int) -> None:
-        """Note what changed since `latest`."""
-
-    def _values(self, record: R) -> tuple[float, ...]:
-        raise NotImplementedError
+OrderStatus = Literal["new", "awaited", "chase", "replace", "closed", "unknown"]
 
 
-class Machine(Course[Health]):
-    """The signal of the part that is in the machine now."""
+class Level(NamedTuple):
+    """A part's stock, as late as the records tell it."""
 
-    onset: int | None = None  # when it turned from healthy to degrading, unless that was withdrawn
-    _was_healthy = False
-
-    def _follow(self, record: Health, time: int) -> None:
-        if record.age_s < self.latest.age_s:
-            self._restart()
-            self.onset, self._was_healthy = None, False
-        if record.stage == "healthy":
-            self.onset, self._was_healthy = None, True
-        elif record.stage == "degrading" and self._was_healthy and self.onset is None:
-            self.onset = time
-
-    def _values(self, record: Health) -> tuple[float, ...]:
-        # A stopped machine reads near zero, which says nothing about its wear.
-        return (math.nan if record.signal is None or record.stage == "idle" else record.signal,)
+    on_hand: int
+    on_order: int
+    overdue: int
+    open_orders: list[OpenOrder]
+    stockout_probability: float | None
+    before_order: bool = False  # the probability leaves out the latest review's order
 
 
-class StockHistory(Course[Demand]):
-    """A part's expected demand, its stock on hand, and that with what is on order."""
+class OrderLine(NamedTuple):
+    """An order and what has become of it. `order` is None once Kafka has dropped its record."""
 
-    def _values(self, record: Demand) -> tuple[float, ...]:
-        return (record.mean, record.on_hand, record.on_hand + record.on_order)
+    id: str
+    part: str
+    status: OrderStatus
+    open_quantity: int
+    placed: str
+    due: str
+    in_time_probability: float | None
+    order: Order | None
 
-
-class Orders(NamedTuple):
-    """Each list has the newest first."""
-
-    new: list[Order]  # from a part's latest review
-    awaited: list[Order]
-    earlier: list[Order]
+    @property
+    def is_open(self) -> bool:
+        """Whether some of its spares are known to be still to come."""
+        return self.open_quantity > 0
 
 
 class Gathered:
     """Output records, each `id` counted once."""
 
     def __init__(self) -> None:
-        self.machines: dict[str, Machine] = {}
+        self.components: dict[tuple[str, str], ComponentHistory] = {}  # by machine and component
         self.stock: dict[str, StockHistory] = {}
+        self.updates: dict[str, Stock] = {}  # each part's latest
         self.orders: dict[str, Order] = {}
         self.rejections: Counter[str] = Counter()
-        self.examples: dict[str, str] = {}  # the latest detail of each reason
+        self.examples: dict[str, deque[Rejected]] = {}  # the latest of each reason
         self.unreadable = 0  # messages that were no record
-        self._rejected: set[int] = set()
+        self._orders_of: dict[str, dict[str, Order]] = {}
+        self._seen: set[int] = set()
+        self._seen_earlier: set[int] = set()
+
+    @property
+    def machines(self) -> dict[tuple[str, str], ComponentHistory]:
+        return self.components
 
     def add(self, record: Output) -> None:
         """Raises ValueError or TypeError for a time that is none."""
         if isinstance(record, Health):
-            _check_times(record.replace_at)
-            if record.machine not in self.machines:
-                self.machines[record.machine] = Machine(record)
-            self.machines[record.machine].add(record)
+            _check_times(record.order_at, record.replace_at)
+            key = (record.machine, component_name(record))
+            if key not in self.components:
+                self.components[key] = ComponentHistory(record)
+            self.components[key].add(record)
         elif isinstance(record, Demand):
+            _check_orders(record.open_orders)
             if record.part not in self.stock:
                 self.stock[record.part] = StockHistory(record)
             self.stock[record.part].add(record)
         elif isinstance(record, Order):
             _check_times(record.time, record.needed_by)
-            self.orders[record.id] = record
-        elif isinstance(record, Rejected) and hash(record.id) not in self._rejected:
-            self._rejected.add(hash(record.id))
+            own = self._orders_of.setdefault(record.part, {})
+            self.orders[record.id] = own[record.id] = record
+            if len(own) > MOST_ORDERS:
+                self.orders.pop(own.pop(next(iter(own))).id, None)
+        elif isinstance(record, Stock) and self._is_new(record):
+            _check_orders(record.open_orders)
+            self.updates[record.part] = record
+        elif isinstance(record, Rejected) and self._is_new(record):
             self.rejections[record.reason] += 1
-            self.examples[record.reason] = record.detail
+            self.examples.setdefault(record.reason, deque(maxlen=MOST_EXAMPLES)).append(record)
 
     def now(self) -> int | None:
         """The latest time that a machine or a review spoke of."""
-        times = [machine.time for machine in self.machines.values()]
+        times = [component.time for component in self.components.values()]
         return max(times + [stock.time for stock in self.stock.values()], default=None)
 
-    def by_urgency(self) -> list[Machine]:
-        """Failed first, then by advice, then by median life; idle machines last."""
+    def by_urgency(self) -> list[ComponentHistory]:
+        """All components, the most urgent first."""
+        ranked = sorted(self.components.items(), key=lambda e: (urgency(e[1].latest), e[0]))
+        return [component for _, component in ranked]
 
-        def urgency(machine: Machine) -> tuple[object, ...]:
-            health = machine.latest
-            lives = (health.life_p50_s, health.life_p05_s)
-            return (
-                health.stage != "failed",
-                ("replace", "order", "run").index(health.action),
-                health.stage == "idle",
-                *(math.inf if life is None else life for life in lives),
-                health.machine,
+    def parts(self) -> list[str]:
+        """Those with a review, a stock record or an order."""
+        return sorted({*self.stock, *self.updates, *self._orders_of})
+
+    def level(self, part: str) -> Level:
+        """From the stock record that follows the latest review, or else from that review."""
+        history, update = self.stock.get(part), self.updates.get(part)
+        demand = history.latest if history else None
+        if update and (demand is None or update.review == demand.id):
+            figures = (update.on_hand, update.on_order, update.overdue)
+            return Level(*figures, update.open_orders, update.stockout_probability)
+        # A review reports its stock as it was before ordering.
+        new = [
+            OpenOrder(
+                id=order.id,
+                quantity=order.quantity,
+                placed=order.time,
+                due=order.needed_by,
+                in_time_probability=1.0,
+                advice="wait",
             )
+            for order in self._latest_orders(part)
+        ]
+        ordered = sum(order.quantity for order in new)
+        if demand is None:
+            return Level(0, ordered, 0, new, None)
+        figures = (demand.on_hand, demand.on_order + ordered, demand.overdue)
+        return Level(*figures, demand.open_orders + new, demand.stockout_probability, bool(new))
 
-        return sorted(self.machines.values(), key=urgency)
+    def order_lines(self, part: str | None = None, closed: bool = True) -> list[OrderLine]:
+        """The orders of one part or of all, the newest first."""
+        parts = self.parts() if part is None else [part]
+        lines = [line for name in parts for line in self._lines(name, closed)]
+        return sorted(lines, key=lambda line: (parse_time(line.placed), line.id), reverse=True)
 
-    def split_orders(self) -> Orders:
-        """No output says which order was delivered: the newest are taken to make up `on_order`."""
-        awaited = {part: stock.latest.on_order for part, stock in self.stock.items()}
-        split = Orders([], [], [])
-        for order in sorted(self.orders.values(), key=lambda o: parse_time(o.time), reverse=True):
-            stock = self.stock.get(order.part)
-            if stock is None or parse_time(order.time) >= stock.time:
-                split.new.append(order)  # a review reports its stock as it was before ordering
-            elif order.quantity > 0 and awaited[order.part] > 0:
-                split.awaited.append(order)
-                awaited[order.part] -= order.quantity
-            else:
-                split.earlier.append(order)
-        return split
+    def _lines(self, part: str, closed: bool) -> list[OrderLine]:
+        level, own = self.level(part), self._orders_of.get(part, {})
+        new, lines = {order.id for order in self._latest_orders(part)}, {}
+        for o in level.open_orders:
+            waiting: OrderStatus = "new" if o.id in new else "awaited"
+            status = waiting if o.advice == "wait" else o.advice
+            details = (o.quantity, o.placed, o.due, o.in_time_probability, own.get(o.id))
+            lines[o.id] = OrderLine(o.id, part, status, *details)
+        # The first release's records give only the sum of the open orders.
+        listed = sum(order.quantity for order in level.open_orders) >= level.on_order
+        for order in own.values() if closed else ():
+            if order.id not in lines:
+                status = "closed" if listed else "unknown"
+                dates = (order.time, order.needed_by)
+                lines[order.id] = OrderLine(order.id, part, status, 0, *dates, None, order)
+        return list(lines.values())
+
+    def _latest_orders(self, part: str) -> list[Order]:
+        """Those of the latest review, and of any whose demand record has yet to arrive."""
+        history, found = self.stock.get(part), []
+        for order in reversed(self._orders_of.get(part, {}).values()):
+            if history and parse_time(order.time) < history.time:
+                break
+            found.append(order)
+        return [order for order in reversed(found) if order.quantity > 0]
+
+    def _is_new(self, record: Output) -> bool:
+        key = hash((type(record), record.id))
+        if key in self._seen or key in self._seen_earlier:
+            return False
+        if len(self._seen) >= _RECENT_IDS:
+            self._seen_earlier, self._seen = self._seen, set()
+        self._seen.add(key)
+        return True
+
+
+def is_due(health: Health) -> bool:
+    """Whether the part should be replaced now."""
+    return health.action == "replace" or health.stage == "failed"
+
+
+def urgency(health: Health) -> tuple[int, float]:
+    """A sort key: failed first, then by advice, then by life; idle components last."""
+    advice = ("replace", "order", "run").index(health.action)
+    group = 0 if health.stage == "failed" else 1 + 2 * advice + (health.stage == "idle")
+    return group, math.inf if health.life_p50_s is None else health.life_p50_s
+
+
+def _check_orders(orders: list[OpenOrder]) -> None:
+    for order in orders:
+        _check_times(order.placed, order.due)
 
 
 def _check_times(*times: str | None) -> None:
@@ -166,3 +192,6 @@ def _check_times(*times: str | None) -> None:
     for time in times:
         if time is not None:
             parse_time(time)
+
+
+Machine = ComponentHistory

@@ -1,9 +1,11 @@
 """HTML in which text stays text: only what `tag` built is ever taken as markup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
 from ..terminal import plain
+
+_VOID = ("input", "link", "meta")
 
 
 class Html(str):
@@ -22,14 +24,21 @@ def join(content: Content) -> Html:
     return Html("".join(map(join, content or ())))
 
 
-def tag(name: str, *content: Content, **attributes: str) -> Html:
-    """An element. Its name may carry classes, as in "td.number.quiet"."""
+def tag(name: str, *content: Content, **attributes: str | None) -> Html:
+    """An element. Its name may carry classes, as in "td.number.quiet".
+
+    An attribute that is None is left out, and `for_` stands for `for`.
+    """
     element, *classes = name.split(".")
     if classes:
         attributes["class"] = " ".join(classes)
     listed = "".join(
-        f' {key.replace("_", "-")}="{escape(plain(value))}"' for key, value in attributes.items()
+        f' {key.rstrip("_").replace("_", "-")}="{escape(plain(value))}"'
+        for key, value in attributes.items()
+        if value is not None
     )
+    if element in _VOID:
+        return Html(f"<{element}{listed}>")
     return Html(f"<{element}{listed}>{join(content)}</{element}>")
 
 
@@ -39,6 +48,12 @@ def table(columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Content]])
     cells = [f"td{classes}" for _, classes in columns]
     body = (tag("tr", map(tag, cells, row)) for row in rows)
     return tag("div.scroll", tag("table", tag("thead", head), tag("tbody", body)))
+
+
+def facts(entries: Mapping[str, Content]) -> Html:
+    """Names with their values. A value that is None is left out."""
+    known = ((name, value) for name, value in entries.items() if value is not None)
+    return tag("dl", (tag("div", tag("dt", name), tag("dd", value)) for name, value in known))
 
 
 def folded(summary: str, *content: Content) -> Html:

@@ -2,15 +2,25 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from .actions import headline, is_due, orders_panel, replacements_panel
+from ...schemas.times import parse_time
+from .charts import SIGNAL_LEGEND, STOCK_LEGEND
 from .document import write_document
-from .fleet import fleet_section
-from .gather import Gathered
-from .markup import Html, section, table, tag
-from .stock import stock_section
-from .words import count, moment
+from .gather import Gathered, OrderLine, is_due
+from .history import ComponentHistory
+from .markup import Content, Html, folded, section, table, tag
+from .sections import actions, fleet, stock
+from .sections.orders import orders_table
+from .sections.rejections import rejections_table
+from .sections.view import View
+from .words import census, count, moment
+
+CHARTED, MOST_CHARTED = 12, 120
+LISTED, MOST_LISTED = 20, 10_000
+CHARTED_PARTS = 8
+MOST_FOLDED = 500
 
 
 def write_report(
@@ -22,24 +32,25 @@ def write_report(
     machines: Sequence[str] = (),
 ) -> str:
     """Write the page and return its headline. `machines` are charted beside the most urgent."""
-    now, ranked = outputs.now(), outputs.by_urgency()
-    orders = outputs.split_orders()
+    now, ranked, lines = outputs.now(), outputs.by_urgency(), outputs.order_lines()
+    view = View(now or 0)
     links = [("order", "Order"), ("replace", "Replace")]
     links += [("machines", "Machines")] if ranked else []
     links += [("stock", "Stock")] + ([("rejected", "Rejected")] if outputs.rejections else [])
-    summary = headline(orders, [machine for machine in ranked if is_due(machine)])
+    summary = actions.headline(lines, sum(is_due(component.latest) for component in ranked))
     lead = "No reading has reached a model, so there is nothing to advise on."
     if now is not None:
-        lead = f"{count(len(ranked), 'machine')}, as of {moment(now)}. All times are UTC."
-    elif not orders.new:
+        size = census(len({machine for machine, _ in outputs.components}), len(ranked))
+        lead = f"{size}, as of {moment(now)}. All times are UTC."
+    elif not lines:
         summary = "No usable readings"
     if outputs.unreadable:
         lead += f" Left out: {count(outputs.unreadable, 'message')} that Sparecast did not write."
     content = [
-        tag("div.pair", orders_panel(orders), replacements_panel(ranked, now or 0)),
+        tag("div.pair", _orders(outputs, lines, view), _replacements(ranked, view)),
         _tiles(outputs),
-        fleet_section(ranked, now or 0, machines) if ranked else None,
-        stock_section(outputs.stock.values()),
+        _fleet(ranked, view, machines) if ranked else None,
+        _stock(outputs, view),
         _rejections(outputs) if outputs.rejections else None,
     ]
     write_document(
@@ -48,27 +59,93 @@ def write_report(
     return summary
 
 
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether `--machine` chooses this machine."""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def _orders(outputs: Gathered, lines: Sequence[OrderLine], view: View) -> Content:
+    def fold(summary: str, chosen: Sequence[OrderLine]) -> Html | None:
+        rows = orders_table(chosen[:MOST_FOLDED], view)
+        return folded(summary.format(len(chosen)), rows, _cut(chosen)) if chosen else None
+
+    shown = {line.id for line in actions.shown_orders(lines)}
+    late = [line for line in reversed(lines) if actions.is_late(line)]
+    rest = [line for line in lines if line.status in ("new", "awaited") and line.id not in shown]
+    more = [
+        fold("{:,} more not yet received", rest),
+        fold("{:,} earlier", [line for line in lines if not line.is_open]),
+    ]
+    return [
+        actions.orders_panel(outputs, lines, view, more),
+        actions.chase_panel(lines, view, fold("{:,} more", late[actions.MOST_SHOWN :])),
+    ]
+
+
+def _replacements(ranked: Sequence[ComponentHistory], view: View) -> Html:
+    due = [component for component in ranked if is_due(component.latest)]
+    planned = [component for component in ranked if actions.is_planned(component.latest)]
+    planned.sort(key=lambda component: parse_time(component.latest.replace_at or ""))
+    rest = due[actions.MOST_SHOWN :]
+    rows = (
+        (view.component(c.latest), actions.due_when(c.latest, view), actions.why_due(c))
+        for c in rest[:MOST_FOLDED]
+    )
+    listed = table([("Component", ".name"), ("When", ""), ("Why", ".prose")], rows)
+    more = folded(f"{len(rest):,} more due", listed, _cut(rest)) if rest else None
+    return actions.replacements_panel(due, planned, view, more)
+
+
+def _cut(entries: Sequence[object]) -> Html | None:
+    return tag("p.quiet", f"The first {MOST_FOLDED}.") if len(entries) > MOST_FOLDED else None
+
+
 def _tiles(outputs: Gathered) -> Html:
-    stages = Counter(machine.latest.stage for machine in outputs.machines.values())
+    stages = Counter(component.latest.stage for component in outputs.components.values())
     tiles = (
         ("healthy", stages["healthy"], ""),
         ("degrading", stages["degrading"], ".warn"),
         ("failed", stages["failed"], ".bad"),
         ("idle", stages["idle"], ""),
-        ("silent", sum(stock.latest.stale for stock in outputs.stock.values()), ".warn"),
+        ("silent", sum(part.latest.stale for part in outputs.stock.values()), ".warn"),
         ("inputs rejected", outputs.rejections.total(), ".warn"),
     )
-    return tag(
-        "div.panel.tiles",
-        (tag("div", tag(f"b{tone if n else ''}", f"{n:,}"), name) for name, n, tone in tiles),
+    return fleet.tiles((*tile, None) for tile in tiles)
+
+
+def _fleet(ranked: Sequence[ComponentHistory], view: View, chosen: Sequence[str]) -> Html:
+    """Charts of the most urgent components and the `chosen` machines, then a table of them all."""
+    further = (c for c in ranked[CHARTED:] if matches(c.latest.machine, chosen))
+    charted = [*ranked[:CHARTED], *further][:MOST_CHARTED]
+    lead = "Life counts from each component's last record."
+    if len(charted) < len(ranked):
+        lead = f"Charts show {len(charted)} of {len(ranked):,} components. {lead}"
+    rest, unlisted = ranked[LISTED:MOST_LISTED], len(ranked) - MOST_LISTED
+    cut = tag("p.quiet", f"{unlisted:,} less urgent are left out.") if unlisted > 0 else None
+    more = folded(f"The next {len(rest):,}", fleet.fleet_table(rest, view), cut) if rest else None
+    return section(
+        "machines",
+        "Machines by urgency",
+        lead,
+        SIGNAL_LEGEND,
+        tag("div.cards", (fleet.card(component, view) for component in charted)),
+        tag("div.panel", fleet.fleet_table(ranked[:LISTED], view), more),
+    )
+
+
+def _stock(outputs: Gathered, view: View) -> Html:
+    parts = stock.by_risk(outputs)
+    charted, rest = parts[:CHARTED_PARTS], parts[CHARTED_PARTS:]
+    return section(
+        "stock",
+        "Demand against stock",
+        None if parts else "No stock review has closed yet.",
+        STOCK_LEGEND if parts else None,
+        (stock.part_panel(outputs, part, tag("h3", view.part(part))) for part in charted),
+        tag("div.panel", stock.parts_table(outputs, rest, view)) if rest else None,
     )
 
 
 def _rejections(outputs: Gathered) -> Html:
-    columns = [("Reason", ""), ("Count", ".number"), ("Latest example", ".prose")]
-    rows = (
-        (reason, f"{number:,}", outputs.examples[reason][:300])
-        for reason, number in outputs.rejections.most_common()
-    )
     lead = "These did not reach a forecast. Each rejected record holds its original bytes."
-    return section("rejected", "Rejected inputs", lead, tag("div.panel", table(columns, rows)))
+    return section("rejected", "Rejected inputs", lead, tag("div.panel", rejections_table(outputs)))

@@ -6,7 +6,7 @@ import msgspec
 
 from ...models.progress import Progress
 from ...schemas.errors import InputError
-from ...schemas.records.outputs import Demand, Health, Order, Output, Rejected
+from ...schemas.records.outputs import Demand, Health, Order, Output, Rejected, Stock
 from ...streams.kafka.settings import Connection
 from .gather import Gathered
 
@@ -15,6 +15,7 @@ KINDS: dict[str, type[Output]] = {
     "demand": Demand,
     "orders": Order,
     "rejected": Rejected,
+    "stock": Stock,
 }
 
 
@@ -48,10 +49,15 @@ def from_folder(folder: Path, progress: Progress | None = None) -> Gathered:
 
 def from_topics(connection: Connection, progress: Progress | None = None) -> Gathered:
     """The output topics, from their beginning to their present end."""
-    from ...streams.kafka.reader import TopicReader  # slow to import, and a folder needs no Kafka
+    from ...streams.kafka import clients  # slow to import, and a folder needs no Kafka
+    from ...streams.kafka.reader import TopicReader
+    from ...streams.kafka.topics import describe
 
-    outputs = Gathered()
-    for name, kind in KINDS.items():
+    outputs, kinds = Gathered(), dict(KINDS)
+    with clients.admin(connection) as admin, clients.explained(connection):
+        if not describe(admin, [connection.topic("stock")]):
+            del kinds["stock"]  # the first release has no such topic
+    for name, kind in kinds.items():
         decode, count = msgspec.json.Decoder(kind).decode, 0
         # `Gathered` drops repeats itself, without keeping every id.
         with TopicReader(connection, name, repeats=True) as reader:

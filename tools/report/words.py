@@ -1,17 +1,36 @@
 """Numbers and times as a reader would say them."""
 
 from ...schemas.records.outputs import Health
-from ...schemas.times import parse_time, say_duration, to_datetime
+from ...schemas.times import SECOND, parse_time, say_duration, to_datetime
+
+_NEAR = 2 * 86400 * SECOND
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
+def census(machines: int, components: int) -> str:
+    """The size of a fleet."""
+    more = f" with {count(components, 'component')}" if components > machines else ""
+    return count(machines, "machine") + more
+
+
 def moment(time: str | int) -> str:
     """Such as "3 Mar 2026, 08:00", in UTC."""
     at = to_datetime(parse_time(time) if isinstance(time, str) else time)
     return f"{at.day} {at:%b %Y, %H:%M}"
+
+
+def day(time: str | int) -> str:
+    """Such as "3 Mar 2026", in UTC."""
+    return moment(time).partition(",")[0]
+
+
+def when(time: str | int, now: int) -> str:
+    """To the minute if it is near `now`, and else to the day."""
+    instant = parse_time(time) if isinstance(time, str) else time
+    return moment(instant) if abs(instant - now) <= _NEAR else day(instant)
 
 
 def number(value: float | None) -> str:

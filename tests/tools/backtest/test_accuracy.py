@@ -129,7 +129,7 @@ def test_the_command_scores_prices_and_reports(files, tmp_path):
     updated, by_age = (result["scores"] for result in found["models"])
     assert updated["error_90"] < by_age["error_90"]
     page = (tmp_path / "page.html").read_text()
-    assert page.count("<svg") == 4
+    assert page.count('role="img"') == 4
     policies = [row["policy"] for row in found["costs"]["parts"][0]["policies"]]
     assert len(policies) > 3 and all(policy in page for policy in policies)
     lines = sparecast("backtest", *files, *options).stdout.splitlines()

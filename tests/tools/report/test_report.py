@@ -1,54 +1,17 @@
+import re
 from html.parser import HTMLParser
 
 import msgspec
 import pytest
 
-from sparecast.schemas.records.outputs import Demand, Health, Order, Rejected
-from sparecast.schemas.times import SECOND, format_time
-from sparecast.tools.report.gather import MOST_POINTS, Gathered
+from sparecast.schemas.records.outputs import ForecastScore
+from sparecast.tools.report.gather import Gathered
+from sparecast.tools.report.history import MOST_POINTS
 from sparecast.tools.report.page import write_report
+from sparecast.tools.report.sections.rejections import CURES
 from sparecast.tools.report.sources import KINDS
-from support import sparecast
-
-HOUR = 3600.0
-
-
-def instant(hour):
-    return round((1_800_000_000 + hour * HOUR) * SECOND)
-
-
-def at(hour):
-    return format_time(instant(hour))
-
-
-def health(machine, hour, life_h=100.0, **changes):
-    lives = [None] * 3 if life_h is None else [share * life_h * HOUR for share in (0.5, 1, 2)]
-    fields = {
-        **dict(zip(("life_p05_s", "life_p50_s", "life_p95_s"), lives, strict=True)),
-        **{"part": "bearing", "stage": "healthy", "signal": 1.0, "threshold": 9.0, "sensor": "ok"},
-        **{"age_s": hour * HOUR, "action": "run", "order_at": None, "replace_at": None},
-    }
-    return Health(id=f"{machine}@{hour}", time=at(hour), machine=machine, **fields | changes)
-
-
-def demand(hour, part="bearing", **changes):
-    fields = {
-        **{"horizon_s": 48 * HOUR, "mean": 0.7, "pmf": [0.5, 0.3, 0.2], "base_stock": 2},
-        **{"on_hand": 0, "on_order": 0, "overdue": 0, "stockout_probability": 0.5},
-        **{"machines": 3, "stale": 0},
-    }
-    return Demand(id=f"{part}@{hour}", time=at(hour), part=part, **fields | changes)
-
-
-def order(hour, quantity, part="bearing", reason="Two pumps are wearing.", at_risk=()):
-    fields = {"needed_by": at(hour + 24), "policy": "base-stock", "at_risk": list(at_risk)}
-    name = f"{part}@{hour}"
-    return Order(id=name, time=at(hour), part=part, quantity=quantity, reason=reason, **fields)
-
-
-def rejected(offset, reason="late", detail="too late"):
-    source = {"topic": "readings", "partition": 0, "offset": offset, "index": 0, "original": b""}
-    return Rejected(id=str(offset), time=at(0), reason=reason, detail=detail, **source)
+from support import ROOT, sparecast
+from support.records import HOUR, at, demand, health, instant, order, rejected, still_open, stock
 
 
 def gathered(*records):
@@ -99,7 +62,7 @@ def test_the_command_leads_with_what_to_do_and_counts_each_id_once(tmp_path):
     ]
     places = [page.text.index(text) for text in expected]
     assert places == sorted(places)
-    assert page.tags.count("svg") == 4
+    assert page.attributes.count(("role", "img")) == 4
     (tmp_path / "orders.jsonl").write_text('\n{"id": 1')
     failed = sparecast("report", tmp_path, "-o", tmp_path / "report.html", status=2)
     assert "orders.jsonl, line 2" in failed.stderr
@@ -138,29 +101,81 @@ def test_urgency_puts_failures_and_advice_before_short_lives():
     assert names == ["failed", "advised", "short", "long", "endless", "idle"]
 
 
-def test_orders_are_new_awaited_or_earlier():
-    outputs = gathered(order(1, 5), order(2, 2), order(3, 1), order(4, 7), demand(4, on_order=3))
-    assert [[o.quantity for o in kind] for kind in outputs.split_orders()] == [[7], [1, 2], [5]]
+def test_open_orders_come_from_the_records_and_are_never_guessed(tmp_path):
+    orders = [order(1, 5), order(2, 2), order(3, 1), order(40, 7)]
+    listed = [still_open(orders[0], 4, "chase"), still_open(orders[2], 1)]
+    review = demand(40, on_order=5, open_orders=listed)
+
+    def states(*records):
+        lines = gathered(*orders, *records).order_lines()
+        return [(line.status, line.open_quantity) for line in lines]
+
+    assert states(review) == [("new", 7), ("awaited", 1), ("closed", 0), ("chase", 4)]
+    text = page_of(tmp_path, *orders, review).text
+    assert "7 spares to order, 1 order to chase" in text and "15 hours late" in text
+    received = stock(review, on_hand=11, open_orders=listed[1:])
+    assert states(review, received) == [("closed", 0), ("awaited", 1), *[("closed", 0)] * 2]
+    assert states(review, stock(demand(39))) == states(review)
+    of_first_release = demand(40, on_order=5)
+    assert states(of_first_release) == [("new", 7), *[("unknown", 0)] * 3]
+    assert "which orders hold 5" in page_of(tmp_path, *orders, of_first_release).text
+
+
+def test_each_component_has_a_history_that_goes_on_from_the_first_releases_records(tmp_path):
+    records = [health("m", 1), health("m", 2, component="bearing")]
+    records += [health("m", 2, 5.0, component="seal_de", part="seal", action="replace")]
+    outputs = gathered(*records)
+    assert [(c.name, c.time) for c in outputs.by_urgency()] == [
+        ("seal_de", instant(2)),
+        ("bearing", instant(2)),
+    ]
+    assert outputs.components["m", "bearing"].rows()[0][0] == instant(1)
+    text = page_of(tmp_path, *records).text
+    assert "1 machine with 2 components" in text and "m seal_de" in text and "Takes seal" in text
+
+
+def test_a_parts_score_is_shown_and_a_far_date_has_no_minutes(tmp_path):
+    figures = {"reviews": 40, "expected": 1.6, "needed": 3.5, "bias": -0.54, "coverage": 0.7}
+    score = ForecastScore(**figures, service_asked=0.95, service_achieved=0.6, drift="too_low")
+    far, near = health("m", 1, replace_at=at(500.5)), health("n", 1, replace_at=at(5.5))
+    text = page_of(tmp_path, demand(1, score=score), far, near).text
+    assert "too low Over 40 reviews, 1.6 spares were expected on average and 3.5 needed" in text
+    assert "60 % of them, against 95 % asked" in text
+    assert "by 5 Feb 2027In service" in text and "by 15 Jan 2027, 13:30" in text
+
+
+def test_every_documented_rejection_has_a_cure():
+    table = (ROOT / "docs/records.md").read_text().partition("| Reason | Cause |")[2]
+    cells = re.findall(r"^\| (`.*?) \|", table.partition("\n\n")[0], re.MULTILINE)
+    reasons = set(re.findall(r"`(\w+)`", " ".join(cells)))
+    assert "late" in reasons and not reasons - set(CURES)
+
+
+def test_a_replay_of_a_long_history_changes_nothing():
+    records = [health("m", hour, signal=float(hour)) for hour in range(200)]
+    replayed = gathered(*records, *records[20:190]).components["m", "bearing"]
+    assert replayed.rows() == gathered(*records).components["m", "bearing"].rows()
 
 
 def test_onset_is_withdrawn_and_a_new_part_starts_a_new_chart():
     stages = ["healthy", "degrading", "healthy", "degrading", "idle", "degrading"]
     outputs = gathered(*(health("m", hour, stage=stage) for hour, stage in enumerate(stages)))
-    assert outputs.machines["m"].onset == instant(3)
+    assert outputs.components["m", "bearing"].onset == instant(3)
     outputs.add(health("m", 9, age_s=0.0, stage="degrading"))
-    assert outputs.machines["m"].onset is None
-    assert {time for time, _ in outputs.machines["m"].rows()} == {instant(9)}
+    assert outputs.components["m", "bearing"].onset is None
+    assert outputs.components["m", "bearing"].replacements == ((instant(9), 5 * HOUR, False, 1.0),)
+    assert {time for time, _ in outputs.components["m", "bearing"].rows()} == {instant(9)}
 
 
 def test_a_time_far_ahead_does_not_hide_the_records_after_it():
     records = [health("m", hour) for hour in (1, 90_000, 2, 3)]
     outputs = gathered(*records, *records[:3])
-    assert (outputs.now(), outputs.machines["m"].latest) == (instant(3), records[-1])
+    assert (outputs.now(), outputs.components["m", "bearing"].latest) == (instant(3), records[-1])
 
 
 def test_a_long_history_is_thinned_evenly():
     outputs = gathered(*(health("m", hour, signal=float(hour)) for hour in range(5000)))
-    rows = outputs.machines["m"].rows()
+    rows = outputs.components["m", "bearing"].rows()
     assert MOST_POINTS / 2 <= len(rows) <= MOST_POINTS
     assert rows == [(instant(hour), hour) for hour in [*range(0, 5000, 32), 4999]]
 
@@ -168,7 +183,7 @@ def test_a_long_history_is_thinned_evenly():
 def test_ten_thousand_machines_are_all_listed_and_few_are_drawn(tmp_path):
     records = [health(f"pump-{n}", 1, float(n + 1)) for n in range(10_000)]
     page = page_of(tmp_path, *records, machines=["pump-999?"])
-    assert page.tags.count("svg") == 12 + 10
+    assert page.attributes.count(("role", "img")) == 12 + 10
     assert page.text.count("pump-") == 10_000 + 22
     assert (tmp_path / "report.html").stat().st_size < 4e6
 

@@ -1,0 +1,1 @@
+"""The pieces of a page that the report and the console both show."""

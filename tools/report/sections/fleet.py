@@ -1,0 +1,81 @@
+"""Components as cards with a chart, and as rows of a table."""
+
+from collections.abc import Iterable
+
+from ....schemas.records.outputs import Health
+from ....schemas.times import SECOND, say_duration
+from ..charts import signal_chart
+from ..history import ComponentHistory
+from ..markup import Content, Html, table, tag
+from ..words import life_range, median_life, number
+from .view import View
+
+_COLUMNS = [
+    ("Machine", ".name"),
+    ("Component", ".name"),
+    ("Part", ".name.extra"),
+    ("State", ".wrap"),
+    ("Life left", ".number"),
+    ("5–95 %", ".quiet.extra"),
+    ("Signal / threshold", ".number.extra"),
+    ("Replace by", ".extra"),
+    ("Last record", ".quiet.extra"),
+]
+
+
+def state_badges(health: Health) -> Content:
+    """The advice or the stage, and whatever casts doubt on it."""
+    advised = health.action != "run" and health.stage != "failed"
+    state = health.action if advised else health.stage
+    doubts = [*(["stuck sensor"] if health.sensor == "stuck" else []), *health.warnings]
+    warnings = ([" ", tag("span.badge.warning", code.replace("_", " "))] for code in doubts)
+    return [tag(f"span.badge.{state}", state), *warnings]
+
+
+def card(component: ComponentHistory, view: View) -> Html:
+    """A component's life left, over its chart."""
+    health = component.latest
+    life: Content = f"{health.stage.capitalize()} at an age of {say_duration(health.age_s)}"
+    if health.stage != "failed" and health.life_p50_s is not None:
+        life = [tag("b", median_life(health)), f" left ({life_range(health)})"]
+    heading = tag(
+        "div.line", tag("span", view.component(health)), tag("span", state_badges(health))
+    )
+    return tag(
+        "figure.panel", tag("figcaption", heading, tag("p.quiet", life)), signal_chart(component)
+    )
+
+
+def fleet_table(components: Iterable[ComponentHistory], view: View) -> Html:
+    """One row for each component."""
+    return table(_COLUMNS, (_row(component, view) for component in components))
+
+
+def last_heard(component: ComponentHistory, view: View) -> str:
+    """How far a component's latest record is behind the plant's."""
+    silent_s = (view.now - component.time) / SECOND
+    return f"{say_duration(silent_s)} behind" if silent_s >= 1 else "current"
+
+
+def _row(component: ComponentHistory, view: View) -> list[Content]:
+    health = component.latest
+    return [
+        view.machine(health.machine),
+        component.name,
+        view.part(health.part),
+        state_badges(health),
+        median_life(health),
+        life_range(health),
+        f"{number(health.signal)} / {number(health.threshold)}",
+        view.when(health.replace_at) if health.replace_at else "–",
+        last_heard(component, view),
+    ]
+
+
+def tiles(entries: Iterable[tuple[str, int, str, str | None]]) -> Html:
+    """Counts in a row, from (name, count, class for a count above zero, link or None)."""
+    cells = (
+        tag("a" if link else "div", tag(f"b{tone if n else ''}", f"{n:,}"), name, href=link)
+        for name, n, tone, link in entries
+    )
+    return tag("div.panel.tiles", cells)

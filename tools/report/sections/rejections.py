@@ -1,0 +1,55 @@
+"""Rejected inputs by reason, each with its cure."""
+
+from collections.abc import Callable
+
+from ..gather import Gathered
+from ..markup import Content, Html, table, tag
+
+_SEND_AGAIN = "then send the records again"
+CURES = {
+    "empty": "Stop the producer from sending empty messages.",
+    "not_utf8": "Have the producer write UTF-8.",
+    "malformed": "Send JSON, line protocol or Arrow, or describe the format as a source.",
+    "too_large": "Send smaller messages, shorter names or shorter waveforms.",
+    "too_many_machines": "Check that machines' names hold no counter or time, or add partitions.",
+    "missing_field": "Have the producer send the field that is named.",
+    "bad_name": "Send the name as text that is not blank.",
+    "bad_time": "Send RFC 3339 with a zone, such as 2026-03-01T08:00:00Z, or Unix time.",
+    "unknown_event": "Correct the event's name.",
+    "unknown_machine": f"Add the machine to `machines` in the plant file, {_SEND_AGAIN}.",
+    "unknown_component": "Use a component that the plant file gives this machine.",
+    "ambiguous_component": "The machine has several components: say which one in `component`.",
+    "unknown_part": f"Correct the part's name or add it to the plant file, {_SEND_AGAIN}.",
+    "missing_feature": "Send the feature, or map its name under `features` in the plant file.",
+    "bad_value": "Check the sensor and its gateway: the value is not a usable number.",
+    "bad_waveform": "Check the waveform's length and sample rate, and the component's geometry.",
+    "bad_quality": "Check the sensor: its own server marks the value as bad.",
+    "implausible": "Check the sensor and its unit. If the value is real, widen `valid_range`.",
+    "out_of_scale": "Check the sensor: the model's scale has no place for such a value.",
+    "late": "Key messages by machine so that they stay in order, and check the sender's clock.",
+    "time_jump": "Check the sender's clock. After a real gap the next record is accepted.",
+    "unknown_order": "Quote the order's id as it was published, or give a quantity.",
+    "already_received": "If these are further spares, send the receipt with an `id` of its own.",
+    "plant_changed": "Send the record again, now that the change is complete.",
+    "internal_error": "This is a fault in Sparecast. Report it with the worker's log.",
+}
+_COLUMNS = [("Reason", ".name"), ("Count", ".number"), ("Latest example, and the cure", ".prose")]
+
+
+def cure(reason: str) -> Content:
+    """What to do about a rejection."""
+    pieces = CURES.get(reason, "The example says what is wrong.").split("`")
+    return [tag("code", piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+
+
+def rejections_table(outputs: Gathered, named: Callable[[str], Content] = str) -> Html:
+    """The commonest reason first. `named` shows a reason's code."""
+    rows = (
+        [
+            named(reason),
+            f"{number:,}",
+            [tag("p.quiet", outputs.examples[reason][-1].detail[:300]), tag("p", cure(reason))],
+        ]
+        for reason, number in outputs.rejections.most_common()
+    )
+    return table(_COLUMNS, rows)

@@ -1,4 +1,4 @@
-"""The two ways in which input can be wrong."""
+"""The ways in which input can fail to be read."""
 
 
 class InputError(ValueError):
@@ -8,7 +8,12 @@ class InputError(ValueError):
 class Refusal(ValueError):
     """One record cannot be used. It goes to `rejected`, and the rest carry on."""
 
-    def __init__(self, reason: str, detail: str) -> None:
+    def __init__(self, reason: str, detail: str, time: int | None = None) -> None:
         super().__init__(detail)
         self.reason = reason
         self.detail = detail
+        self.time = time  # the record's own, if that much of it could be read
+
+
+class Unavailable(OSError):
+    """A message cannot be read just now, through no fault of its own. It must wait."""

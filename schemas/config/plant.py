@@ -10,12 +10,14 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from ..codecs.quality import Codes
 from ..errors import InputError
 from ..limits import MAX_NAME_LENGTH
 from ..times import parse_duration
 from .component import Component, SwapCosts, split_by
 from .model import load_model
 from .part import Part, StockCosts
+from .source import Source, source_from
 from .strict import convert, nearest, read_settings_text
 
 T = TypeVar("T", Part, Component)
@@ -31,6 +33,7 @@ class Input(msgspec.Struct, frozen=True, kw_only=True):
 
     machine_tag: str = "machine"
     ignore_features: tuple[str, ...] = ()
+    quality_codes: Codes = "auto"
 
 
 class Plant(msgspec.Struct, frozen=True, kw_only=True):
@@ -38,6 +41,7 @@ class Plant(msgspec.Struct, frozen=True, kw_only=True):
 
     components: dict[str, Component]
     input: Input = Input()
+    sources: dict[str, Source] = {}
 
     @classmethod
     def of(cls, *components: Component) -> "Plant":
@@ -48,6 +52,11 @@ class Plant(msgspec.Struct, frozen=True, kw_only=True):
     def parts(self) -> dict[str, Part]:
         """By name."""
         return {component.part.name: component.part for component in self.components.values()}
+
+    @property
+    def source_topics(self) -> tuple[str, ...]:
+        """The plant's own topics, which are read beside Sparecast's inputs and never created."""
+        return tuple(sorted({topic for source in self.sources.values() for topic in source.topics}))
 
     def users(self, part: str) -> list[Component]:
         """The components that take this part."""
@@ -76,6 +85,7 @@ def matcher(entries: Sequence[str]) -> Callable[[str], bool]:
 class _Outline(msgspec.Struct):
     parts: dict[str, Table]
     components: dict[str, Table] = {}
+    sources: dict[str, Table] = {}
     input: Input = Input()
 
 
@@ -97,7 +107,11 @@ def load_plant(path: Path) -> Plant:
         if isinstance(table.get("model"), str):
             table["model"] = load_model(path.parent / table["model"])
     components = components_from(outline.parts, outline.components, str(path))
-    return Plant(components=components, input=outline.input)
+    sources = {
+        name: source_from(table, path.parent, str(path), f"sources.{name}")
+        for name, table in outline.sources.items()
+    }
+    return Plant(components=components, input=outline.input, sources=sources)
 
 
 def components_from(

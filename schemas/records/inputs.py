@@ -24,6 +24,8 @@ class Reading(msgspec.Struct, gc=False):
     sample_rate: float | None = None
     rpm: float | None = None
     component: str | None = None  # None: every component that uses its features
+    # Quality codes that depend on, or show, the machine's scheme. "" stands for all features.
+    codes: dict[str, int] | None = None
 
 
 class MachineEvent(msgspec.Struct, frozen=True):

@@ -1,6 +1,7 @@
 """One part's stock on hand and on order, and what its policy must remember."""
 
 import hashlib
+from itertools import islice
 
 import msgspec
 
@@ -23,6 +24,7 @@ class Purchase(msgspec.Struct, array_like=True):
     open: int
     assumed: int = 0  # put on the shelf at `due`, with no receipt so far
     cancelled: int = 0
+    received: int | None = None  # the time of its latest receipt
 
 
 class Ledger(msgspec.Struct):
@@ -35,6 +37,7 @@ class Ledger(msgspec.Struct):
     price: float | None = None
     next_price: float | None = None
     priced_at: int = EARLIEST
+    received_at: int = EARLIEST  # the time of the latest receipt
     claims: dict[str, int] = {}  # a position's label to the life for which a spare is set aside
 
     @classmethod
@@ -55,6 +58,15 @@ class Ledger(msgspec.Struct):
     def overdue(self, time: int) -> int:
         """Of the spares on order, those that should have come before `time`."""
         return sum(order.open for order in self.orders if order.due < time)
+
+    def lead_times(self, promised: int, most: int) -> list[int]:
+        """How long (µs) the latest delivered orders took, of those that were promised this."""
+        taken = (
+            order.received - order.placed
+            for order in reversed(self.closed)
+            if order.received is not None and order.due - order.placed == promised
+        )
+        return list(islice((time for time in taken if time >= 0), most))
 
     def take(self, machine: str, time: int, emergency: bool, quantity: int = 1) -> None:
         """A machine used spares. Those that were bought at once never touched the shelf."""
@@ -114,12 +126,16 @@ class Ledger(msgspec.Struct):
             orders = [named]
             named.cancelled -= min(named.cancelled, max(left - awaited, 0))
         arrived = left
+        if arrived:
+            self.received_at = max(self.received_at, event.time)
         for order in orders:
             confirmed = min(left, order.assumed)
             delivered = min(left - confirmed, order.open)
             order.assumed -= confirmed
             order.open -= delivered
             left -= confirmed + delivered
+            if confirmed + delivered:
+                order.received = event.time
             first, last = sorted((order.due, event.time))
             if not first < self.shelf.counted_at <= last:
                 arrived -= confirmed

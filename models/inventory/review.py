@@ -1,6 +1,7 @@
 """One stock review: forecast demand, ask the part's policy, book its order."""
 
 from collections.abc import Callable
+from functools import partial
 
 from ...schemas.config.part import Part
 from ...schemas.errors import InputError
@@ -11,10 +12,13 @@ from .demand import Forecaster
 from .ledger import Ledger
 from .policies.base_stock import BaseStock
 from .policies.critical import Critical
-from .policies.decision import Decision, Policy, Users
+from .policies.decision import Policy, Review, Users
 from .policies.optimal.policy import Optimal
 from .policies.spot import Spot
 from .pool import Pool
+from .reasons import order_reason
+from .supply.lead_time import LeadTime
+from .supply.open_orders import OpenOrders
 
 POLICIES: dict[str, Callable[[Part, Users], Policy]] = {
     "base-stock": BaseStock,
@@ -40,13 +44,21 @@ class Planner:
         self._policy = POLICIES[part.policy](part, users)
         self._forecaster = Forecaster(part, {c.name: tracker for c, tracker in users})
 
-    def review(self, pool: Pool, ledger: Ledger) -> tuple[Demand, list[Order]]:
-        """The forecast with the stock as it was before ordering, and the order if one is due."""
+    def review(
+        self, pool: Pool, ledger: Ledger, gap_s: float | None = None
+    ) -> tuple[Demand, list[Order]]:
+        """The forecast with the stock as it was before ordering, and the order if one is due.
+
+        The next review is expected after `gap_s`; by default, after `review_every`.
+        """
         part = self._part
         ledger.advance(part, pool.time)
-        forecast = self._forecaster.forecast(pool)
-        decision = self._policy.decide(pool, forecast, ledger)
-        position = ledger.on_hand + ledger.on_order
+        lead, gap_s = LeadTime.of(part, ledger), gap_s or part.review_every_s
+        forecast = lead.demand(partial(self._forecaster.forecast, pool), gap_s)
+        coming = OpenOrders(ledger, lead, pool.time, forecast.horizon_s)
+        position = coming.position
+        review = Review(pool, forecast, ledger, lead, gap_s, position)
+        decision = self._policy.decide(review)
         demand = Demand(
             id=f"{part.name}@{format_time(pool.review)}",
             time=format_time(pool.time),
@@ -58,16 +70,20 @@ class Planner:
             on_hand=ledger.on_hand,
             on_order=ledger.on_order,
             overdue=ledger.overdue(pool.time),
-            stockout_probability=forecast.beyond(position),
+            stockout_probability=coming.stockout_probability(forecast.pmf),
             machines=len(set(pool.machines)),
             components=len(pool),
             stale=int(pool.column("stale").sum()),
+            open_orders=coming.records(),
+            lead_time_s=lead.mean_s,
+            reorder_point=decision.level - 1,
+            order_up_to=decision.level + decision.extra,
             **decision.details,
         )
         if decision.level <= position:
             return demand, []
 
-        quantity = economics.round_up(part, decision.level - position)
+        quantity = economics.round_up(part, decision.level + decision.extra - position)
         due = min(pool.time + round(part.lead_time_s * SECOND), LATEST)
         ledger.place(demand.id, pool.time, due, quantity)
         rows = decision.at_risk or self._forecaster.most_urgent(pool, forecast, MOST_NAMED).tolist()
@@ -78,20 +94,8 @@ class Planner:
             quantity=quantity,
             needed_by=format_time(due),
             policy=decision.policy,
-            reason=self._reason(decision, demand, quantity),
+            reason=order_reason(part, review, decision, demand, quantity),
             at_risk=list(dict.fromkeys(pool.machines[row] for row in rows[:MOST_NAMED])),
             positions=[pool.label(row) for row in rows[:MOST_NAMED]],
         )
         return demand, [order]
-
-    def _reason(self, decision: Decision, demand: Demand, quantity: int) -> str:
-        stock = f"{demand.on_hand:,} on hand and {demand.on_order:,} on order"
-        if demand.overdue:
-            stock += f" ({demand.overdue:,} overdue)"
-        short = decision.level - demand.on_hand - demand.on_order
-        rounding = ""
-        if quantity > short:
-            by_pack = quantity > self._part.min_order
-            rule = f"packs of {self._part.pack_size:,}" if by_pack else "the minimum order"
-            rounding = f" ({short:,} rounded up to {rule})"
-        return f"{decision.why}. With {stock}, order {quantity:,}{rounding}."

@@ -32,6 +32,8 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     policy: Literal["base-stock", "sequential", "joint", "optimal", "spot"] = "base-stock"
     lead_time_s: NonNegative = field(name="lead_time", default=0.0)
+    lead_time_sd_s: NonNegative = field(name="lead_time_sd", default=0.0)
+    learn_lead_time: bool = True  # from `received` events
     review_every_s: Period = field(name="review_every", default=86400.0)
     on_hand: Count = 0
     costs: StockCosts = StockCosts()
@@ -42,3 +44,4 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
     plug_in: bool = False
     discount: Annotated[float, msgspec.Meta(gt=0, le=1)] = 1.0  # for each review
     periods: Annotated[int, msgspec.Meta(ge=1, le=60)] = 10  # reviews that `optimal` looks ahead
+    terminal_value: NonNegative | None = None  # of a spare left after those; by default `unit`

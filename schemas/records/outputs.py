@@ -63,7 +63,7 @@ class OpenOrder(msgspec.Struct, frozen=True, kw_only=True):
     quantity: int  # still to come
     placed: Time
     due: Time
-    in_time_probability: float  # that it comes no later than an order placed now would be due
+    in_time_probability: float  # that it comes within the forecast's horizon
     advice: Literal["wait", "chase", "replace"]
 
 
@@ -106,6 +106,8 @@ class Stock(Output, frozen=True, kw_only=True):
     overdue: int
     stockout_probability: float | None  # against that review's forecast
     open_orders: list[OpenOrder]
+    taken: dict[str, int] = {}  # "TOPIC/PARTITION" to the offset of the last stock event in it
+    refused: dict[str, str] = {}  # "TOPIC/PARTITION/OFFSET" to why the next review will reject it
 
 
 class Order(Output, frozen=True, kw_only=True):

@@ -4,9 +4,9 @@ from ....schemas.config.part import Part
 from ....schemas.times import say_duration
 from ... import economics
 from ..demand import Forecast
-from ..ledger import Ledger
 from ..pool import Pool
-from .decision import Decision, Users, say_chance, say_count
+from ..supply.lot_size import LotSize
+from .decision import Decision, Review, Users, say_chance, say_count
 
 
 class BaseStock:
@@ -14,10 +14,12 @@ class BaseStock:
 
     def __init__(self, part: Part, users: Users) -> None:
         self._service = economics.service_level(part)
+        self._lot = LotSize(part, users)
 
-    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
-        level = forecast.level(self._service)
-        return Decision(level, "base-stock", say_cover(pool, forecast, level))
+    def decide(self, review: Review) -> Decision:
+        level = review.forecast.level(self._service)
+        why = say_cover(review.pool, review.forecast, level)
+        return Decision(level, "base-stock", why, extra=self._lot.extra(review))
 
 
 def say_cover(pool: Pool, forecast: Forecast, level: int) -> str:

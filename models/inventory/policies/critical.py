@@ -5,11 +5,9 @@ import numpy as np
 from ....schemas.config.part import Part
 from ....schemas.errors import InputError
 from ....schemas.times import say_duration
+from ... import economics
 from ...interfaces import FAILED, ORDER
-from ..demand import Forecast
-from ..ledger import Ledger
-from ..pool import Pool
-from .decision import Decision, Users, say_chance, say_count
+from .decision import Decision, Review, Users, say_chance, say_count
 
 
 class Critical:
@@ -23,11 +21,15 @@ class Critical:
                     'against a failure; give `planned` and `failure`, or use policy = "base-stock"'
                 )
         self._part = part
+        self._service = economics.service_level(part)
 
-    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
+    def decide(self, review: Review) -> Decision:
+        pool, forecast, ledger = review.pool, review.forecast, review.ledger
         due = (pool.column("action") >= ORDER) | (forecast.due_s <= forecast.horizon_s)
         # The next review would be too late for these. A silent machine's date runs down too.
-        due |= pool.column("order_in_s") < self._part.review_every_s
+        # The dates reckon with the stated lead time, and the supplier may well take longer.
+        delay_s = review.lead.quantile(self._service) - self._part.lead_time_s
+        due |= pool.column("order_in_s") < review.gap_s + max(delay_s, 0.0)
         had, lives = np.zeros(len(due), bool), pool.column("life_number").tolist()
         if ledger.claims:
             had[:] = [ledger.claims.get(pool.label(row)) == life for row, life in enumerate(lives)]
@@ -40,14 +42,15 @@ class Critical:
         why = ""
         if len(behind):
             # The stock that there is goes to the most urgent.
-            unserved = pool.quantity[rows].cumsum() > ledger.on_hand + ledger.on_order
+            unserved = pool.quantity[rows].cumsum() > review.position
             left_out = behind[np.isin(behind, rows[unserved])]
-            why = self._say(pool, forecast, int((left_out if len(left_out) else behind)[0]))
+            why = self._say(review, int((left_out if len(left_out) else behind)[0]))
             if len(rows) > 1:
                 why += f". In all, {say_count(len(rows), pool.noun)} each need a spare set aside"
         return Decision(int(pool.quantity[rows].sum()), self._part.policy, why, behind.tolist())
 
-    def _say(self, pool: Pool, forecast: Forecast, row: int) -> str:
+    def _say(self, review: Review, row: int) -> str:
+        pool, forecast = review.pool, review.forecast
         machine, due_s = pool.label(row), forecast.due_s[row]
         if pool.column("stage")[row] == FAILED:
             state = "has failed and needs a spare now"
@@ -58,7 +61,7 @@ class Critical:
         else:
             chance, horizon = say_chance(forecast.risk[row]), say_duration(forecast.horizon_s)
             state = f"may fail within {horizon} (the chance is {chance})"
-        lead_s = self._part.lead_time_s
+        lead_s = review.lead.mean_s
         delivery = f", and delivery takes {say_duration(lead_s)}" if lead_s else ""
         late = ": expedite it if you can" if due_s < lead_s - self._part.review_every_s else ""
         return f"{machine} {state}{delivery}{late}"

@@ -9,25 +9,39 @@ from ...interfaces import Tracker
 from ..demand import Forecast
 from ..ledger import Ledger
 from ..pool import Pool
+from ..supply.lead_time import LeadTime
 
 Users = Sequence[tuple[Component, Tracker]]  # the components that take one part
 
 
 @dataclass(frozen=True)
+class Review:
+    """What a policy decides on."""
+
+    pool: Pool
+    forecast: Forecast  # over the lead time plus `gap_s`
+    ledger: Ledger
+    lead: LeadTime
+    gap_s: float  # until the next review
+    position: int  # spares on hand and on order, less the overdue ones that are written off
+
+
+@dataclass(frozen=True)
 class Decision:
-    """The review orders whatever stock on hand and on order lack of `level`."""
+    """With a stock position below `level`, the review orders up to `level` plus `extra`."""
 
     level: int
     policy: str  # the one that really decided
     why: str  # the start of the order's reason
     at_risk: Sequence[int] | None = None  # rows of the pool; by default the forecast's riskiest
     details: dict[str, Any] = field(default_factory=dict)  # optional fields of the demand record
+    extra: int = 0
 
 
 class Policy(Protocol):
     """Built from a part and its `Users`; raises `InputError` if the settings cannot work."""
 
-    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision: ...
+    def decide(self, review: Review) -> Decision: ...
 
 
 def say_count(count: int, noun: str) -> str:

@@ -2,11 +2,9 @@
 
 from ....schemas.config.part import Part
 from ... import economics
-from ..demand import Forecast
-from ..ledger import Ledger
-from ..pool import Pool
+from ..supply.lot_size import LotSize
 from .base_stock import say_cover
-from .decision import Decision, Users
+from .decision import Decision, Review, Users
 
 # If the price will rise by more than holding costs, the formula buys without end. A stockroom
 # does not speculate: it buys no more than the horizon could need.
@@ -19,8 +17,10 @@ class Spot:
     def __init__(self, part: Part, users: Users) -> None:
         economics.require_stock_costs(part)
         self._part = part
+        self._lot = LotSize(part, users)
 
-    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
+    def decide(self, review: Review) -> Decision:
+        pool, forecast, ledger = review.pool, review.forecast, review.ledger
         price = self._part.costs.unit if ledger.price is None else ledger.price
         next_price = price if ledger.next_price is None else ledger.next_price
         fractile = economics.fractile(self._part, price, next_price)
@@ -30,6 +30,8 @@ class Spot:
         trend = "hold" if next_price == price else f"go to {next_price:,.10g}"
         why = f"The price is {price:,.10g} and is expected to {trend}. "
         why += say_cover(pool, forecast, level)
+        extra = self._lot.extra(review, price_fall=price - next_price)
         # Spares on order cannot be sold, and may come too late to stand in for those that are.
-        details = {"price": price, "next_price": next_price, "sell": max(ledger.on_hand - level, 0)}
-        return Decision(level, "spot", why, details=details)
+        sell = max(ledger.on_hand - level - extra, 0)
+        details = {"price": price, "next_price": next_price, "sell": sell}
+        return Decision(level, "spot", why, details=details, extra=extra)

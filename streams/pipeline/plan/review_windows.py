@@ -8,16 +8,13 @@ import pyarrow.compute as pc
 from ....models.arrays import Ints
 from ....models.inventory.pool import Pool
 from ....models.inventory.review import Planner
-from ....schemas.errors import Refusal
+from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS, next_review_in
 from ....schemas.times import NEVER, SECOND
 from ..messages import EMERGENCY, FIRST, READING, REWOUND, RISK_ROW, TOOK_SPARE, Risks, StockMessage
 from ..outputs import Outputs, rejected
 from .snapshots import serial_of, time_of
 from .state import SEPARATOR, News, PartState, Period, Take
-
-# At one instant a delivery comes before the use of a spare, and a count after both.
-_RANKS = {"received": 0, "cancelled": 1, "price": 1, "counted": 3}
-_TAKE_RANK = 2
+from .stock import post
 
 
 class ReviewWindows:
@@ -58,13 +55,13 @@ class ReviewWindows:
             take = None
             if flags & TOOK_SPARE:
                 take = Take(installed, machine, bool(flags & EMERGENCY), codec.component.quantity)
+                stock.changed = state.dirty = True
             if start > stock.closed:
                 self._file(slot, report, start, read, flags, take)
             else:
                 state.snapshots[slot] = report
                 if take:
                     state.owed.takes.append(take)
-                    state.dirty = True
             if read and start != state.reached[slot] and self._moves_on(slot, start):
                 self.close(min(self._reached), out)
 
@@ -73,7 +70,8 @@ class ReviewWindows:
         state, origin = self.state, frame.origin
         source = f"{origin.topic}/{origin.partition}"
         if origin.position > state.stock.marks.get(source, -1):
-            state.stock.marks[source], state.dirty = origin.position, True
+            state.stock.marks[source] = origin.position
+            state.stock.changed = state.dirty = True
             start = frame.event.time // self._every * self._every
             period = self._period(start) if start > state.stock.closed else state.owed
             period.news.append(News(frame.event, origin))
@@ -180,27 +178,19 @@ class ReviewWindows:
             snapshots = [state.snapshots[slot] for slot in chosen.tolist()]
             groups.append(codec.group(time, machines, snapshots, heard[chosen]))
         pool = Pool(start, time, groups)
-        state.stock.latest, orders = self._planner.review(pool, state.stock.ledger)
+        stock = state.stock
+        if period.heard:
+            stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
+        gap_s = next_review_in(stock.read, start, self._every) / SECOND
+        stock.latest, orders = self._planner.review(pool, stock.ledger, gap_s)
+        stock.changed = True
         out.demand.append(state.stock.latest)
         out.orders += orders
 
     def _post(self, time: int, out: Outputs) -> None:
-        """Bring the ledger up to `time`, in an order that owes nothing to that of arrival."""
-        owed, ledger = self.state.owed, self.state.stock.ledger
-        entries: list[tuple[int, int, str, Take | News]] = [
-            *((take.time, _TAKE_RANK, take.machine, take) for take in owed.takes),
-            *(
-                (n.event.time, _RANKS[n.event.event], "", n)
-                for n in owed.news
-                if n.event.time <= time
-            ),
-        ]
+        """Bring the ledger up to `time`."""
+        owed = self.state.owed
+        reached = [news for news in owed.news if news.event.time <= time]
+        for news, refusal in post(self.state.stock.ledger, owed.takes, reached):
+            out.rejected.append(rejected(refusal, news.origin, news.event.time))
         owed.takes, owed.news = [], [news for news in owed.news if news.event.time > time]
-        for *_, entry in sorted(entries, key=lambda item: item[:3]):
-            if isinstance(entry, Take):
-                ledger.take(entry.machine, entry.time, entry.emergency, entry.quantity)
-                continue
-            try:
-                ledger.apply(entry.event)
-            except Refusal as refusal:
-                out.rejected.append(rejected(refusal, entry.origin, entry.event.time))

@@ -63,6 +63,9 @@ class StockState(msgspec.Struct):
     spent: list[int] = []  # periods that a wrong time had reviewed too soon
     marks: dict[str, int] = {}  # how far each source of stock events has been read
     latest: Demand | None = None
+    read: list[int] = []  # the starts of the latest periods reviewed that had readings
+    changed: bool = False  # since the last stock record
+    published: int = 0  # stock records so far
 
     @property
     def part(self) -> Part:

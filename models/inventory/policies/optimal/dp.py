@@ -20,8 +20,8 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 
-# RETURNED and SCRAPPED are the myopic policy with excess stock sold at c, and disposed of at what
-# holding it for ever would cost. The optimal and the myopic cost both lie between those two.
+# RETURNED is the best policy if excess stock is sold at c. SCRAPPED is the myopic one if it is
+# disposed of at what holding it for ever would cost. The optimal and the myopic cost lie between.
 OPTIMAL, MYOPIC, RETURNED, SCRAPPED = range(4)
 
 
@@ -116,7 +116,7 @@ def settle(economy: Economy, costs: Floats, myopic: Ints) -> Floats:
     tables[OPTIMAL] = np.minimum.accumulate(costs[OPTIMAL, ::-1], axis=0)[::-1]
     at_myopic = np.take_along_axis(costs, myopic[None, None], axis=1)
     tables[MYOPIC] = np.where(stock > myopic, costs[MYOPIC], at_myopic[MYOPIC])
-    tables[RETURNED] = at_myopic[RETURNED]
+    tables[RETURNED] = costs[RETURNED].min(axis=0)  # the myopic level, but for a loss at the end
     excess = np.maximum(stock - myopic, 0)
     tables[SCRAPPED] = at_myopic[SCRAPPED] + (economy.unit + economy.disposal) * excess
     return tables

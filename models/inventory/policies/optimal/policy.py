@@ -6,11 +6,9 @@ from .....schemas.config.part import Part
 from .....schemas.errors import InputError
 from .... import economics
 from ....interfaces import new_part
-from ...demand import Forecast
-from ...ledger import Ledger
-from ...pool import Pool
+from ...supply.lot_size import LotSize
 from ..base_stock import BaseStock, say_cover
-from ..decision import Decision, Users, say_count
+from ..decision import Decision, Review, Users, say_count
 from . import dp
 from .dp import MYOPIC, OPTIMAL, RETURNED, SCRAPPED, Economy
 from .transitions import MOST_MACHINES, MOST_SPARES, Ageing, Learning
@@ -27,12 +25,21 @@ class Optimal:
                 f'parts.{part.name}.policy: "optimal" can solve for {MOST_MACHINES} machines, and '
                 f'`machines` names {named:,}; use policy = "base-stock"'
             )
+        # By default the plant goes on after the last period, and uses what is left.
+        salvage = part.costs.unit if part.terminal_value is None else part.terminal_value
+        if salvage > part.costs.unit:
+            raise InputError(
+                f"parts.{part.name}.terminal_value: a spare that is left over cannot be worth "
+                f"more than a new one; give at most costs.unit, which is {part.costs.unit:,.10g}"
+            )
+        self._lot = LotSize(part, users)
+        self._in_use_s = part.periods * part.review_every_s if salvage < part.costs.unit else np.inf
         self._economy = Economy(
             unit=part.costs.unit,
             holding=economics.holding_per_review(part),
             shortage=economics.shortage_per_review(part),
             discount=part.discount,
-            salvage=part.costs.unit,  # the plant goes on after the last period
+            salvage=salvage,
             periods=part.periods,
         )
         self._fallback = BaseStock(part, users)
@@ -43,19 +50,20 @@ class Optimal:
             else Ageing(part, users, self._economy)
         )
 
-    def decide(self, pool: Pool, forecast: Forecast, ledger: Ledger) -> Decision:
+    def decide(self, review: Review) -> Decision:
+        pool, forecast = review.pool, review.forecast
         economy, count = self._economy, len(pool.machines)
         myopic = forecast.level(economy.fractile)
         if not count:
             return Decision(0, "optimal", "")
         if count > MOST_MACHINES or myopic > MOST_SPARES:
-            plain = self._fallback.decide(pool, forecast, ledger)
+            plain = self._fallback.decide(review)
             why = (
                 f'Policy "optimal" can solve for {MOST_MACHINES} machines and {MOST_SPARES} spares '
                 f"but this part has {say_count(count, pool.noun)} and needs {plain.level:,}, "
                 f'so "base-stock" decided. {plain.why}'
             )
-            return Decision(plain.level, plain.policy, why)
+            return Decision(plain.level, plain.policy, why, extra=plain.extra)
 
         # No level above the myopic one is ever optimal. Spares that are needed at once come off
         # the top, and their machines enter the programme with new parts.
@@ -69,11 +77,12 @@ class Optimal:
         details = {
             "myopic_level": myopic,
             "myopic_loss": _excess(costs[MYOPIC, -1], best),
-            "myopic_loss_bound": _excess(costs[SCRAPPED, -1], costs[RETURNED, -1]),
+            "myopic_loss_bound": _excess(costs[SCRAPPED, -1], costs[RETURNED].min()),
         }
         ahead = say_count(economy.periods, "review")
         why = f"{say_cover(pool, forecast, level)}, and costs least over the next {ahead}"
-        return Decision(level, "optimal", why, details=details)
+        extra = self._lot.extra(review, longest_s=self._in_use_s)
+        return Decision(level, "optimal", why, details=details, extra=extra)
 
 
 def _excess(cost: float, least: float) -> float | None:

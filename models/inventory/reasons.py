@@ -1,0 +1,69 @@
+"""The sentences that tell a buyer why an order was placed."""
+
+from ...schemas.config.part import Part
+from ...schemas.records.outputs import Demand
+from ...schemas.times import say_duration
+from .policies.decision import Decision, Review, say_chance, say_count
+
+_NOTABLE = 0.1  # of the horizon; a smaller change in the lead time is not worth a sentence
+
+
+def order_reason(
+    part: Part, review: Review, decision: Decision, demand: Demand, quantity: int
+) -> str:
+    """The policy's reason, the sum behind the quantity, and what to do about late orders."""
+    sentences = [
+        decision.why,
+        *_timing(part, review),
+        *_lot(part, decision),
+        _quantity(part, review, decision, demand, quantity),
+        *_late_orders(demand),
+    ]
+    return ". ".join(sentences) + "."
+
+
+def _timing(part: Part, review: Review) -> list[str]:
+    lead, said = review.lead, []
+    difference_s = abs(lead.mean_s - part.lead_time_s) + lead.sd_s
+    if lead.deliveries and difference_s > _NOTABLE * review.forecast.horizon_s:
+        spread = f", give or take {say_duration(lead.sd_s)}" if lead.sd_s else ""
+        said.append(
+            f"Going by the last {lead.deliveries} orders, the supplier takes "
+            f"{say_duration(lead.mean_s)}{spread}"
+        )
+    if review.gap_s > 1.5 * part.review_every_s:
+        said.append(f"The next readings may not come for {say_duration(review.gap_s)}")
+    return said
+
+
+def _lot(part: Part, decision: Decision) -> list[str]:
+    if not decision.extra:
+        return []
+    cost, level = part.costs.ordering, decision.level + decision.extra
+    return [f"Each order costs {cost:,.10g}, so it pays to stock up to {level:,}"]
+
+
+def _quantity(part: Part, review: Review, decision: Decision, demand: Demand, quantity: int) -> str:
+    stock = f"{demand.on_hand:,} on hand and {demand.on_order:,} on order"
+    if written_off := demand.on_hand + demand.on_order - review.position:
+        stock += f" ({demand.overdue:,} overdue, {written_off:,} not counted on)"
+    elif demand.overdue:
+        stock += f" ({demand.overdue:,} overdue)"
+    short, rounding = decision.level + decision.extra - review.position, ""
+    if quantity > short:
+        rule = f"packs of {part.pack_size:,}" if quantity > part.min_order else "the minimum order"
+        rounding = f" ({short:,} rounded up to {rule})"
+    return f"With {stock}, order {quantity:,}{rounding}"
+
+
+def _late_orders(demand: Demand) -> list[str]:
+    late = [order for order in demand.open_orders if order.advice != "wait"]
+    if not late:
+        return []
+    worst = late[0]
+    chance = f"the chance that it still comes in time is {say_chance(worst.in_time_probability)}"
+    if worst.advice == "replace":
+        said = [f"Replace order {worst.id}: {chance}, so chase it once more or cancel it"]
+    else:
+        said = [f"Chase order {worst.id}: {chance}"]
+    return said + [f"Chase {say_count(len(late) - 1, 'more order')} too"] * (len(late) > 1)

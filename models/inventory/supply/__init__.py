@@ -1,0 +1,1 @@
+"""When spares will come, and how many to order at a time."""

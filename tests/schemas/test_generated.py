@@ -81,7 +81,8 @@ def test_every_field_and_event_that_the_codec_knows_is_declared():
     assert {kind for kind, _ in KINDS.values()} == set(wire.INPUTS)
     for decoded in (inputs.Reading, inputs.MachineEvent, inputs.StockEvent):
         kinds = [k for k, d in KINDS.values() if d is decoded and k is not wire.TelegrafMetric]
-        assert {f for k in kinds for f in k.__struct_fields__} == set(decoded.__struct_fields__)
+        known = set(decoded.__struct_fields__) - {"codes"}  # worked out from quality flags
+        assert {f for k in kinds for f in k.__struct_fields__} == known
     events = [validator(name).schema["properties"].get("event", {}) for name in KINDS]
     declared = [event for schema in events for event in schema.get("enum", ())]
     assert sorted(declared) == sorted(inputs.MACHINE_EVENTS + inputs.STOCK_EVENTS)

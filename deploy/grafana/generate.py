@@ -10,71 +10,73 @@ from pathlib import Path
 from grafana_foundation_sdk.builders.dashboard import Dashboard, Row
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
-from panels import board, choice, lines, listing, number
+from panels import DURATION, board, choice, lines, listing, number
 
 PART = 'part=~"$part"'
-MACHINE = 'machine="$machine"'
+COMPONENT = f'{PART},component=~"$component"'
+MACHINE = 'machine="$machine",component=~"$component"'
+POSITION = "machine, component, part"
 WORKER = 'instance=~"$instance"'
 
 
 def fleet() -> Dashboard:
-    def life(percentile: int, selector: str = PART) -> str:
+    def life(percentile: int, selector: str = COMPONENT) -> str:
         series = f'sparecast_machine_life_seconds{{{selector},percentile="{percentile}"}}'
-        return f"max by (machine, part) ({series})"
+        return f"max by ({POSITION}) ({series})"
 
-    def gauge(name: str, selector: str = PART) -> str:
-        return f"max by (machine, part) (sparecast_machine_{name}{{{selector}}})"
+    def gauge(name: str, selector: str = COMPONENT) -> str:
+        return f"max by ({POSITION}) (sparecast_machine_{name}{{{selector}}})"
 
-    def machines(stage: str) -> str:
-        return f'sum(sparecast_machines{{{PART},stage="{stage}"}})'
+    def components(stage: str) -> str:
+        return f'sum(sparecast_machines{{{COMPONENT},stage="{stage}"}})'
 
-    advice = f"max by (machine, part, stage, action) (sparecast_machine_info{{{PART}}})"
+    advice = f"max by ({POSITION}, stage, action) (sparecast_machine_info{{{COMPONENT}}})"
+    # Grafana sorts an empty cell before every number, so a missing median becomes infinite.
+    median = f"{advice} * on ({POSITION}) group_left () {life(50)} or {advice} * Inf"
     urgent = listing(
         "What fails next",
-        "The most urgent machines of each worker. Click one to see it below.",
-        ("machine", "part", "stage", "action"),
+        "The most urgent components of each worker. Click a machine to see it below.",
+        ("machine", "component", "part", "stage", "action"),
         {
-            "Median life": (
-                f"{advice} * on (machine, part) group_left () {life(50)}",
-                "dtdurations",
-            ),
-            "5 % point": (life(5), "dtdurations"),
-            "95 % point": (life(95), "dtdurations"),
+            "Median life": (median, DURATION),
+            "5 % point": (life(5), DURATION),
+            "95 % point": (life(95), DURATION),
             "Signal": (gauge("signal"), "short"),
             "Threshold": (gauge("threshold"), "short"),
         },
     )
     url = (
         "/d/sparecast-fleet?var-machine=${__value.text:percentencode}"
-        "&${part:queryparam}&${datasource:queryparam}&${__url_time_range}"
+        "&${part:queryparam}&${component:queryparam}&${datasource:queryparam}&${__url_time_range}"
     )
     link = DynamicConfigValue("links", [{"title": "Show this machine", "url": url}])
-    signal = {name: gauge(name, MACHINE) for name in ("signal", "threshold")}
+    signal = {f"{{{{component}}}} {name}": gauge(name, MACHINE) for name in ("signal", "threshold")}
     fan = {
-        "5 % point": life(5, MACHINE),
-        "median": life(50, MACHINE),
-        "95 % point": life(95, MACHINE),
+        "{{component}} 5 % point": life(5, MACHINE),
+        "{{component}} median": life(50, MACHINE),
+        "{{component}} 95 % point": life(95, MACHINE),
     }
-    stages = {"{{stage}}": f"sum by (stage) (sparecast_machines{{{PART}}})"}
-    soonest = {"{{part}}": f"min by (part) ({life(50)})"}
+    stages = {"{{stage}}": f"sum by (stage) (sparecast_machines{{{COMPONENT}}})"}
+    soonest = {"{{component}}": f"min by (component) ({life(50)})"}
     silent = f"sum(max by (part) (sparecast_stale_machines{{{PART}}}))"
     return (
         board("Fleet", "What fails next")
         .with_variable(choice("part", "sparecast_machines", several=True))
-        .with_variable(choice("machine", f"sparecast_machine_info{{{PART}}}", several=False))
-        .with_panel(number("Shortest median life", f"min({life(50)})", "dtdurations"))
-        .with_panel(number("Failed", machines("failed"), alarm="red"))
-        .with_panel(number("Degrading", machines("degrading"), alarm="orange"))
-        .with_panel(number("Healthy", machines("healthy")))
-        .with_panel(number("Idle", machines("idle")))
+        .with_variable(choice("component", f"sparecast_machines{{{PART}}}", several=True))
+        .with_variable(choice("machine", f"sparecast_machine_info{{{COMPONENT}}}", several=False))
+        .with_panel(number("Shortest median life", f"min({life(50)})", DURATION))
+        .with_panel(number("Failed", components("failed"), alarm="red"))
+        .with_panel(number("Degrading", components("degrading"), alarm="orange"))
+        .with_panel(number("Healthy", components("healthy")))
+        .with_panel(number("Idle", components("idle")))
         .with_panel(number("Silent", silent, alarm="orange"))
         .with_panel(urgent.override_by_name("Machine", [link]))
         .with_row(Row("Machine $machine"))
-        .with_panel(lines("Signal", "Shown while the machine is among the most urgent.", signal))
+        .with_panel(lines("Signal", "Shown while the component is among the most urgent.", signal))
         .with_panel(lines("Remaining life", "A gap: that point is never reached.", fan, "s").min(0))
         .with_row(Row("Over time"))
-        .with_panel(lines("Machines by stage", "All machines.", stages).min(0))
-        .with_panel(lines("Shortest median life by part", "", soonest, "s").min(0))
+        .with_panel(lines("Components by stage", "On all machines.", stages).min(0))
+        .with_panel(lines("Shortest median life by component", "", soonest, "s").min(0))
     )
 
 
@@ -97,7 +99,7 @@ def spares() -> Dashboard:
             "On hand": (gauge("on_hand"), "short"),
             "On order": (gauge("on_order"), "short"),
             "Overdue": (gauge("overdue"), "short"),
-            "Lead time": (gauge("lead_time_seconds"), "dtdurations"),
+            "Lead time": (gauge("lead_time_seconds"), DURATION),
             "Reviewed": (f"1000 * {gauge('review_timestamp_seconds')}", "dateTimeAsIso"),
         },
         descending=True,

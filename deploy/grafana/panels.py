@@ -10,6 +10,10 @@ from grafana_foundation_sdk.models.common import BigValueGraphMode, LegendDispla
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
+DURATION = "dtdurations"
+# For a duration, the number of units after the first. With none, 13 days read "1 week".
+_DURATION_DECIMALS = 2
+_INFINITE = [{"type": "range", "options": {"from": 1e18, "result": {"text": "not in sight"}}}]
 
 
 def board(name: str, description: str) -> dashboard.Dashboard:
@@ -49,9 +53,9 @@ def choice(label: str, series: str, *, several: bool) -> dashboard.QueryVariable
 def number(title: str, query: str, unit: str = "short", alarm: str | None = None) -> stat.Panel:
     """One current value, in the colour `alarm` when it is 1 or more."""
     steps = [model.Threshold(None, "text"), *([model.Threshold(1, alarm)] if alarm else [])]
+    panel = stat.Panel().decimals(_DURATION_DECIMALS) if unit == DURATION else stat.Panel()
     return (
-        stat.Panel()
-        .title(title)
+        panel.title(title)
         .datasource(SOURCE)
         .span(4)
         .height(4)
@@ -89,7 +93,10 @@ def listing(
     for ref, (heading, (query, unit)) in zip(ascii_uppercase, columns.items(), strict=False):
         target = prometheus.Dataquery().ref_id(ref).expr(query).instant()
         panel.with_target(target.format(PromQueryFormat.TABLE))
-        panel.override_by_name(heading, [model.DynamicConfigValue("unit", unit)])
+        shown: dict[str, Any] = {"unit": unit}
+        if unit == DURATION:
+            shown |= {"decimals": _DURATION_DECIMALS, "mappings": _INFINITE}
+        panel.override_by_name(heading, [model.DynamicConfigValue(*item) for item in shown.items()])
         names[f"Value #{ref}"] = heading
     layout: dict[str, Any] = {
         "excludeByName": {"Time": True},

@@ -1,5 +1,6 @@
 """What the worker records for Prometheus. Its methods are called for batches, never readings."""
 
+import time
 from collections import Counter as Tally
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -12,7 +13,7 @@ from ...schemas.records.outputs import Demand
 from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS
 from ..pipeline.outputs import Outputs
 from ..pipeline.update.stage import Census
-from .plant_gauges import MOST_URGENT, gauge, machine_gauges, part_gauges
+from .plant_gauges import MOST_URGENT, Review, gauge, machine_gauges, part_gauges
 
 _BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800)
 
@@ -57,12 +58,13 @@ class Metrics:
         ):
             for value in values:
                 family.labels(value)
+        self._records.labels("update", "reading")
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
         self._plant = plant
         self._recovery_s: float | None = None
         self._lag: Mapping[tuple[str, int], int] = {}
         self._census: Mapping[int, Census] = {}
-        self._demand: Mapping[int, Sequence[Demand]] = {}
+        self._reviews: Mapping[int, Mapping[str, Review]] = {}
         registry.register(self)
 
     def consumed(self, topic: str, messages: int) -> None:
@@ -105,13 +107,15 @@ class Metrics:
         """The machines of one partition; refreshed every few seconds while they change."""
         self._census = {**self._census, partition: census}
 
-    def demand(self, partition: int, latest: Sequence[Demand]) -> None:
-        """The last review of each part in one partition."""
-        self._demand = {**self._demand, partition: latest}
+    def demand(self, partition: int, latest: Sequence[Demand], at: float | None = None) -> None:
+        """The last review of each part in one partition, whose last message has the time `at`."""
+        before, at = self._reviews.get(partition, {}), at or time.time()
+        reviews = {d.part: Review.following(before.get(d.part), d, at) for d in latest}
+        self._reviews = {**self._reviews, partition: reviews}
 
     def released(self) -> None:
         """The worker has given up all its partitions, and their series go with them."""
-        self._lag, self._census, self._demand = {}, {}, {}
+        self._lag, self._census, self._reviews = {}, {}, {}
 
     def collect(self) -> Iterator[Metric]:
         """The gauges."""
@@ -124,7 +128,8 @@ class Metrics:
             (([_without_prefix(t), str(number)], lag) for (t, number), lag in self._lag.items()),
         )
         yield from machine_gauges(list(self._census.values()))
-        yield from part_gauges(self._plant, [d for latest in self._demand.values() for d in latest])
+        reviews = [review for parts in self._reviews.values() for review in parts.values()]
+        yield from part_gauges(self._plant, reviews, time.time())
 
 
 def _without_prefix(topic: str) -> str:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from prometheus_client.core import GaugeMetricFamily
 
@@ -15,7 +16,6 @@ from ..pipeline.update.stage import Census
 MOST_URGENT = 100  # machines of one worker that have series of their own
 
 _PARTS: dict[str, tuple[str, Callable[[Demand], float]]] = {
-    "stale_machines": ("Machines that have stopped reporting", lambda d: d.stale),
     "part_expected_demand": ("Spares expected to be needed within the horizon", lambda d: d.mean),
     "part_base_stock": ("The level to order up to", lambda d: d.base_stock),
     "part_on_hand": ("Spares on the shelf", lambda d: d.on_hand),
@@ -32,6 +32,29 @@ _PARTS: dict[str, tuple[str, Callable[[Demand], float]]] = {
 }
 
 
+class Review(NamedTuple):
+    """A part's latest review, and what shows whether the next is overdue."""
+
+    demand: Demand
+    held_at: float  # on the wall clock
+    gap_s: float  # since the review before, by the readings' clock; 0 if unknown
+
+    @classmethod
+    def following(cls, before: "Review | None", demand: Demand, at: float) -> "Review":
+        """`before` again, unless `demand` is of a later review."""
+        if before is None:
+            return cls(demand, at, 0.0)
+        if before.demand.id == demand.id:
+            return before._replace(demand=demand)
+        return cls(demand, at, (parse_time(demand.time) - parse_time(before.demand.time)) / SECOND)
+
+    def stale(self, review_every_s: float, now: float) -> int:
+        """Only a reading opens a review, so after two missed reviews every component is silent."""
+        if now - self.held_at > 2 * max(review_every_s, self.gap_s):
+            return self.demand.components or self.demand.machines
+        return self.demand.stale
+
+
 def gauge(
     name: str, text: str, labels: Sequence[str], rows: Iterable[tuple[Sequence[str], float | None]]
 ) -> GaugeMetricFamily:
@@ -43,12 +66,15 @@ def gauge(
     return family
 
 
-def part_gauges(plant: Plant, reviews: Sequence[Demand]) -> Iterator[GaugeMetricFamily]:
+def part_gauges(plant: Plant, reviews: Sequence[Review], now: float) -> Iterator[GaugeMetricFamily]:
     """Each part as its latest review found it."""
-    reviews = [demand for demand in reviews if demand.part in plant.parts]
+    parts = plant.parts
+    rows = [(parts[r.demand.part], r) for r in reviews if r.demand.part in parts]
     for name, (text, value) in _PARTS.items():
-        yield gauge(name, text, ["part"], (([demand.part], value(demand)) for demand in reviews))
-    lead_times = (([demand.part], plant.parts[demand.part].lead_time_s) for demand in reviews)
+        yield gauge(name, text, ["part"], (([part.name], value(r.demand)) for part, r in rows))
+    stale = (([part.name], review.stale(part.review_every_s, now)) for part, review in rows)
+    yield gauge("stale_machines", "Components that have stopped reporting", ["part"], stale)
+    lead_times = (([part.name], part.lead_time_s) for part, _ in rows)
     yield gauge("part_lead_time_seconds", "From order to delivery", ["part"], lead_times)
 
 

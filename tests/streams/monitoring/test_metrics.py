@@ -1,8 +1,10 @@
 import re
+import time
 
 from msgspec.structs import replace
 from prometheus_client import generate_latest
 
+from sparecast.schemas.times import format_time
 from sparecast.streams.monitoring.metrics import Metrics
 from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 from sparecast.streams.pipeline.update.stage import Census
@@ -55,3 +57,21 @@ def test_the_manual_lists_every_metric_and_alert():
     exported = set(re.findall(r"# TYPE (sparecast_\w+)", page))
     assert set(re.findall(r"^\| `(sparecast_\w+)", manual, re.MULTILINE)) == exported
     assert all(rule["alert"] in manual for rule in alert_rules())
+
+
+def test_every_component_goes_stale_when_reviews_stop_coming():
+    pipeline, day_s = Pipeline(PLANT), PLANT.parts["part"].review_every_s
+    for machine in b"a", b"b":
+        pipeline.feed(b'{"machine": "%b", "time": 1700000000, "features": {"rms": 1}}' % machine)
+    (first,) = pipeline.tick().demand
+
+    def stale(*reviews):
+        metrics = Metrics(PLANT)
+        for demand, periods_ago in reviews:
+            metrics.demand(0, [demand], time.time() - periods_ago * day_s)
+        return named(metrics, "sparecast_stale_machines")[0][1]
+
+    assert (stale((first, 1.9)), stale((first, 2.1))) == (0, 2)
+    assert stale((first, 2.1), (first, 0)) == 2, "other parts' messages do not count"
+    weekly = replace(first, id="later", time=format_time(round(1700000000 + 7 * day_s) * 10**6))
+    assert (stale((first, 20), (weekly, 13)), stale((first, 22), (weekly, 15))) == (0, 2)

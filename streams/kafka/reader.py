@@ -1,7 +1,9 @@
 """Reading a topic as a consumer should: each `id` once."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from operator import methodcaller
 from typing import Any, Self
 
 import msgspec
@@ -10,11 +12,14 @@ from kafka import TopicPartition
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from . import clients
+from .errors import Unreachable
+from .merge import Merge
 from .settings import Connection
 from .topics import describe
 
 _REMEMBERED = 2_000_000  # ids at least, when following for ever; repeats come within minutes
 _STALL_S = 60.0
+_NEW_PARTITIONS_MS = 2000
 
 
 class _Identified(msgspec.Struct):
@@ -34,16 +39,14 @@ class TopicReader:
         self._seen: set[str] = set()
         self._seen_earlier: set[str] = set()
         self.topic = connection.topic(name)
-        with clients.admin(connection) as admin, clients.explained(connection):
-            while not (found := describe(admin, [self.topic])):
-                if not follow or not self.topic.startswith(f"{connection.prefix}."):
-                    raise InputError(self._missing(admin.list_topics()))
-                time.sleep(0.5)  # the worker has yet to create it
-        self._partitions = [
-            TopicPartition(self.topic, number) for number in range(found[self.topic].partitions)
-        ]
-        self._consumer = clients.consumer(connection)
-        self._consumer.assign(self._partitions)
+        while not (found := clients.ask(connection, lambda admin: describe(admin, [self.topic]))):
+            if not follow or not self.topic.startswith(f"{connection.prefix}."):
+                raise InputError(
+                    self._missing(clients.ask(connection, methodcaller("list_topics")))
+                )
+            time.sleep(0.5)  # the worker has yet to create it
+        self._consumer = clients.consumer(connection, metadata_max_age_ms=_NEW_PARTITIONS_MS)
+        self._assign(found[self.topic].partitions)
 
     def __enter__(self) -> Self:
         return self
@@ -55,6 +58,9 @@ class TopicReader:
         """The new messages that have arrived, or do so within the timeout."""
         with clients.explained(self._connection):
             fetched = self._consumer.poll(timeout_ms=int(timeout_s * 1000))
+            if self._follow and time.monotonic() > self._next_look:
+                count = len(self._consumer.partitions_for_topic(self.topic))
+                self._assign(count or len(self._partitions))
         values = (record.value or b"" for records in fetched.values() for record in records)
         return [value for value in values if self._repeats or self._is_new(value)]
 
@@ -71,6 +77,12 @@ class TopicReader:
                 elif time.monotonic() - moved > _STALL_S:
                     raise InputError(f"Kafka at {self._connection.broker} stopped answering")
                 yield self.poll()
+
+    def _assign(self, count: int) -> None:
+        """Partitions that were assigned before keep their positions."""
+        self._partitions = [TopicPartition(self.topic, number) for number in range(count)]
+        self._consumer.assign(self._partitions)
+        self._next_look = time.monotonic() + _NEW_PARTITIONS_MS / 1000
 
     def _position(self, partition: Any) -> int:
         return self._consumer.position(partition, timeout_ms=5000) or 0
@@ -93,6 +105,41 @@ class TopicReader:
         name = self.topic.removeprefix(f"{self._connection.prefix}.")
         cure = nearest(name, short) if known else "`sparecast worker` creates the topics"
         return f"Kafka at {self._connection.broker} has no topic {self.topic!r}; {cure}"
+
+
+def read_partitions(
+    connection: Connection,
+    starts: Mapping[tuple[str, int], int],
+    ends: Mapping[tuple[str, int], int] | None = None,
+) -> Iterator[list[Any]]:
+    """Batches of messages from these offsets up to those, or up to the present ends.
+
+    The partitions advance together, by the messages' timestamps.
+    """
+    with closing(clients.consumer(connection)) as consumer, clients.explained(connection):
+        partitions = [TopicPartition(*partition) for partition in starts]
+        consumer.assign(partitions)
+        left = consumer.end_offsets(partitions)
+        for partition in partitions:
+            consumer.seek(partition, starts[partition])
+            left[partition] = min(left[partition], (ends or left)[partition])
+        merge: Merge[Any] = Merge()
+        moved = time.monotonic()
+        while left := {
+            p: end for p, end in left.items() if (consumer.position(p, 5000) or 0) < end
+        }:
+            if batch := [message for held in merge.release(left).values() for message in held]:
+                yield batch
+                moved = time.monotonic()
+            wanted = [partition for partition in left if partition not in merge.held]
+            consumer.pause(*partitions)
+            consumer.resume(*wanted)
+            for partition, fetched in consumer.poll(timeout_ms=200).items():
+                merge.add(partition, [m for m in fetched if m.offset < left[partition]])
+                moved = time.monotonic()
+            if time.monotonic() - moved > _STALL_S:
+                raise Unreachable(f"Kafka at {connection.broker} stopped answering")
+        yield [message for held in merge.release(()).values() for message in held]
 
 
 def read_topic(connection: Connection, name: str, follow: bool = False) -> Iterator[dict[str, Any]]:

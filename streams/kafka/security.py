@@ -1,6 +1,7 @@
 """TLS and SASL settings. They come from the environment, since anyone can read a command line."""
 
 import os
+import re
 import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,9 +9,13 @@ from pathlib import Path
 from typing import Self
 
 from ...schemas.errors import InputError
+from .tokens import ClientCredentials, Tokens, provider
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
+_PASSWORD_LOGIN = ("SASL_USERNAME", "SASL_PASSWORD")
+_OIDC_LOGIN = ("SASL_TOKEN_URL", "SASL_CLIENT_", "SASL_SCOPE")
+_TOKEN_LOGIN = (*_OIDC_LOGIN, "SASL_TOKEN_PROVIDER", "SASL_EXTENSIONS")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +26,8 @@ class Security:
     tls: ssl.SSLContext | None = None
     mechanism: str = "PLAIN"
     username: str = ""
-    password: str = field(default="", repr=False)
+    password: str = field(default="", repr=False)  # or the client's secret
+    tokens: Tokens | None = None
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
@@ -42,6 +48,17 @@ class Security:
                     f"SPARECAST_{names[0]} has no effect with SPARECAST_SECURITY_PROTOCOL="
                     f"{protocol}; unset it, or choose a protocol with {part}"
                 )
+        usual = "OAUTHBEARER" if any(name.startswith(_TOKEN_LOGIN) for name in sasl) else "PLAIN"
+        mechanism = _choice(given, "SASL_MECHANISM", MECHANISMS, usual)
+        unused = _PASSWORD_LOGIN if mechanism == "OAUTHBEARER" else _TOKEN_LOGIN
+        _refuse_any(given, unused, f"SPARECAST_SASL_MECHANISM={mechanism}")
+        context = _tls_context(given) if "SSL" in protocol else None
+        if mechanism == "OAUTHBEARER":
+            secret = _secret(given, "SASL_CLIENT_SECRET")
+            tokens = _tokens(given, secret)
+            return cls(
+                protocol=protocol, tls=context, mechanism=mechanism, password=secret, tokens=tokens
+            )
         username, password = given.get("SASL_USERNAME", ""), _secret(given, "SASL_PASSWORD")
         if "SASL" in protocol and not (username and password):
             raise InputError(
@@ -50,24 +67,50 @@ class Security:
             )
         return cls(
             protocol=protocol,
-            tls=_tls_context(given) if "SSL" in protocol else None,
-            mechanism=_choice(given, "SASL_MECHANISM", MECHANISMS, "PLAIN"),
+            tls=context,
+            mechanism=mechanism,
             username=username,
             password=password,
         )
 
     def client_options(self) -> dict[str, object]:
-        """The keywords for kafka-python and aiokafka."""
+        """The keywords for kafka-python and aiokafka. Each needs its own token provider."""
         options: dict[str, object] = {"security_protocol": self.protocol, "ssl_context": self.tls}
-        if self.username:
+        if "SASL" in self.protocol:
             options["sasl_mechanism"] = self.mechanism
+        if self.username:
             options["sasl_plain_username"] = self.username
             options["sasl_plain_password"] = self.password
         return options
 
     def redact(self, text: str) -> str:
-        """The text without the password, for whatever a library or a broker may have said."""
-        return text.replace(self.password, "***") if self.password else text
+        """The text without secrets, for whatever a library or a broker may have said."""
+        for secret in filter(None, (self.tokens and self.tokens.latest, self.password)):
+            text = text.replace(secret, "***")
+        return text
+
+
+def _refuse_any(given: Mapping[str, str], prefixes: tuple[str, ...], setting: str) -> None:
+    if names := sorted(name for name in given if name.startswith(prefixes)):
+        raise InputError(f"SPARECAST_{names[0]} has no effect with {setting}; unset it")
+
+
+def _tokens(given: Mapping[str, str], secret: str) -> Tokens:
+    pairs = [pair.strip() for pair in given.get("SASL_EXTENSIONS", "").split(",") if pair.strip()]
+    if not all(re.fullmatch(r"[A-Za-z]+=[ -~]+", pair) for pair in pairs):
+        raise InputError("SPARECAST_SASL_EXTENSIONS must be like name=value,other=value")
+    extensions = dict(pair.split("=", 1) for pair in pairs)
+    if "SASL_TOKEN_PROVIDER" in given:
+        _refuse_any(given, _OIDC_LOGIN, "SPARECAST_SASL_TOKEN_PROVIDER")
+        return Tokens(provider(given["SASL_TOKEN_PROVIDER"]), extensions)
+    url, client = given.get("SASL_TOKEN_URL"), given.get("SASL_CLIENT_ID")
+    if not (url and client and secret):
+        raise InputError(
+            "OAUTHBEARER needs SPARECAST_SASL_TOKEN_URL, SPARECAST_SASL_CLIENT_ID and "
+            "SPARECAST_SASL_CLIENT_SECRET, or else SPARECAST_SASL_TOKEN_PROVIDER"
+        )
+    scope, authority = given.get("SASL_SCOPE", ""), given.get("TLS_CA")
+    return Tokens(ClientCredentials(url, client, secret, scope, authority), extensions)
 
 
 def _choice(given: Mapping[str, str], name: str, choices: tuple[str, ...], default: str) -> str:

@@ -17,7 +17,8 @@ from ...schemas.limits import MAX_MESSAGE_BYTES
 from ...schemas.records.inputs import STOCK_EVENTS
 from . import clients
 from .partitioning import key_hash
-from .settings import Connection
+from .settings import LEAST_MESSAGE_LIMIT, Connection
+from .topic_settings import read_settings
 from .topics import ensure_topics
 
 _UNSENT_BYTES = 2**21  # kafka-python's buffer has no bound of its own
@@ -35,6 +36,9 @@ class Sender:
         self._connection, self._arrow_rows = connection, arrow_rows
         self.topic = connection.topic("readings")
         self._partitions = ensure_topics(connection, ["readings"])[self.topic].partitions
+        settings = clients.ask(connection, lambda admin: read_settings(admin, [self.topic]))
+        limit = int(settings.get(self.topic, {}).get("max.message.bytes", LEAST_MESSAGE_LIMIT))
+        self._most_bytes = min(limit - _MESSAGE_OVERHEAD, MAX_MESSAGE_BYTES)
         self._producer = clients.producer(connection)
         self._unsent: list[Any] = []
         self._unsent_bytes = 0
@@ -102,7 +106,7 @@ class Sender:
         ]
         # Sorted, so that no partition runs far ahead of the others in time.
         for _, partition, rows in sorted(pieces, key=lambda piece: piece[0]):
-            for value in _as_arrow(table.take(rows)):
+            for value in _as_arrow(table.take(rows), self._most_bytes):
                 self._send("", value, partition)
 
 
@@ -129,11 +133,11 @@ class _Machine(msgspec.Struct):
 _decode_machine = msgspec.json.Decoder(_Machine).decode
 
 
-def _as_arrow(table: pa.RecordBatch) -> list[bytes]:
+def _as_arrow(table: pa.RecordBatch, most_bytes: int) -> list[bytes]:
     value, half = arrow.to_ipc(table), table.num_rows // 2
-    if len(value) <= MAX_MESSAGE_BYTES or not half:
+    if len(value) <= most_bytes or not half:
         return [value]
-    return _as_arrow(table.slice(0, half)) + _as_arrow(table.slice(half))
+    return _as_arrow(table.slice(0, half), most_bytes) + _as_arrow(table.slice(half), most_bytes)
 
 
 def as_json(table: pa.RecordBatch) -> Iterator[bytes]:

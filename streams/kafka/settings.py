@@ -11,11 +11,16 @@ DEFAULT_PREFIX = "sparecast"
 DEFAULT_PARTITIONS = 4
 # Room for the largest input, and for its base64 form in a rejected record.
 LARGEST_MESSAGE = 16 * 2**20
+LEAST_MESSAGE_LIMIT = 1_000_000  # every internal message fits; Kafka's default is just above
 
 INPUTS = ("readings", "events")
 OUTPUTS = ("health", "demand", "orders", "rejected")
 CHANGELOGS = {"signals": "machines-changelog", "risks": "stock-changelog"}  # by the stage's input
 INTERNAL = (*CHANGELOGS, *CHANGELOGS.values())
+SHARED = ("progress",)  # compacted, with one partition that every worker reads
+COMPACTED = (*CHANGELOGS.values(), *SHARED)
+WORKER_ONLY = (*INTERNAL, *SHARED)
+TOPICS = (*INPUTS, *OUTPUTS, *WORKER_ONLY)
 
 
 def split_address(address: str, option: str) -> tuple[str, int]:
@@ -49,7 +54,7 @@ class Connection:
 
     def topic(self, name: str) -> str:
         """The full name of one of Sparecast's topics. Any other name stays as it is."""
-        return f"{self.prefix}.{name}" if name in (*INPUTS, *OUTPUTS, *INTERNAL) else name
+        return f"{self.prefix}.{name}" if name in TOPICS else name
 
     def client_options(self) -> dict[str, object]:
         """The keywords that kafka-python and aiokafka have in common."""

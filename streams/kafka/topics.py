@@ -1,31 +1,29 @@
 """Creating the topics, and refusing a layout on which state would be misread."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from kafka import errors
-from kafka.admin import ConfigResource
 
 from ...schemas.errors import InputError
 from . import clients
 from .settings import (
-    CHANGELOGS,
+    COMPACTED,
     DEFAULT_PARTITIONS,
-    INPUTS,
     INTERNAL,
-    LARGEST_MESSAGE,
-    OUTPUTS,
+    SHARED,
+    TOPICS,
+    WORKER_ONLY,
     Connection,
 )
+from .topic_settings import choices, create_command, faults, read_settings
 
-_CHANGELOG_CONFIG = {
-    "cleanup.policy": "compact",
-    # Kafka never compacts the segment being written, and recovery reads all that is left.
-    "segment.bytes": str(32 * 2**20),
-    "segment.ms": "600000",
-    "min.cleanable.dirty.ratio": "0.2",
-}
+_REFUSED_SETTINGS = (
+    errors.PolicyViolationError,
+    errors.InvalidConfigurationError,
+    errors.InvalidRequestError,
+)
 
 
 class Topic(NamedTuple):
@@ -35,38 +33,89 @@ class Topic(NamedTuple):
     edition: str  # differs when the topic is deleted and made again; empty before Kafka 2.8
 
 
-def describe(admin: Any, topics: Iterable[str]) -> dict[str, Topic]:
-    """Those of the topics that exist."""
-    found = {}
-    for topic in admin.describe_topics(list(topics)):
+def described(admin: Any, topics: Iterable[str]) -> Iterator[dict[str, Any]]:
+    """The metadata of those of the topics that exist."""
+    for topic in admin.describe_topics(names) if (names := list(topics)) else ():
         error = errors.for_code(topic["error_code"])
         if error is errors.NoError:
-            edition = str(topic.get("topic_id") or "")[:8]
-            found[topic["name"]] = Topic(len(topic["partitions"]), edition)
+            yield topic
         elif error not in (errors.UnknownTopicOrPartitionError, errors.InvalidTopicError):
             raise error(topic["name"])
-    return found
+
+
+def edition_of(metadata: dict[str, Any]) -> str:
+    """The start of the topic's id."""
+    return str(metadata.get("topic_id") or "")[:8]
+
+
+def describe(admin: Any, topics: Iterable[str]) -> dict[str, Topic]:
+    """Those of the topics that exist."""
+    return {t["name"]: Topic(len(t["partitions"]), edition_of(t)) for t in described(admin, topics)}
 
 
 def ensure_topics(
     connection: Connection,
-    names: Iterable[str] = (*INPUTS, *OUTPUTS, *INTERNAL),
+    names: Iterable[str] = TOPICS,
     partitions: int | None = None,
     patience_s: float = clients.CONNECT_S,
 ) -> dict[str, Topic]:
     """Create those that are missing, with the broker's replication, and describe them all."""
     topics = {connection.topic(name): name for name in names}
-    with clients.admin(connection, patience_s) as admin, clients.explained(connection):
+
+    def ensure(admin: Any) -> dict[str, Topic]:
         found = describe(admin, topics)
         check_partitions(connection, found, partitions)
-        models = [found.get(connection.topic(name)) for name in (*INTERNAL, "readings")]
-        count = partitions or next((t.partitions for t in models if t), DEFAULT_PARTITIONS)
-        if missing := {topic: name for topic, name in topics.items() if topic not in found}:
-            _create(admin, missing, count)
+        if missing := [name for topic, name in topics.items() if topic not in found]:
+            _create(admin, connection, partitions_for(connection, missing, found, partitions))
             found = describe(admin, topics)
+            if len(found) < len(topics):
+                raise errors.StaleMetadata("a broker does not know of the new topics yet")
             check_partitions(connection, found, partitions)  # another worker may have been first
-        _check_configs(admin, {topic: name for topic, name in topics.items() if name in INTERNAL})
+        own = [topic for topic, name in topics.items() if name in WORKER_ONLY]
+        for topic, settings in read_settings(admin, own).items():
+            for fault in faults(topic, topics[topic], settings):
+                raise InputError(fault)
         return found
+
+    return clients.ask(connection, ensure, patience_s)
+
+
+def partitions_for(
+    connection: Connection, names: Iterable[str], found: dict[str, Topic], wanted: int | None
+) -> dict[str, int]:
+    """How many partitions to create each of these topics with."""
+    models = [found.get(connection.topic(name)) for name in (*INTERNAL, "readings")]
+    count = wanted or next((topic.partitions for topic in models if topic), DEFAULT_PARTITIONS)
+    return {name: 1 if name in SHARED else count for name in names}
+
+
+def unverified_topics(connection: Connection) -> list[str]:
+    """The workers' own topics whose settings cannot be read. Refuses any that shows a fault.
+
+    A compacted topic turns down a message without a key, so that much can be tried out.
+    """
+    own = {connection.topic(name): name for name in WORKER_ONLY}
+    readable = clients.ask(connection, lambda admin: read_settings(admin, own))
+    unread = [topic for topic in own if topic not in readable]
+    for topic in unread:
+        if own[topic] in COMPACTED and _takes_keyless(connection, topic):
+            raise InputError(
+                f"{topic} is not compacted, so retention would delete the state; set its "
+                "cleanup.policy to compact, and grant DescribeConfigs so that it can be checked"
+            )
+    return unread
+
+
+def _takes_keyless(connection: Connection, topic: str) -> bool:
+    with (
+        closing(clients.producer(connection, linger_ms=0)) as producer,
+        clients.explained(connection),
+    ):
+        try:
+            producer.send(topic, b"", partition=0).get(clients.CONNECT_S)
+        except errors.InvalidRecordError:
+            return False
+    return True
 
 
 def start_afresh(connection: Connection) -> str:
@@ -94,37 +143,31 @@ def check_partitions(connection: Connection, found: dict[str, Topic], wanted: in
         )
 
 
-def _create(admin: Any, topics: dict[str, str], partitions: int) -> None:
-    requests = {
-        topic: {
-            "num_partitions": partitions,
-            "configs": {"max.message.bytes": str(LARGEST_MESSAGE)}
-            | (_CHANGELOG_CONFIG if name in CHANGELOGS.values() else {"cleanup.policy": "delete"}),
+def _create(admin: Any, connection: Connection, partitions: dict[str, int]) -> None:
+    names = {connection.topic(name): name for name in partitions}
+    left = {topic: choices(name) for topic, name in names.items()}
+    refusals = {}
+    while left:
+        requests = {
+            topic: {"num_partitions": partitions[names[topic]], "configs": settings.pop(0)}
+            for topic, settings in left.items()
         }
-        for topic, name in topics.items()
-    }
-    for answer in admin.create_topics(requests, raise_errors=False)["topics"]:
-        error = errors.for_code(answer["error_code"])
-        if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            raise error(f"cannot create {answer['name']}: {answer['error_message']}")
-    admin.wait_for_topics(list(topics), timeout_ms=60_000)
-
-
-def _check_configs(admin: Any, topics: dict[str, str]) -> None:
-    """Topics that someone else made may lose state, or turn away a large frame."""
-    keys = ["cleanup.policy", "max.message.bytes"]
-    resources = [ConfigResource("topic", topic, keys) for topic in topics]
-    configs = {}
-    # Running needs no right to describe configs.
-    with suppress(errors.AuthorizationError, errors.UnknownTopicOrPartitionError):
-        if resources:
-            configs = admin.describe_configs(resources, config_filter="all").get("topic", {})
-    for topic, config in configs.items():
-        policy, largest = (config.get(key, {}).get("value") for key in keys)
-        needed = "compact" if topics[topic] in CHANGELOGS.values() else "delete"
-        if policy not in (None, needed):
-            raise InputError(f"{topic} has cleanup.policy={policy}; set it to {needed}")
-        if largest and int(largest) < LARGEST_MESSAGE and topics[topic] in CHANGELOGS:
-            raise InputError(
-                f"{topic} has max.message.bytes={largest}; set it to {LARGEST_MESSAGE}"
-            )
+        for answer in admin.create_topics(requests, raise_errors=False)["topics"]:
+            topic, error = answer["name"], errors.for_code(answer["error_code"])
+            if error.retriable:
+                raise error(f"cannot create {topic}: {answer['error_message']}")
+            if error in _REFUSED_SETTINGS and left[topic]:
+                continue
+            del left[topic]
+            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                refusals[topic] = answer["error_message"] or error.__name__
+    if refusals:
+        commands = (
+            create_command(connection.broker, topic, names[topic], partitions[names[topic]])
+            for topic in sorted(refusals)
+        )
+        raise InputError(
+            f"Kafka refuses to create {', '.join(sorted(refusals))} ({min(refusals.values())}). "
+            f"Have an administrator run: {'; '.join(commands)}"
+        )
+    admin.wait_for_topics(list(names), timeout_ms=60_000)

@@ -9,6 +9,7 @@ from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
 from ..kafka import clients
+from ..kafka.errors import Unreachable
 from ..kafka.settings import INPUTS, Connection
 from ..kafka.topics import describe
 
@@ -50,7 +51,7 @@ class GroupLag:
             try:
                 with clients.explained(self._connection):
                     return dict(question(*arguments))
-            except clients.Unreachable:
+            except Unreachable:
                 self.close()  # it would keep asking a coordinator that has moved
                 raise
 

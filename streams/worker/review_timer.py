@@ -10,7 +10,7 @@ import time
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..kafka.clients import Unreachable
+from ..kafka.errors import Unreachable
 from .context import Context
 from .lag import GroupLag
 

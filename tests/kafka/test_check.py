@@ -42,13 +42,15 @@ def test_input_that_the_plant_would_reject_is_pointed_out(connection, tmp_path):
     [
         ("orders", 4, {"cleanup.policy": "compact"}, "error", "compaction"),
         ("stock-changelog", 4, {}, "error", "set it to compact"),
+        ("risks", 4, {"max.message.bytes": "500000"}, "error", "1000000 or more"),
+        ("health", 4, {"min.insync.replicas": "2"}, "error", "has 1 in sync"),
         ("risks", 3, {}, "error", "same number of partitions"),
         ("readings", 4, {"retention.ms": "3600000"}, "warning", "an outage of 1 hour"),
         ("rejected", 4, {"max.message.bytes": "1000000"}, "warning", "will not fit"),
     ],
 )
 def test_a_topic_made_wrongly(connection, tmp_path, name, partitions, configs, level, words):
-    ensure_topics(connection, ["signals"], 4)
+    ensure_topics(connection, ["signals", "events"], 4)
     topic = connection.topic(name)
     with clients.admin(connection) as admin:
         admin.create_topics({topic: {"num_partitions": partitions, "configs": configs}})
@@ -61,6 +63,6 @@ def test_a_topic_made_wrongly(connection, tmp_path, name, partitions, configs, l
 
 def test_a_broker_that_is_not_there(tmp_path, monkeypatch):
     usual = clients.admin
-    monkeypatch.setattr(clients, "admin", lambda connection: usual(connection, 0.5))
+    monkeypatch.setattr(clients, "admin", lambda connection, _: usual(connection, 0.5))
     (found,) = complaints(tmp_path, Connection(f"127.0.0.1:{free_port()}"))
     assert found.startswith("error cannot reach Kafka")

@@ -47,10 +47,15 @@ def command(
         findings = list(chain(check_parts(loaded), of_cluster))
     for level, text in findings:
         if level != "error":
-            out.print(Text.assemble((f"{level:8}", _STYLES[level]), plain(text)), soft_wrap=True)
+            out.print(Text.assemble((f"{level:8}", _STYLES[level]), _shown(text)), soft_wrap=True)
     if errors := [text for level, text in findings if level == "error"]:
-        lines = "".join(f"\n  {plain(text)}" for text in errors)
+        lines = "".join(f"\n  {_shown(text)}" for text in errors)
         raise InputError(f"{count(len(errors), 'error')} in checking {plant}:{lines}")
     warnings = count(sum(level == "warning" for level, _ in findings), "warning")
     unchecked = "" if broker else " To check Kafka too, add --broker."
     out.print(f"No errors, {warnings}.{unchecked}", soft_wrap=True)
+
+
+def _shown(finding: str) -> str:
+    """A finding's further lines are commands to copy."""
+    return "\n        ".join(map(plain, finding.split("\n")))

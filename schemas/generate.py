@@ -116,6 +116,9 @@ def _plant_file() -> Json:
     tables["StockCosts"]["properties"] |= tables["SwapCosts"]["properties"]
     parts = {"additionalProperties": {"$ref": "#/$defs/Part"}, "minProperties": 1}
     schema["properties"]["parts"], schema["required"] = {"type": "object", **parts}, ["parts"]
+    moment = {"description": "A TOML date, or a time with its zone.", "examples": ["2026-08-01"]}
+    tables["Shutdown"]["properties"] |= {"start": moment, "end": moment}
+    schema["properties"]["shutdowns"] = {"type": "array", "items": {"$ref": "#/$defs/Shutdown"}}
     with_model = {"additionalProperties": {"required": ["model"]}}
     schema["anyOf"] = [{"required": ["components"]}, {"properties": {"parts": with_model}}]
     return _closed(schema)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from .model import Model, Name, Positive
 from .part import Count, NonNegative, Part, Period, StockCosts
+from .shutdown import Shutdown
 
 DEFAULT_MAX_GAP_S = 180 * 86400.0
 
@@ -21,6 +22,7 @@ class SwapCosts(msgspec.Struct, frozen=True, kw_only=True):
 
     planned: NonNegative | None = None
     failure: NonNegative | None = None
+    shutdown: NonNegative | None = None  # a planned one, while the machine stands anyway
 
 
 class Geometry(msgspec.Struct, frozen=True, kw_only=True):
@@ -50,6 +52,7 @@ class Component(msgspec.Struct, frozen=True, kw_only=True):
     valid_range: tuple[float, float] | None = None
     stuck_after: Count = 4
     max_gap_s: Period = field(name="max_gap", default=DEFAULT_MAX_GAP_S)
+    shutdowns: tuple[Shutdown, ...] = ()  # the plant's
     # Written as a `[parts.NAME]` with a model. A machine has at most one such component, the
     # first to list it, so the machine's name alone identifies it.
     inline: bool = False

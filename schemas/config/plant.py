@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from ..codecs.quality import Codes
 from ..errors import InputError
@@ -17,6 +18,7 @@ from ..times import parse_duration
 from .component import Component, SwapCosts, split_by
 from .model import load_model
 from .part import Part, StockCosts
+from .shutdown import shutdown_from
 from .source import Source, source_from
 from .strict import convert, nearest, read_settings_text
 
@@ -24,7 +26,9 @@ T = TypeVar("T", Part, Component)
 Table = dict[str, Any]
 
 PART_KEYS = tuple(key for key in Part.__struct_encode_fields__ if key != "name")
-COMPONENT_KEYS = tuple(k for k in Component.__struct_encode_fields__ if k not in ("name", "inline"))
+COMPONENT_KEYS = tuple(
+    key for key in Component.__struct_encode_fields__ if key not in ("name", "inline", "shutdowns")
+)
 INLINE_KEYS = tuple(key for key in COMPONENT_KEYS if key not in ("part", "costs"))
 
 
@@ -86,6 +90,7 @@ class _Outline(msgspec.Struct):
     parts: dict[str, Table]
     components: dict[str, Table] = {}
     sources: dict[str, Table] = {}
+    shutdowns: list[Table] = []
     input: Input = Input()
 
 
@@ -107,6 +112,11 @@ def load_plant(path: Path) -> Plant:
         if isinstance(table.get("model"), str):
             table["model"] = load_model(path.parent / table["model"])
     components = components_from(outline.parts, outline.components, str(path))
+    shutdowns = tuple(
+        shutdown_from(table, str(path), f"shutdowns[{number}]")
+        for number, table in enumerate(outline.shutdowns)
+    )
+    components = {name: replace(c, shutdowns=shutdowns) for name, c in components.items()}
     sources = {
         name: source_from(table, path.parent, str(path), f"sources.{name}")
         for name, table in outline.sources.items()

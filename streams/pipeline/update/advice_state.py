@@ -14,6 +14,7 @@ from ....models.warnings import MASK
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER, SECOND
 from ..messages import FAILED_EVENT, FIRST_PART, INSTALLED, READING, REFRESH, REMOVED, REWOUND
+from .standstill import STANDING
 
 ADVICE_STATE = np.dtype(
     [
@@ -79,7 +80,7 @@ def advance_advice(
             last.ended = 0
         elif row.kind == FAILED_EVENT or row.kind == REMOVED:
             last.ended = FAILED if row.kind == FAILED_EVENT else IDLE
-        stage = last.ended or stages[i]
+        stage = last.ended or (IDLE if row.flags & STANDING and stages[i] != FAILED else stages[i])
 
         fixed_s = final_s[i] if len(final_s) else no_dates
         afresh = bool(new_part or rewound)
@@ -95,7 +96,7 @@ def advance_advice(
             publish |= publish_every == 0 or now // publish_every != before // publish_every
             report |= now // report_every != before // report_every
             report |= now // review_every != before // review_every
-        elif row.kind == REFRESH or (row.kind == INSTALLED and last.read == NEVER):
+        elif row.kind == REFRESH or (last.read == NEVER and not last.ended):
             publish = False  # there is nothing to show before the first reading
         last.warnings = row.warnings
         if rewound:

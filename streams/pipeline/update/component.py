@@ -68,6 +68,7 @@ class ComponentUpdate:
         if len(seen):
             readings = int(np.count_nonzero(seen["kind"] == READING))
             out.counts.update(reading=readings, machine_event=len(seen) - readings)
+            state.standstill.discount(state.clocks, state.index.names, seen, *steps[1:3])
             estimates, step = state.tracker.track(state.states, *steps), seen["step"]
             if "warnings" in (estimates.dtype.names or ()):
                 seen["warnings"] |= estimates["warnings"][step]
@@ -135,7 +136,7 @@ class ComponentUpdate:
 
     def _refusal(self, verdict: int) -> Refusal:
         if verdict == LATE:
-            return Refusal("late", "the machine already has a later reading, or a later part")
+            return Refusal("late", "the machine already has a later reading, part or stop")
         gap = say_duration(self.state.component.max_gap_s)
         return Refusal(
             "time_jump",

@@ -13,6 +13,7 @@ from ....models.jit import jit
 from ....models.warnings import MASK
 from ....schemas.times import NEVER
 from ..messages import EMERGENCY, FIRST, FIRST_PART, INSTALLED, READING, REWOUND, STUCK, TOOK_SPARE
+from .standstill import STARTED, STOPPED
 
 ACCEPTED, DUPLICATE, LATE, TIME_JUMP = range(4)
 
@@ -26,12 +27,18 @@ CLOCK = np.dtype(
         ("installed", "<i8"),
         ("ended", "<i8"),  # of the last `failed` or `removed`
         ("suspect", "<i8"),  # of a refused record that the next ones may confirm
+        ("switched", "<i8"),  # of the last `stopped` or `started`
+        ("stopped", "<i8"),  # this, `started`, `stood` and `standing` belong to `standstill`
+        ("started", "<i8"),  # LATEST while the stop lasts
+        ("stood", "<i8"),  # µs of earlier stops since `estimated`
         ("signal", "<f8"),
         ("twin", "<f8"),  # an earlier, different signal with the same time
         ("interval_s", "<f8"),
         ("repeats", "<u4"),
         ("strikes", "u1"),
         ("end_kind", "u1"),
+        ("switch_kind", "u1"),
+        ("standing", "?"),
         ("announced", "?"),  # `installed` comes from an event, not from the first reading
     ]
 )
@@ -55,6 +62,7 @@ SEEN = np.dtype(
 
 _STRIKES = 3  # readings in a row that must contradict a time before it is given up
 _USUAL_GAPS = 20  # a gap this many times the usual one is unusual
+_LONGEST_STOP = 4  # times `max_gap`
 
 
 def new_clocks(count: int) -> Rows:
@@ -62,6 +70,7 @@ def new_clocks(count: int) -> Rows:
     clocks = np.zeros(count, CLOCK)
     for name in ("now", "read", "before", "estimated", "installed", "ended", "suspect"):
         clocks[name] = NEVER
+    clocks["switched"] = clocks["stopped"] = clocks["started"] = NEVER
     clocks["signal"] = clocks["twin"] = np.nan
     return clocks
 
@@ -118,6 +127,8 @@ def _check(
             verdict, flags, install, read = _reading(clock, row, max_gap, stuck_after)
         elif row.kind == INSTALLED:
             verdict, flags, install, read = _installed(clock, row, max_gap)
+        elif row.kind in (STOPPED, STARTED):
+            verdict, flags, install, read = _switched(clock, row, max_gap), 0, False, False
         else:
             verdict, flags, install, read = _ended(clock, row, max_gap), 0, False, False
         verdicts[i] = verdict
@@ -244,6 +255,21 @@ def _ended(clock: Any, row: Any, max_gap: int) -> int:
     if _jumps(clock, time, max_gap):
         return TIME_JUMP
     clock.ended, clock.end_kind = time, row.kind
+    if clock.estimated == NEVER:
+        clock.estimated = time
+    return ACCEPTED
+
+
+@jit
+def _switched(clock: Any, row: Any, max_gap: int) -> int:
+    time = row.time
+    if time == clock.switched and row.kind == clock.switch_kind:
+        return DUPLICATE
+    if time < clock.switched:
+        return LATE
+    if _jumps(clock, time, max_gap * (_LONGEST_STOP if clock.switch_kind == STOPPED else 1)):
+        return TIME_JUMP
+    clock.switched, clock.switch_kind = time, row.kind
     if clock.estimated == NEVER:
         clock.estimated = time
     return ACCEPTED

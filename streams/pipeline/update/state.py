@@ -18,6 +18,7 @@ from ..state_codec import PAGE_BYTES, Layout, StoredPages
 from .advice_state import new_advice_states
 from .ordering import SEEN, new_clocks
 from .partials import Assembly
+from .standstill import Standstill
 
 Marks = dict[tuple[str, int], int]
 
@@ -50,6 +51,7 @@ class ComponentState:
         self.component = component
         self.retired = retired  # today's plant file has no such component on these machines
         self.tracker = tracker_for(component.model)
+        self.standstill = Standstill(component)
         self.index = MachineIndex()
         self.clocks, self.advice, self.states, self.latest = self._fresh(0)
         self.partials: dict[str, list[Assembly]] = {}
@@ -85,6 +87,7 @@ class ComponentState:
         if self.component.stuck_after:
             seen["flags"][clocks["repeats"] >= max(self.component.stuck_after, 2)] = STUCK
         seen["warnings"] = self.advice["warnings"][slots]
+        self.standstill.show(self.clocks, self.index.names, seen)
         return seen, estimates_of(self.tracker, self.states, slots)
 
     def adopt(self, old: "ComponentState", machines: list[str]) -> Ints:

@@ -11,10 +11,9 @@ from ..interfaces import DEGRADING, HEALTHY, HOLD
 from ..life.mixture import MixtureLife, Successors
 from ..life.rul_mixture import SUMMARIES, TERMS, healthy_table, life_laws, wear_law
 from . import imm_kernel
+from .imm_foresight import MEMORY, foresee
 from .signal_tracker import SignalTracker
 from .wiener import WienerTracker, as_rows
-
-MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
 
 
 def _record(dtype: np.dtype[np.void], **values: float) -> Rows:
@@ -130,6 +129,12 @@ class ImmTracker(SignalTracker):
         """The time to failure."""
         scratch = np.empty((1, len(SUMMARIES)))
         return MixtureLife(self._laws(estimates, self._calibration, scratch), self._successors)
+
+    def foresee(self, estimates: Rows, share: Floats, elapsed_s: Floats) -> Rows:
+        """The likely estimates `elapsed_s` later, when this share of the wear to come is done."""
+        later = np.array(estimates, imm_kernel.ESTIMATE)
+        foresee(later, share, elapsed_s, self._terms, self.model.noise)
+        return later
 
     def summaries(self, estimates: Rows) -> Floats:
         """What a calibration sees of each estimate."""

@@ -157,6 +157,18 @@ class WienerTracker(SignalTracker):
             crossing=model.life == "level-crossing",
         )
 
+    def foresee(self, estimates: Rows, share: Floats, elapsed_s: Floats) -> Rows:
+        """The likely estimates `elapsed_s` later, when this share of the wear to come is done."""
+        later, elapsed, model = estimates.copy(), elapsed_s / self.unit_s, self.model
+        later["age_s"] += elapsed_s
+        later["level"] += share * (self.limit - later["level"])
+        later["spread"] = np.minimum(later["spread"], model.noise)
+        # The rise over that time measures the drift, but for diffusion and the noise of its end.
+        blur = model.diffusion * elapsed + model.noise
+        seen = np.divide(elapsed**2, blur, out=np.zeros(len(blur)), where=blur > 0)
+        later["drift_var"] /= 1 + later["drift_var"] * seen
+        return later
+
     def motion(self, estimates: Rows) -> tuple[Floats, Floats, Floats]:
         """See `BrownianWear`."""
         distance = self.sign * (self.limit - estimates["level"])

@@ -25,6 +25,7 @@ class Group:
     action: Codes
     order_in_s: Floats  # NaN without advice; negative once past
     replace_in_s: Floats
+    swaps: Rows  # SWAP: when each part will be swapped, while its date is not fixed
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Pool:
     review: int  # the instant (µs) at which the review's period begins; ids derive from it
     time: int  # the instant of the review: that of the latest reading in it
     groups: Sequence[Group]
+    pace: float = 1.0  # needs come this much faster than the models say, by the part's score
 
     def __len__(self) -> int:
         return len(self.machines)

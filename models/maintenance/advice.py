@@ -3,18 +3,31 @@
 The advice takes it that a spare will be there; the review sees to that.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...schemas.config.component import Component
 from .. import economics
-from ..arrays import Floats, Rows
-from ..economics import CRITICAL
+from ..arrays import Codes, Floats, Rows
 from ..interfaces import DEGRADING, HEALTHY, ORDER, REPLACE, Tracker
 from . import renewal
 from .action_rule import ActionRule
 from .life_table import tabulate
+from .need import NeedTime, no_swaps
 
 CHUNK = 4096  # machines whose tables are held at once
+
+
+class Schedule(NamedTuple):
+    """Seconds until the order and until the replacement, NaN without advice; and their source.
+
+    An order in the past is one that is too late for the replacement unless a spare is at hand.
+    """
+
+    order_s: Floats
+    replace_s: Floats
+    swaps: Rows  # with the life, these give the `NeedTime`
 
 
 class Adviser:
@@ -22,61 +35,66 @@ class Adviser:
 
     def __init__(self, component: Component, tracker: Tracker) -> None:
         self._part, self._tracker = component.part, tracker
-        self._notice_s = component.notice_s
+        self._notice_s, self._stop_updating = component.notice_s, component.stop_updating
         self._rule = ActionRule(component, tracker)
         self.actions = self._rule.actions
 
-    def schedule(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
-        """Seconds until the order and until the replacement; NaN without advice.
-
-        An order in the past is one that is too late for the replacement unless a spare is at hand.
-        """
-        order_s, replace_s = np.empty(len(estimates)), np.empty(len(estimates))
-        for start in range(0, len(estimates), CHUNK):
+    def schedule(self, estimates: Rows, interval_s: Floats, actions: Codes) -> Schedule:
+        """The dates that go with these actions."""
+        count = len(estimates)
+        found = Schedule(np.empty(count), np.empty(count), no_swaps(count))
+        for start in range(0, count, CHUNK):
             rows = slice(start, start + CHUNK)
-            order_s[rows], replace_s[rows] = self._dates(estimates[rows], interval_s[rows])
-        order_s[np.isinf(order_s)] = np.nan
-        replace_s[np.isinf(replace_s)] = np.nan
-        return order_s, replace_s
+            columns = self._dates(estimates[rows], interval_s[rows], actions[rows])
+            found.order_s[rows], found.replace_s[rows], found.swaps[rows] = columns
+        for dates_s in found[:2]:
+            dates_s[np.isinf(dates_s)] = np.nan
+        return found
 
     def final_schedule(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
-        """The schedule where the stopping rule of Elwany and Gebraeel (2008) holds; else NaN.
+        """The dates where the stopping rule of Elwany and Gebraeel (2008) holds; else NaN.
 
         It holds once the replacement is within one lead time of the median life. With
         `stop_updating`, the first such schedule of a life stands.
         """
-        order_s, replace_s = self.schedule(estimates, interval_s)
+        actions = self.actions(estimates, interval_s)
+        order_s, replace_s, _ = self.schedule(estimates, interval_s, actions)
         median_s = self._tracker.life(estimates).quantiles([0.5])[:, 0]
         stops = replace_s >= median_s - self._part.lead_time_s
         stops &= estimates["stage"] == DEGRADING
         return np.where(stops, order_s, np.nan), np.where(stops, replace_s, np.nan)
 
-    def _dates(self, estimates: Rows, interval_s: Floats) -> tuple[Floats, Floats]:
-        part, step = self._part, self._rule.step(interval_s)
-        actions = self.actions(estimates, interval_s)
-        arrival, replace = np.full((2, len(estimates)), np.inf)
-        healthy = estimates["stage"] == HEALTHY
-        if self._rule.plans:
-            # The formulas plan as if no reading would follow. For a healthy part their date would
-            # recede for as long as it stays healthy, so it is given the age at which it is retired.
-            retire = np.maximum(self._rule.retirement_s - estimates["age_s"], self._notice_s + step)
-            replace[healthy] = retire[healthy]
-        rows = np.flatnonzero(
-            (actions != REPLACE) & (self._rule.weighs_stock | self._rule.plans & ~healthy)
-        )
-        if len(rows):
-            arrival[rows], replace[rows] = self._solve(
-                estimates.take(rows), step[rows], replace[rows]
-            )
-            if part.policy not in CRITICAL:
-                replace[rows] = self._foreseen(estimates.take(rows), step[rows], replace[rows])
-        if not self._rule.weighs_stock:
-            arrival = self._tracker.life(estimates).quantiles([self._rule.order_risk])[:, 0]
+    def _dates(self, estimates: Rows, interval_s: Floats, actions: Codes) -> Schedule:
+        rule, lead_s, step = self._rule, self._part.lead_time_s, self._rule.step(interval_s)
+        swaps = rule.swaps(estimates, interval_s)
+        arrival = np.full(len(estimates), np.inf)
+        if rule.weighs_stock or self._stop_updating:
+            arrival, planned = self._solve(estimates, step, swaps["latest_s"])
+            if self._stop_updating:  # then the formula's date is kept, and the rule is not asked
+                wearing = estimates["stage"] != HEALTHY
+                swaps[wearing] = no_swaps(1)
+                swaps["latest_s"] = planned
+        swaps["latest_s"][actions == REPLACE] = self._notice_s
+        need = NeedTime(self._tracker.life(estimates), swaps)
+        if rule.plans:
+            early, median = need.quantiles([rule.swap_risk, 0.5]).T
+            replace = np.maximum(median, self._notice_s + step)
+        else:
+            early, replace = need.quantiles([rule.swap_risk])[:, 0], np.full(len(step), np.inf)
+        if rule.by_age or self._stop_updating:  # a date that no reading will move
+            replace = np.where(np.isinf(swaps["soonest_s"]), swaps["latest_s"], replace)
         replace[actions == REPLACE] = self._notice_s
-        order = np.minimum(np.maximum(arrival, part.lead_time_s), replace) - part.lead_time_s
-        return np.where(actions >= ORDER, np.minimum(order, 0.0), order), replace
+        # The risk of a failure is in the formula's arrival already; that of an early swap is not.
+        if rule.weighs_stock:
+            early = np.minimum(arrival, np.where(np.isfinite(swaps["soonest_s"]), early, np.inf))
+        order = np.minimum(np.maximum(early, lead_s), replace) - lead_s
+        return Schedule(np.where(actions >= ORDER, np.minimum(order, 0.0), order), replace, swaps)
 
     def _solve(self, estimates: Rows, step: Floats, retire: Floats) -> tuple[Floats, Floats]:
+        """The papers' times of arrival and replacement, which plan as if no reading would follow.
+
+        For a healthy part their date would recede for ever, so it keeps the one in `retire`.
+        """
         part, terms, ages = self._part, self._rule.terms, estimates["age_s"].copy()
         earliest = self._notice_s + step
         first = np.minimum(step, 1e-3 * self._rule.typical_s)
@@ -95,21 +113,3 @@ class Adviser:
             arrival = np.where(wearing, best[0], arrival)
             replace = np.where(free, best[1], replace)
         return arrival, replace
-
-    def _foreseen(self, estimates: Rows, step: Floats, replace_s: Floats) -> Floats:
-        """When the swap is likely to come, since each reading lets it wait a little longer.
-
-        A pool stocks for its dates, and the cautious ones of the formula would keep spares idle.
-        Their margin before the median life shrinks until only the notice is left: in step with
-        that life where the doubt is about the drift, and with its root where it is diffusion.
-        A life distribution does not tell the two apart, so this takes their geometric mean.
-        """
-        median_s = self._tracker.life(estimates).quantiles([0.5])[:, 0]
-        rows = np.flatnonzero((replace_s < median_s) & np.isfinite(median_s))
-        median_s, soonest_s = median_s[rows], self._notice_s + step[rows]
-        by_drift_s = (median_s / replace_s[rows] - 1) * soonest_s
-        half = (median_s - replace_s[rows]) / np.sqrt(median_s) / 2
-        by_diffusion_s = 2 * half * (half + np.sqrt(half**2 + soonest_s))
-        margin_s = np.sqrt(by_drift_s * by_diffusion_s)
-        replace_s[rows] = np.maximum(median_s - margin_s, replace_s[rows])
-        return replace_s

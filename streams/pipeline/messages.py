@@ -72,6 +72,7 @@ class Risks(msgspec.Struct, tag=2, rename={"component": "part"}):
     machines: list[str]
     rows: bytes  # RISK_ROW
     estimates: bytes
+    swaps: bytes = b""  # SWAP; absent from the reports of the first release
 
 
 class Origin(msgspec.Struct, array_like=True):

@@ -10,6 +10,7 @@ from sparecast.models.interfaces import DEGRADING, new_part
 from sparecast.models.inventory.ledger import Ledger
 from sparecast.models.inventory.pool import Group, Pool
 from sparecast.models.inventory.review import Planner
+from sparecast.models.maintenance.need import no_swaps
 from sparecast.schemas.config.component import inline_component
 
 DAY = 86400.0
@@ -43,6 +44,7 @@ def pool_of(estimates, time=0, **columns):
         name: np.full(count, columns.get(name, value), np.asarray(value).dtype)
         for name, value in plain.items()
     }
+    filled["swaps"] = columns.get("swaps", no_swaps(count))
     return Pool(time, time, [Group(None, [f"m{i}" for i in range(count)], estimates, **filled)])
 
 

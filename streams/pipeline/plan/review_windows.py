@@ -35,7 +35,7 @@ class ReviewWindows:
         state, stock = self.state, self.state.stock
         rows = np.frombuffer(frame.rows, RISK_ROW)
         codec, prefix = state.codecs[frame.component], frame.component + SEPARATOR
-        snapshots = codec.pack(rows, frame.estimates, frame.signal, frame.model)
+        snapshots = codec.pack(rows, frame.estimates, frame.swaps, frame.signal, frame.model)
         starts = rows["time"] // self._every * self._every
         slots = state.index.slots([prefix + machine for machine in frame.machines])
         reads = rows["kind"] == READING

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ....models.arrays import Flags, Floats, Ints, Rows
 from ....models.degradation.registry import tracker_for
 from ....models.interfaces import HOLD, INSTALL, READ, estimates_of
 from ....models.inventory.pool import Group
+from ....models.maintenance.action_rule import ActionRule
+from ....models.maintenance.need import SWAP
 from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.times import NEVER, SECOND
@@ -30,44 +33,58 @@ def time_of(snapshot: bytes) -> int:
 
 
 class SnapshotCodec:
-    """Packs and unpacks one component's snapshots. Each is a RISK_ROW and then an estimate."""
+    """Packs and unpacks one component's snapshots. Each is a RISK_ROW, an estimate and a SWAP."""
 
     def __init__(self, component: Component) -> None:
         self.component = component
         self.tracker = tracker_for(component.model)
         self.signal = fingerprint(component.model.signal)
         self.model = model_tag(component, self.tracker)
-        self._dtype = np.dtype([("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype)])
+        self._dtype = np.dtype(
+            [("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype), ("swap", SWAP)]
+        )
+        self.tag = f"{self.model}+swap"  # the first release's snapshots have the model's alone
         self._every = report_every(component)
         self.size = self._dtype.itemsize
 
-    def pack(self, rows: Rows, estimates: bytes, signal: str, model: str) -> list[bytes]:
+    def pack(
+        self, rows: Rows, estimates: bytes, swaps: bytes, signal: str, model: str
+    ) -> list[bytes]:
         """The snapshots of these rows. Estimates of another model are never read as this one's."""
         if model != self.model:
             rows, estimates = self._estimate_afresh(rows.copy(), signal == self.signal)
-        halves = [
-            np.frombuffer(data, np.uint8).reshape(len(rows), -1) for data in (rows, estimates)
+        if model != self.model or not swaps:
+            swaps = self._swaps_afresh(rows, estimates)
+        pieces = [
+            np.frombuffer(data, np.uint8).reshape(len(rows), -1)
+            for data in (rows, estimates, swaps)
         ]
-        packed: list[bytes] = np.hstack(halves).view(f"V{self.size}").ravel().tolist()
+        packed: list[bytes] = np.hstack(pieces).view(f"V{self.size}").ravel().tolist()
         return packed
 
-    def convert(self, snapshots: Sequence[bytes], signal: str, model: str) -> list[bytes]:
-        """SnapshotCodec that were packed for another model, packed for this one."""
-        if model == self.model or not snapshots:
+    def convert(self, snapshots: Sequence[bytes], signal: str, tag: str) -> list[bytes]:
+        """Snapshots that were packed under another tag, packed for this one."""
+        if tag == self.tag or not snapshots:
             return list(snapshots)
         rows = np.frombuffer(
             b"".join(snapshot[: RISK_ROW.itemsize] for snapshot in snapshots), RISK_ROW
         )
-        return self.pack(rows, b"", signal, model)
+        estimates = b"".join(snapshot[RISK_ROW.itemsize :] for snapshot in snapshots)
+        return self.pack(rows, estimates, b"", signal, tag)
 
     def group(self, time: int, machines: list[str], snapshots: list[bytes], heard: Flags) -> Group:
         """`heard` marks the machines that have a reading in this review."""
         rows = np.empty(len(snapshots), RISK_ROW)
         estimates = np.empty(len(snapshots), self.tracker.estimate_dtype)
+        swaps = np.empty(len(snapshots), SWAP)
         for start in range(0, len(snapshots), _AT_ONCE):
             some = slice(start, start + _AT_ONCE)
             table = np.frombuffer(b"".join(snapshots[some]), self._dtype)
-            rows[some], estimates[some] = table["row"], table["estimate"]
+            rows[some], estimates[some], swaps[some] = (
+                table["row"],
+                table["estimate"],
+                table["swap"],
+            )
         silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
         overdue = ~heard & (silent_s >= self._next_report_s(rows))
         return Group(
@@ -82,6 +99,7 @@ class SnapshotCodec:
             action=rows["action"].copy(),
             order_in_s=_until(rows["order_at"], time),
             replace_in_s=_until(rows["replace_at"], time),
+            swaps=swaps,
         )
 
     def _next_report_s(self, rows: Rows) -> Floats:
@@ -89,6 +107,15 @@ class SnapshotCodec:
         wait_s = (self._every - rows["estimated"] % self._every) / SECOND
         interval_s = np.where(rows["interval_s"] > 0, rows["interval_s"], wait_s)
         return np.asarray(np.ceil(wait_s / interval_s - 1e-9) * interval_s)
+
+    def _swaps_afresh(self, rows: Rows, estimates: bytes) -> bytes:
+        """What update would have sent with these estimates."""
+        table = np.frombuffer(estimates, self.tracker.estimate_dtype)
+        return self._rule.swaps(table, rows["interval_s"]).tobytes()
+
+    @cached_property
+    def _rule(self) -> ActionRule:
+        return ActionRule(self.component, self.tracker)
 
     def _estimate_afresh(self, rows: Rows, same_signal: bool) -> tuple[Rows, bytes]:
         """What this model makes of each part's age and last signal, until the next snapshot."""

@@ -99,7 +99,7 @@ class PartState:
     def __init__(self, stock: StockState) -> None:
         self.stock = stock
         self.codecs = {c.name: SnapshotCodec(c) for c in stock.components}
-        self.tags = [(codec.signal, codec.model) for codec in self.codecs.values()]
+        self.tags = [(codec.signal, codec.tag) for codec in self.codecs.values()]
         self.index = MachineIndex()
         self.snapshots: list[bytes] = []  # empty until a review has reached the machine
         self.serials: list[int] = []

@@ -12,6 +12,7 @@ from ....models.arrays import Floats, Ints, Rows
 from ....models.interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ....models.maintenance.action_rule import FARTHEST_ADVICE_S
 from ....models.maintenance.advice import Adviser
+from ....models.maintenance.need import SWAP, no_swaps
 from ....models.warnings import codes_of
 from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
@@ -45,6 +46,7 @@ class AdvisedRows:
     estimates: Rows
     order_at: Ints
     replace_at: Ints
+    swaps: Rows  # SWAP, for rows whose dates may still move
 
     @classmethod
     def of(
@@ -54,16 +56,17 @@ class AdvisedRows:
         order_at, replace_at = advice["order_at"].copy(), advice["replace_at"].copy()
         settled = advice["ended"] | advice["fixed"]
         open_ = np.flatnonzero((advice["action"] != REPLACE) & (settled == 0))
+        swaps = no_swaps(len(seen))
         if len(open_):
             now = seen["now"][open_]
-            order_in_s, replace_in_s = adviser.schedule(
-                estimates.take(open_), seen["interval_s"][open_]
+            order_in_s, replace_in_s, swaps[open_] = adviser.schedule(
+                estimates.take(open_), seen["interval_s"][open_], advice["action"][open_]
             )
             ordered = advice["action"][open_] == ORDER
             order_at[open_] = np.where(ordered, order_at[open_], _after(now, order_in_s))
             replace_at[open_] = _after(now, replace_in_s)
         machines = names.take(seen["slot"]).to_pylist()
-        return cls(machines, seen, advice, estimates, order_at, replace_at)
+        return cls(machines, seen, advice, estimates, order_at, replace_at, swaps)
 
     def lives_s(self, rows: Ints, tracker: Tracker) -> Floats:
         """The quantiles of remaining life: 0 once failed, and infinite where there is none."""
@@ -133,11 +136,11 @@ class AdvisedRows:
         reports["time"], reports["age_s"] = self.seen["now"], self.estimates["age_s"]
         reports["order_at"], reports["replace_at"] = self.order_at, self.replace_at
         reports["empty"] = self.advice["ended"] != 0
-        size = max(1, PAGE_BYTES // (RISK_ROW.itemsize + self.estimates.itemsize))
+        size = max(1, PAGE_BYTES // (RISK_ROW.itemsize + self.estimates.itemsize + SWAP.itemsize))
         for start in range(0, len(rows), size):
             chosen = rows[start : start + size]
             machines = [self.machines[row] for row in chosen.tolist()]
-            packed = (reports.take(chosen).tobytes(), self.estimates.take(chosen).tobytes())
+            packed = (t.take(chosen).tobytes() for t in (reports, self.estimates, self.swaps))
             yield encode(Risks(plant, component, signal, model, machines, *packed))
 
 

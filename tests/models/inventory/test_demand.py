@@ -4,7 +4,8 @@ from scipy import integrate, stats
 
 from sparecast.models.interfaces import FAILED, HEALTHY, IDLE, REPLACE
 from sparecast.models.inventory.convolution import pooled_pmf
-from sparecast.models.inventory.demand import UNREPORTED
+from sparecast.models.inventory.first_needs import UNREPORTED
+from sparecast.models.maintenance.need import SWAP
 from support import REFERENCE
 from support.stock import DAY, part_of, passage, pool_of, review, wear_one_period, worn
 from support.wear import linear
@@ -83,7 +84,7 @@ def test_no_machines_need_nothing():
         (9.9, {"stage": IDLE, "empty": True, "silent_s": 100.0}),
         (1.0, {"replace_in_s": 0.5, "action": REPLACE}),
         (9.9, {"replace_in_s": 0.5, "action": REPLACE}),
-        (1.0, {"replace_in_s": 0.5, "stage": HEALTHY}),
+        (1.0, {"swaps": np.array([(np.inf, 0, 1, 0.5)], SWAP), "stage": HEALTHY}),
     ],
 )
 def test_a_machine_that_is_down_or_due_needs_exactly_one_spare(level, columns):
@@ -95,11 +96,11 @@ def test_a_planned_replacement_brings_its_successor_forward():
     assert sum(demand.pmf[2:]) == pytest.approx(passage(9, 10, 1, 0.8))
 
 
-@pytest.mark.parametrize("date", [0.5, 2.0, 2.5])
-def test_a_date_that_may_still_move_is_the_median_of_the_swap(date):
-    margin = (stats.invgauss.median(4 / 20, scale=20) - date) * min(2 / date, 1)
-    demand = demand_of(worn(MODEL, [6.0]), 2.0, replace_in_s=date)
-    assert demand.mean == pytest.approx(passage(2 + margin, 4, 1, 0.8))
+@pytest.mark.parametrize(("horizon", "life"), [(0.9, 0.9), (1.0, 3.0), (2.0, 5.0)])
+def test_a_swap_that_may_still_move_counts_with_its_chance(horizon, life):
+    swaps = np.array([(1.0, -0.5, 0.5, np.inf)], SWAP)
+    demand = demand_of(worn(MODEL, [6.0]), horizon, swaps=swaps, replace_in_s=1.3)
+    assert 1 - demand.pmf[0] == pytest.approx(passage(life, 4, 1, 0.8))
 
 
 def test_a_silent_machine_ages_given_that_no_failure_was_reported():

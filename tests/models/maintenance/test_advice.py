@@ -6,6 +6,7 @@ from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import ORDER, REPLACE, RUN
 from sparecast.models.maintenance.action_rule import REPRIEVE
 from sparecast.models.maintenance.advice import Adviser
+from support import REFERENCE
 from support.stock import DAY, part_of, passage, worn
 from support.wear import TEXTBOOK, follow, linear, model_of
 
@@ -17,7 +18,8 @@ TIMES = {"lead_time_s": 30.0, "review_every_s": 2.0, "notice_s": 5.0}
 
 def advise(part, estimates, interval_s=1.0):
     adviser, intervals = Adviser(part, tracker_for(part.model)), np.full(len(estimates), interval_s)
-    return adviser.actions(estimates, intervals), *adviser.schedule(estimates, intervals)
+    actions = adviser.actions(estimates, intervals)
+    return actions, *adviser.schedule(estimates, intervals, actions)[:2]
 
 
 def steady_life():
@@ -25,23 +27,21 @@ def steady_life():
     return worn(MODEL, levels, age_s=levels)
 
 
-def test_the_replacement_time_minimises_the_cost_rate():
+def test_a_date_that_will_be_kept_minimises_the_cost_rate():
     def rate(t):
         run = 200 + t - integrate.quad(passage, 0, t, args=(100, 1, 1.5))[0]
         return (25 + 75 * passage(t, 100, 1, 1.5)) / run
 
     best = optimize.minimize_scalar(rate, bounds=(20, 100)).x
-    part = part_of(MODEL, COSTS, policy="sequential", **TIMES)
+    part = part_of(MODEL, COSTS, policy="sequential", stop_updating=True, **TIMES)
     assert advise(part, worn(MODEL, [200.0], age_s=200))[2][0] == pytest.approx(best, abs=0.2)
 
 
-def test_a_pool_is_told_when_the_swap_will_really_come():
-    def misses(policy):
-        actions, _, replace_s = advise(part_of(MODEL, SWAP, policy=policy, **TIMES), steady_life())
-        called = np.argmax(actions == REPLACE)
-        return np.abs(np.arange(called) + replace_s[:called] - called - 5).mean()
-
-    assert misses("base-stock") < misses("sequential") / 4
+@pytest.mark.parametrize("policy", ["base-stock", "sequential", "joint"])
+def test_the_date_is_that_on_which_the_swap_will_really_come(policy):
+    actions, _, replace_s = advise(part_of(MODEL, COSTS, policy=policy, **TIMES), steady_life())
+    called = np.argmax(actions == REPLACE)
+    assert np.abs(np.arange(called) + replace_s[:called] - called - 5).max() < 1.5
 
 
 @pytest.mark.parametrize("costs", [SWAP, COSTS])
@@ -107,6 +107,26 @@ def test_a_model_of_age_alone_is_given_one_date_and_keeps_it():
     np.testing.assert_allclose((ages + replace_s)[:called], ages[called] + 5, atol=2)
 
 
+@pytest.mark.parametrize("policy", ["sequential", "joint"])
+def test_the_weibull_case_of_elwany_and_gebraeel_gets_the_papers_dates(policy):
+    case, ages = REFERENCE["replacement"], np.arange(0.0, 600.0)
+    weibull = {"shape": case["weibull_shape"], "scale": case["weibull_scale"]}
+    model = model_of(
+        {"format": 1, "signal": "rms", "time_unit": "s"}, kind="weibull", weibull=weibull
+    )
+    part = part_of(
+        model,
+        {**COSTS, "holding_per_day": 0.1 * DAY},
+        policy=policy,
+        lead_time_s=4.0,
+        review_every_s=1.0,
+    )
+    actions, order_s, replace_s = advise(part, follow(model, ages, ages)[2])
+    assert replace_s[0] == pytest.approx(case[policy]["replace_at"], abs=0.1)
+    assert order_s[0] == pytest.approx(case[policy]["order_at"], abs=0.1)
+    assert ages[np.argmax(actions == REPLACE)] == int(case[policy]["replace_at"])
+
+
 @pytest.mark.parametrize("policy", ["base-stock", "sequential", "joint"])
 def test_advice_does_not_depend_on_the_batch(policy):
     model, rng = model_of(TEXTBOOK, noise=0.01), np.random.default_rng(1)
@@ -117,7 +137,9 @@ def test_advice_does_not_depend_on_the_batch(policy):
 
     def both(rows):
         given = estimates[rows], intervals[rows]
-        return np.stack((adviser.actions(*given), *adviser.schedule(*given)))
+        actions = adviser.actions(*given)
+        order_s, replace_s, swaps = adviser.schedule(*given, actions)
+        return np.stack((actions, order_s, replace_s, *(swaps[n] for n in swaps.dtype.names)))
 
     pieces = np.split(np.arange(150), [1, 2, 9, 64, 65, 131])
     np.testing.assert_array_equal(np.hstack([both(rows) for rows in pieces]), both(slice(None)))

@@ -1,0 +1,68 @@
+"""When each position of a group will need its next spare, as seen from a review."""
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..interfaces import FAILED, REPLACE, Tracker
+from ..maintenance.need import NeedTime, no_swaps
+from .pool import Group
+
+UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
+_AT_ONCE = 16384  # laws of life; a whole pool's would outweigh its estimates
+
+
+class FirstNeeds:
+    """The reported need times, aged to the review. `pace` hastens all but the fixed dates."""
+
+    def __init__(self, group: Group, tracker: Tracker, plug_in: bool, pace: float) -> None:
+        self.group, self.tracker, self.pace = group, tracker, pace
+        self.estimates = tracker.plug_in(group.estimates) if plug_in else group.estimates
+        self.silent_s = np.maximum(group.silent_s, 0.0)
+        self.down = group.empty | (group.stage == FAILED)
+        called = group.action == REPLACE
+        due_s = np.where(np.isnan(group.replace_in_s), np.inf, np.maximum(group.replace_in_s, 0.0))
+        due_s[self.down | (called & np.isinf(due_s))] = 0.0
+        fixed = self.down | called | group.component.stop_updating
+        self.latest_s = np.maximum(group.swaps["latest_s"] - self.silent_s, 0.0)
+        self.latest_s[fixed] = due_s[fixed]
+        self.due_s = due_s  # the advised date, which for most rows is only a median
+        self._swaps = group.swaps.copy()
+        self._swaps[fixed], self._swaps["latest_s"] = no_swaps(1), np.inf
+
+        # The longer a worn part is silent, the likelier it is that it failed and nobody said so.
+        self.ruled_out = np.zeros(len(due_s))  # the chance of a failure that would be known by now
+        aged = np.flatnonzero(self.silent_s > 0)
+        for rows in _chunks(aged):
+            failed = tracker.life(self.estimates.take(rows)).cdf(self.silent_s[rows, None])
+            self.ruled_out[rows] = (1 - UNREPORTED) * failed[:, 0]
+
+    def risk(self, horizon_s: float) -> Floats:
+        """For each row, the chance of a need within the horizon."""
+        risk, rows = np.ones(len(self.due_s)), np.flatnonzero(self.latest_s > horizon_s)
+        risk[rows] = self.unscheduled(rows, np.full((len(rows), 1), horizon_s))[:, 0]
+        return risk
+
+    def unscheduled(self, rows: Ints, seconds: Floats) -> Floats:
+        """The chance of a need within each of a row's `seconds`, leaving `latest_s` aside."""
+        chance = np.empty(seconds.shape)
+        for some in _chunks(np.arange(len(rows))):
+            times_s = self.silent_s[rows[some], None] + self.pace * seconds[some]
+            chance[some] = self._need(rows[some]).cdf(times_s)
+        ruled_out = self.ruled_out[rows, None]
+        return np.clip((chance - ruled_out) / (1 - ruled_out), 0.0, 1.0)
+
+    def median_s(self, wanted: Flags) -> Floats:
+        """When the wanted rows' needs come, those that are down first; infinite for the others."""
+        soon_s = np.full(len(wanted), np.inf)
+        for rows in _chunks(np.flatnonzero(wanted)):
+            need_s = self._need(rows).quantiles([0.5])[:, 0] - self.silent_s[rows]
+            soon_s[rows] = np.minimum(need_s, self.latest_s[rows])
+        soon_s[self.down] = -np.inf
+        return soon_s
+
+    def _need(self, rows: Ints) -> NeedTime:
+        return NeedTime(self.tracker.life(self.estimates.take(rows)), self._swaps.take(rows))
+
+
+def _chunks(rows: Ints) -> list[Ints]:
+    return [rows[start : start + _AT_ONCE] for start in range(0, len(rows), _AT_ONCE)]

@@ -61,11 +61,19 @@ class Metrics:
         self._records.labels("update", "reading")
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
         self._plant = plant
+        self.version: int | None = None  # of the configuration that the worker runs
         self._recovery_s: float | None = None
         self._lag: Mapping[tuple[str, int], int] = {}
         self._census: Mapping[int, Census] = {}
         self._reviews: Mapping[int, Mapping[str, Review]] = {}
         registry.register(self)
+
+    def configured(self, version: int, plant: Plant) -> None:
+        """The worker has taken up this version of the configuration."""
+        self.version, self._plant = version, plant
+        for part in plant.parts:
+            self._orders.labels(part)
+            self._spares.labels(part)
 
     def consumed(self, topic: str, messages: int) -> None:
         """Messages have been handed to an agent."""
@@ -120,6 +128,7 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         """The gauges."""
         yield gauge("ready", "1 while /readyz answers 200", [], [([], self.ready())])
+        yield gauge("config_version", "The configuration that it runs", [], [([], self.version)])
         yield gauge("recovery_duration_seconds", "The last recovery", [], [([], self._recovery_s)])
         yield gauge(
             "consumer_lag_messages",

@@ -5,6 +5,7 @@ They stay in Kafka across upgrades: add fields with defaults, and give a changed
 """
 
 import zlib
+from collections.abc import Iterable
 
 import msgspec
 import numpy as np
@@ -51,7 +52,7 @@ FIRST_PART = 32  # an `installed` for the part that the machine was first seen w
 class Features(msgspec.Struct, tag=5):
     """Readings and events of one component, from extract to update."""
 
-    plant: str  # fingerprint
+    plant: str  # the version of the configuration
     component: str
     features: tuple[str, ...]  # the model's names for the columns of `values`
     sources: list[tuple[str, int]]  # topic and partition
@@ -100,8 +101,30 @@ class Tick(msgspec.Struct, tag=4):
     through: dict[str, int]
 
 
+class Switch(msgspec.Struct, tag=6):
+    """A new version begins here. Any other message of that version says so too."""
+
+    plant: str
+
+
+class _Tagged(msgspec.Struct):
+    plant: str
+
+
+_decode_tag = msgspec.msgpack.Decoder(_Tagged).decode
 encode = msgspec.msgpack.Encoder().encode
-decode_risks = msgspec.msgpack.Decoder(Risks | StockMessage | Tick).decode
+decode_risks = msgspec.msgpack.Decoder(Risks | StockMessage | Tick | Switch).decode
+
+
+def version_of(plant: str) -> int:
+    """The number in a message's `plant`, which is NUMBER:ID; 0 where that is a fingerprint."""
+    number, colon, _ = plant.partition(":")
+    return int(number) if colon else 0
+
+
+def highest_version(frames: Iterable[bytes]) -> int:
+    """Of some encoded messages."""
+    return max(version_of(_decode_tag(frame).plant) for frame in frames)
 
 
 def partition_of(name: str, partitions: int) -> int:

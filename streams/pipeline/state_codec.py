@@ -6,7 +6,7 @@ A record is stored as the page `name`, and if it is long also `name+1`, `name+2`
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -14,7 +14,9 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Rows
+from ...schemas.config.plant import Plant, fingerprint
 from ...schemas.errors import InputError
+from .messages import version_of
 from .outputs import Outputs
 
 FORMAT = 2
@@ -23,6 +25,7 @@ _HEAD = "head"
 _LONGEST_PAGE = 3 * PAGE_BYTES
 
 T = TypeVar("T")
+PlantAt = Callable[[int], Plant]
 
 
 class _Versioned(msgspec.Struct):
@@ -116,15 +119,34 @@ class _Head(msgspec.Struct, Generic[T]):
 
 
 class StatefulStage(ABC, Generic[S]):
-    """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule."""
+    """One partition of a stage. Its state is a set of named pages, each under 1 MiB as a rule.
 
-    def __init__(self, plant: str, states: list[S]) -> None:
+    State stays under the configuration that wrote it, up to the first frame of a later one. So a
+    replay after a crash repeats its outputs even across a change. `plant_at` gives the plant of
+    a version; without it every version is `plant`.
+    """
+
+    def __init__(self, plant: Plant, plant_at: PlantAt | None, states: list[S]) -> None:
+        self._plant_at = plant_at or (lambda _: plant)
         self._writer = PageWriter()
-        self._use(plant, states)
+        self._use(fingerprint(plant), states)
+
+    @property
+    def version(self) -> int:
+        """The number of the configuration that it runs."""
+        return version_of(self._active)
 
     @abstractmethod
     def process(self, frames: Sequence[bytes], /) -> Outputs:
         """Take the next frames of the input log. Frames seen before change nothing."""
+
+    @abstractmethod
+    def get(self, key: str, /) -> object:
+        """What the stage's table holds under this key, or None."""
+
+    @abstractmethod
+    def keys(self) -> list[str]:
+        """The keys of the stage's table."""
 
     def changed_pages(self) -> dict[str, bytes | None]:
         """The pages that changed since the last call; None for one that is gone.
@@ -147,8 +169,21 @@ class StatefulStage(ABC, Generic[S]):
         states = [self._restored(raw, stored, f"{i}/") for i, raw in enumerate(head.states)]
         self._use(head.plant, states)
 
+    def _follow(self, version: str, out: Outputs) -> bool:
+        """Move to a frame's version. False for an earlier one, which only a replay can bring."""
+        if version == self._active:
+            return True
+        if (number := version_of(version)) < self.version:
+            return False
+        self._switch(version, self._plant_at(number), out)
+        return True
+
+    @abstractmethod
+    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
+        """Restate the state for another plant."""
+
     def _use(self, plant: str, states: list[S]) -> None:
-        """Go on with these states, under the plant file with this fingerprint."""
+        """Go on with these states, under this version of the configuration."""
         self._active, self._states = plant, states
 
     @abstractmethod

@@ -1,43 +1,62 @@
-"""The Faust app: three agents and two tables."""
+"""The Faust app: three agents and two tables. An event is one fetch, not one message."""
 
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 from ..kafka.settings import CHANGELOGS, INPUTS
 from .assignment import Assignment
-from .faust_driver import App, Fetch, Records
+from .context import Context
+from .faust_driver import App, Records
+
+_OLDEST = "oldest"  # a frame's header: the earliest Kafka timestamp among its inputs
 
 
-def declare(app: App, assignment: Callable[[], Assignment]) -> None:
-    """Add them to the app. `assignment()` holds the stages of the partitions now assigned."""
-    app.state_table("machines", CHANGELOGS["signals"])
-    app.state_table("stock", CHANGELOGS["risks"])
+def declare(app: App, context: Context, assignment: Callable[[], Assignment]) -> None:
+    """Add them to the app.
+
+    `machines[name]` is the health of each of a machine's components as it stands, and
+    `stock[part]` the part's ledger and last review, for the partitions now assigned.
+    """
+    machines = app.state_table("machines", CHANGELOGS["signals"])
+    stock = app.state_table("stock", CHANGELOGS["risks"])
+    producer, metrics = context.producer, context.metrics
 
     async def extract(stream: Any) -> None:
-        """Readings and events to signals, regrouped by machine."""
+        """Readings and events to each component's features, regrouped by machine."""
         async for fetch in stream:
-            await _work(assignment().extract, fetch)
+            with fetch as batch:
+                outputs = await assignment().extraction.process(batch)
+                oldest = min(records[0].timestamp for records in batch.values())
+                await producer.deliver(outputs, [(_OLDEST, b"%d" % oldest)])
+                metrics.delivered("extract", outputs, fetch.age_s())
 
     async def update(stream: Any) -> None:
-        """Signals to each machine's health, and to risks regrouped by part."""
+        """Features to each component's health, and to risks regrouped by part."""
         async for fetch in stream:
-            await _work(assignment().update, fetch)
+            with fetch as batch:
+                outputs = await machines.data.process(batch)
+                await producer.deliver(outputs)
+                machines.data.delivered(batch)
+                metrics.delivered("update", outputs, fetch.age_s())
+                for seconds in _latencies(batch):
+                    metrics.latency(seconds)
 
     async def plan(stream: Any) -> None:
         """Risks and stock events to each part's demand and orders."""
         async for fetch in stream:
-            await _work(assignment().plan, fetch)
+            with fetch as batch:
+                outputs = await stock.data.process(batch)
+                await producer.deliver(outputs)
+                stock.data.delivered(batch)
+                metrics.delivered("plan", outputs, fetch.age_s())
 
     app.agent(app.source(*INPUTS), name="extract")(extract)
     app.agent(app.source("signals"), name="update")(update)
     app.agent(app.source("risks"), name="plan")(plan)
 
 
-async def _work(step: Callable[[Records], Awaitable[None]], fetch: Fetch) -> None:
-    """An error must end the worker. Faust would restart the agent, and go on without the event."""
-    try:
-        await step(fetch.records)
-    except Exception as error:
-        fetch.done.set_exception(error)
-    else:
-        fetch.done.set_result(None)
+def _latencies(batch: Records) -> list[float]:
+    stamps = (int(dict(frame.headers).get(_OLDEST, 0)) for frame in chain(*batch.values()))
+    return [max(0, time.time() - stamp / 1000) for stamp in stamps if stamp > 0]

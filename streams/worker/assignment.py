@@ -19,14 +19,13 @@ from ..kafka.clients import Unreachable
 from ..kafka.editions import source_name
 from ..kafka.settings import CHANGELOGS, INPUTS
 from ..kafka.topics import Topic, ensure_topics
-from ..pipeline.extract.stage import Extract
 from ..pipeline.plan.stage import Plan
 from ..pipeline.update.stage import Update
 from .consumer import Consumer, Progress, Revoked
 from .context import Context
-from .faust_driver import App, Records
+from .extraction import Extraction
+from .faust_driver import App
 from .inputs import Inputs, Rewound
-from .quarantine import extract_safely
 from .recovery import read_changelog
 from .review_timer import write_ticks
 from .task import Task
@@ -35,7 +34,7 @@ _FRAMES = 256  # of one partition in one round
 _ROUND_S = 0.05  # at least, so that a trickle of input is still processed in batches
 _COMMIT_EVERY_S, _LAG_EVERY_S, _CENSUS_EVERY_S = 0.25, 1.0, 2.0
 _LAST_COMMIT_S, _DRAIN_S = 5.0, 10.0
-_OLDEST = "oldest"  # a frame's header: the earliest Kafka timestamp among its inputs
+_TABLES = {"signals": "machines", "risks": "stock"}  # by the stage's input
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +65,8 @@ class Assignment:
                 await self._take_over()
                 await self._serve()
         self._tasks, self._census_due, self._uncounted = {}, {}, set()
+        for table in self._app.tables.values():
+            table.data.reset_state()
         self._context.metrics.released()
 
     def _owned(self, *names: str) -> list[TopicPartition]:
@@ -79,7 +80,7 @@ class Assignment:
         topics = await self.consumer.unless_revoked(self._describe_topics())
         context.producer.partitions = {name: topic.partitions for name, topic in topics.items()}
         count = topics[context.connection.topic("signals")].partitions
-        self._extract = await context.thread.run(Extract, context.plant, count)
+        self.extraction = Extraction(context, count, INPUTS)
         for name, changelog in CHANGELOGS.items():
             sources, logs = self._owned(name), self._owned(changelog)
             if [p.partition for p in sources] != [p.partition for p in logs]:
@@ -87,6 +88,8 @@ class Assignment:
                 await self.consumer.unless_revoked(asyncio.Future())
             for source, partition in zip(sources, logs, strict=True):
                 await self._open_task(name, source, partition, topics[source.topic])
+        reached = max((task.stage.version for task in self._tasks.values()), default=0)
+        await self.consumer.unless_revoked(context.configuration.refresh(reached))
         starts = await self.consumer.committed(self._owned(*INPUTS))
         self._inputs = Inputs(starts, {n: source_name(n, t.edition) for n, t in topics.items()})
         await self.consumer.read_from({p: now.processed for p, now in self._progress().items()})
@@ -106,21 +109,24 @@ class Assignment:
         self, name: str, source: TopicPartition, changelog: TopicPartition, topic: Topic
     ) -> None:
         context, run = self._context, self._context.thread.run
+        plant, plant_at = context.configuration.latest.plant, context.configuration.plant_at
         task: Task[Any]
         if name == "signals":
-            update = await run(Update, context.plant, source.partition, topic.partitions)
-            task, table = Task(context, "update", update, source, changelog.topic), "machines"
+            update = await run(Update, plant, source.partition, topic.partitions, plant_at)
+            task = Task(context, "update", update, source, changelog.topic)
         else:
-            plan = await run(Plan, context.plant, source.partition)
-            task, table = Task(context, "plan", plan, source, changelog.topic), "stock"
-        entries = await read_changelog(self._app, self.consumer, self._app.tables[table], changelog)
+            plan = await run(Plan, plant, source.partition, plant_at)
+            task = Task(context, "plan", plan, source, changelog.topic)
+        table = self._app.tables[_TABLES[name]]
+        entries = await read_changelog(self._app, self.consumer, table, changelog)
         await task.open(entries, topic, (await self.consumer.beginnings([source]))[source])
-        self._tasks[source] = task
+        self._tasks[source] = table.data.tasks[source.partition] = task
         self._uncounted.add(task)
 
     def _progress(self) -> dict[TopicPartition, Progress]:
         # Extract has no state, so its input is safe as soon as its frames are delivered.
-        inputs = {p: Progress(offset, offset) for p, offset in self._inputs.processed.items()}
+        version = self.extraction.version
+        inputs = {p: Progress(at, at, version) for p, at in self._inputs.processed.items()}
         return inputs | {source: task.progress for source, task in self._tasks.items()}
 
     async def _serve(self) -> None:
@@ -142,13 +148,14 @@ class Assignment:
             self._inputs = Inputs({}, {})
         finally:
             self.consuming = False
+            self.extraction.close()
             for chore in running:
                 chore.cancel()
         await self._hand_over()
 
     async def _round(self) -> None:
         began, inputs = time.monotonic(), self._inputs
-        taking = self._drain_until is None
+        taking = self._drain_until is None and self.extraction.ready()
         limits = dict.fromkeys(self._tasks, _FRAMES) | (inputs.limits() if taking else {})
         fetched = await self.consumer.fetch(limits)
         events = [inputs.release(fetched) if taking else {}]
@@ -159,32 +166,9 @@ class Assignment:
             self._context.metrics.consumed(partition.topic, len(records))
         await asyncio.gather(*(self._app.dispatch(records) for records in events if records))
         inputs.delivered()
+        self._uncounted.update(self._tasks[p] for p in fetched.records if p in self._tasks)
         await self._between_rounds(idle=not any(events))
         await asyncio.sleep(max(0, began + _ROUND_S - time.monotonic()))
-
-    async def extract(self, records: Records) -> None:
-        """The work of the first agent."""
-        context, began = self._context, time.monotonic()
-        oldest = min(fetched[0].timestamp for fetched in records.values())
-        messages = [*chain(*records.values())]
-        outputs = await context.thread.run(extract_safely, self._extract, messages)
-        await context.producer.deliver(outputs, [(_OLDEST, b"%d" % oldest)])
-        context.metrics.delivered("extract", outputs, time.monotonic() - began)
-
-    async def update(self, records: Records) -> None:
-        """The work of the second agent."""
-        await self._process(records)
-        for frame in chain(*records.values()):
-            if (oldest := int(dict(frame.headers).get(_OLDEST, 0))) > 0:
-                self._context.metrics.latency(max(0, time.time() - oldest / 1000))
-
-    async def plan(self, records: Records) -> None:
-        """The work of the third agent."""
-        await self._process(records)
-
-    async def _process(self, records: Records) -> None:
-        await asyncio.gather(*(self._tasks[p].process(frames) for p, frames in records.items()))
-        self._uncounted.update(self._tasks[source] for source in records)
 
     async def _between_rounds(self, idle: bool) -> None:
         size = sum(task.saved_bytes for task in self._tasks.values())

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -35,6 +36,17 @@ class Progress(NamedTuple):
 
     safe: int  # nothing below is needed again after a crash: this is the offset to commit
     processed: int  # the outputs of everything below are delivered; other workers' ticks wait on it
+    version: int = 0  # of the configuration, for input from here on
+
+    def note(self) -> str:
+        """What a commit says beside its offset."""
+        return f"{self.processed}@{self.version}" if self.version else str(self.processed)
+
+    @classmethod
+    def of(cls, offset: int, note: str | None) -> "Progress":
+        """What a commit says. One that a tool has reset has no note."""
+        found = re.fullmatch(r"(\d+)(?:@(\d+))?", note or "")
+        return cls(offset, int(found[1]), int(found[2] or 0)) if found else cls(offset, offset)
 
 
 def is_passing(error: BaseException) -> bool:
@@ -153,7 +165,7 @@ class Consumer:
             moved = {p: now for p, now in progress().items() if now != self._committed.get(p)}
             if not moved:
                 return
-            offsets = {p: OffsetAndMetadata(n.safe, str(n.processed)) for p, n in moved.items()}
+            offsets = {p: OffsetAndMetadata(n.safe, n.note()) for p, n in moved.items()}
             try:
                 await self._app.with_consumer(lambda consumer: consumer.commit(offsets))
             except errors.KafkaError as error:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ...schemas.config.plant import Plant
 from ..kafka.settings import Connection, WorkerSettings
 from ..monitoring.metrics import Metrics
+from .configuration import Configuration
 from .producer import Producer
 from .stage_thread import StageThread
 
@@ -13,7 +13,7 @@ from .stage_thread import StageThread
 class Context:
     """Shared by all parts of one worker."""
 
-    plant: Plant
+    configuration: Configuration
     connection: Connection
     settings: WorkerSettings
     producer: Producer

@@ -11,7 +11,8 @@ of fetching, recovering and committing is replaced by an `Assignment`, because t
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+import time
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -24,6 +25,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, Message
 
 from ..kafka.settings import Connection, WorkerSettings
+from .stores import StageTable
 
 T = TypeVar("T")
 Records = dict[TopicPartition, list[Any]]
@@ -31,10 +33,31 @@ Records = dict[TopicPartition, list[Any]]
 
 @dataclass
 class Fetch:
-    """One event: all that was fetched for one agent. The agent reports back through `done`."""
+    """One event: all that was fetched for one agent, which takes it in a `with` block.
+
+    An error in the block must end the worker, so it goes to `done`. Faust would restart the
+    agent, and go on without the event.
+    """
 
     records: Records
     done: asyncio.Future[None] = field(default_factory=asyncio.Future)
+    began: float = field(default_factory=time.monotonic)
+
+    def age_s(self) -> float:
+        """How long ago it was handed over."""
+        return time.monotonic() - self.began
+
+    def __enter__(self) -> Records:
+        return self.records
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
+        if self.done.done() or (error and not isinstance(error, Exception)):
+            return False
+        if error:
+            self.done.set_exception(error)
+        else:
+            self.done.set_result(None)
+        return True
 
 
 class Listener(Protocol):
@@ -147,7 +170,7 @@ class App(faust.App):  # type: ignore[misc]
             connection.prefix,
             loop=asyncio.get_running_loop(),
             env_prefix="SPARECAST_FAUST_",  # or variables meant for other programs would count
-            store="memory://",
+            Table=StageTable,
             table_standby_replicas=0,
             topic_disable_leader=True,
             topic_allow_declare=False,
@@ -166,7 +189,7 @@ class App(faust.App):  # type: ignore[misc]
         return self.topic(*map(self.connection.topic, names), schema=_Unparsed(), acks=False)
 
     def state_table(self, name: str, changelog: str) -> Any:
-        """A table of bytes by bytes."""
+        """A table over a stage's state. Its changelog holds bytes."""
         topic = self.source(changelog)
         return self.Table(name, key_type=bytes, value_type=bytes, changelog_topic=topic)
 
@@ -213,12 +236,3 @@ class App(faust.App):  # type: ignore[misc]
     async def leave_group(self) -> None:
         """So that the other workers need not wait for the session to time out."""
         await self.with_consumer(lambda consumer: consumer.stop())
-
-
-def take_entries(table: Any, keys: Iterable[bytes]) -> dict[bytes, bytes]:
-    """Move entries out of a table without a word to its changelog."""
-    store = table.data
-    entries = {key: store.data.pop(key) for key in list(keys)}
-    for key in entries:
-        store._key_partition.pop(key, None)
-    return entries

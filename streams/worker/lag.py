@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from kafka import TopicPartition
@@ -12,7 +13,9 @@ from ..kafka import clients
 from ..kafka.errors import Unreachable
 from ..kafka.settings import INPUTS, Connection
 from ..kafka.topics import describe
+from .consumer import Progress
 
+_START = Progress(0, 0)
 _POLL_S = 0.2
 _SMALL_LAG_S = 5.0
 
@@ -36,16 +39,26 @@ class GroupLag:
         await self._catch_up("signals")
         await self._catch_up("risks")
 
+    async def catch_up(self, name: str) -> None:
+        """Return once all that is in one topic now has been processed."""
+        await self._catch_up(name)
+
+    async def versions(self, names: Sequence[str]) -> set[int]:
+        """The versions that the commits of these topics are marked with; 0 for none."""
+        partitions = await asyncio.to_thread(self._ask, self._ends, tuple(names))
+        commits = await asyncio.to_thread(self._ask, self._commits)
+        return {commits.get(partition, _START).version for partition in partitions}
+
     async def _catch_up(self, *names: str) -> float:
         began = time.monotonic()
         ends = await asyncio.to_thread(self._ask, self._ends, names)
         while ends:
-            done = await asyncio.to_thread(self._ask, self._processed)
-            if ends := {p: end for p, end in ends.items() if done.get(p, 0) < end}:
+            done = await asyncio.to_thread(self._ask, self._commits)
+            if ends := {p: end for p, end in ends.items() if done.get(p, _START).processed < end}:
                 await asyncio.sleep(_POLL_S)
         return time.monotonic() - began
 
-    def _ask(self, question: Any, *arguments: Any) -> dict[TopicPartition, int]:
+    def _ask(self, question: Any, *arguments: Any) -> dict[TopicPartition, Any]:
         with self._lock:
             self._admin = self._admin or clients.admin(self._connection)
             try:
@@ -73,9 +86,9 @@ class GroupLag:
         found = self._admin.list_partition_offsets(wanted, "read_committed")
         return {partition: end.offset for partition, end in found.items()}
 
-    def _processed(self) -> dict[TopicPartition, int]:
+    def _commits(self) -> dict[TopicPartition, Progress]:
         group = self._connection.prefix
         return {
-            partition: int(commit.metadata) if (commit.metadata or "").isdigit() else commit.offset
+            partition: Progress.of(commit.offset, commit.metadata)
             for partition, commit in self._admin.list_group_offsets(group)[group].items()
         }

@@ -21,6 +21,7 @@ from ..monitoring import probes
 from ..monitoring.metrics import Metrics
 from . import agents
 from .assignment import Assignment
+from .configuration import Configuration
 from .consumer import is_passing
 from .context import Context
 from .faust_driver import App
@@ -39,7 +40,12 @@ log = logging.getLogger(__name__)
 def run_worker(plant: Plant, connection: Connection, settings: WorkerSettings) -> NoReturn:
     """Work until told to stop. Exit with 0 then, with 2 for a wrong setting, and else with 1."""
     context = Context(
-        plant, connection, settings, Producer(connection), StageThread(), Metrics(plant)
+        Configuration(connection, plant),
+        connection,
+        settings,
+        Producer(connection),
+        StageThread(),
+        Metrics(plant),
     )
     loop = uvloop.new_event_loop()
     asyncio.set_event_loop(loop)
@@ -78,7 +84,7 @@ class Worker:
         context.metrics.ready = lambda: self.unready() is None
         probes.serve(context.settings.metrics, context.metrics.registry, self.sick, self.unready)
         self._app = App(context.connection, context.settings, self)
-        agents.declare(self._app, self._current)
+        agents.declare(self._app, context, self._current)
         serving = asyncio.create_task(self._serve())
         serving.add_done_callback(self._end_on_error)
         try:
@@ -102,8 +108,11 @@ class Worker:
                 partitions=context.settings.partitions,
                 patience_s=_FIRST_CONTACT_S,
             ),
-            context.thread.run(warm_up, context.plant),
+            context.thread.run(warm_up, context.configuration.file),
         )
+        await context.configuration.start()
+        self._following = asyncio.create_task(context.configuration.follow())
+        self._following.add_done_callback(self._end_on_error)
         # Each round makes many thousands of short-lived objects, and hardly any cycles.
         gc.freeze()
         gc.set_threshold(200_000, 10, 10)

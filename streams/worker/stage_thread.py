@@ -29,6 +29,10 @@ class StageThread:
 
         return await asyncio.wrap_future(self._executor.submit(timed))
 
+    def call(self, call: Callable[[], T]) -> T:
+        """As `run`, but it blocks. Never from a stage."""
+        return self._executor.submit(call).result()
+
     def busy_for_s(self) -> float:
         """How long the present call has taken so far."""
         since = self._busy_since

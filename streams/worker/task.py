@@ -12,18 +12,21 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from aiokafka import TopicPartition
 
 from ...schemas.errors import InputError
 from ..kafka.topics import Topic, start_afresh
+from ..pipeline.messages import highest_version
+from ..pipeline.outputs import Outputs
 from ..pipeline.state_codec import StatefulStage
 from .checkpoints import CheckpointWriter, Incomplete, recover
 from .consumer import Progress
 from .context import Context
 
+T = TypeVar("T")
 Stage = TypeVar("Stage", bound=StatefulStage[Any])
 
 _BUSY_EVERY_S, _IDLE_EVERY_S, _AT_LEAST_EVERY_S = 10.0, 2.0, 300.0
@@ -77,13 +80,20 @@ class Task(Generic[Stage]):
             f"{self.source.topic}/{self.source.partition}: {trouble}. To cure it, {cure}"
         )
 
-    async def process(self, records: Sequence[Any]) -> None:
-        """Step 1."""
-        context, began = self._context, time.monotonic()
-        outputs = await context.thread.run(self.stage.process, [r.value for r in records])
-        await context.producer.deliver(outputs)
-        self.progress = Progress(self.progress.safe, records[-1].offset + 1)
-        context.metrics.delivered(self.name, outputs, time.monotonic() - began)
+    async def process(self, records: Sequence[Any]) -> Outputs:
+        """The first half of step 1. The agent delivers the outputs, and then calls `delivered`."""
+        frames = [record.value for record in records]
+        if (version := highest_version(frames)) > self._context.configuration.number:
+            await self._context.configuration.refresh(version)
+        return await self._context.thread.run(self.stage.process, frames)
+
+    def delivered(self, offset: int) -> None:
+        """Kafka has the outputs of all frames below this offset."""
+        self.progress = Progress(self.progress.safe, offset)
+
+    def look(self, question: Callable[[Stage], T]) -> T:
+        """Ask the stage something, between two of its batches."""
+        return self._context.thread.call(lambda: question(self.stage))
 
     def is_due(self, idle: bool, worker_bytes: int) -> bool:
         """Whether to checkpoint now, given the size of all this worker's last checkpoints."""

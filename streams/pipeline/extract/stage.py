@@ -91,11 +91,11 @@ class _Numbering(dict[tuple[str, int], int]):
 class Extract:
     """Turns input messages into frames for the other two stages."""
 
-    def __init__(self, plant: Plant, partitions: int) -> None:
+    def __init__(self, plant: Plant, partitions: int, version: str = "") -> None:
         self.plant = plant
         self.parts = plant.parts
         self.partitions = partitions
-        self.fingerprint = fingerprint(plant)
+        self.fingerprint = version or fingerprint(plant)
         self.routes = Routes(plant, partitions)
         components = plant.components.values()
         self.decode_plain = PlainDecoder([n for c in components for n in c.reading_features])

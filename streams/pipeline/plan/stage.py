@@ -1,40 +1,40 @@
 """Stage three: pool the components of each part in one partition, forecast demand, and order."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 
 import msgspec
 
-from ....schemas.config.plant import Plant, fingerprint
+from ....schemas.config.plant import Plant
 from ....schemas.errors import Refusal
 from ....schemas.records.outputs import Demand
 from ....schemas.times import SECOND
 from .. import format_1, messages
 from ..messages import Risks, StockMessage, Tick
 from ..outputs import Outputs, rejected
-from ..state_codec import StatefulStage, StoredPages
+from ..state_codec import PlantAt, StatefulStage, StoredPages
 from .review_windows import ReviewWindows
-from .state import PartHead, PartState
+from .state import PartHead, PartState, StockState
 
 
 class Plan(StatefulStage[PartState]):
-    """Like `Update`, it changes to an edited plant file at the first frame written under it."""
+    """Its table maps a part to its ledger and its last review."""
 
-    def __init__(self, plant: Plant, partition: int) -> None:
-        self._plant, self._wanted = plant, fingerprint(plant)
-        super().__init__(self._wanted, [PartState.opening(plant.users(p)) for p in plant.parts])
+    def __init__(self, plant: Plant, partition: int, plant_at: PlantAt | None = None) -> None:
+        super().__init__(plant, plant_at, [PartState.opening(plant.users(p)) for p in plant.parts])
 
     def process(self, encoded: Sequence[bytes]) -> Outputs:
         """Take the next frames of the `risks` partition."""
         out = Outputs()
         for frame in map(messages.decode_risks, encoded):
-            if frame.plant == self._wanted != self._active:
-                self._switch()
+            if not self._follow(frame.plant, out) and not isinstance(frame, Tick):
+                continue
             if isinstance(frame, Risks):
                 if windows := self._by_component.get(frame.component):
                     windows.take_risks(frame, out)
             elif isinstance(frame, StockMessage):
                 self._take_stock(frame, out)
-            else:
+            elif isinstance(frame, Tick):
                 self._take_tick(frame, out)
         return out
 
@@ -45,7 +45,7 @@ class Plan(StatefulStage[PartState]):
 
     def tick(self) -> bytes:
         """A frame that closes the reviews that are waiting now."""
-        return messages.encode(Tick(self._wanted, dict(sorted(self.waiting()))))
+        return messages.encode(Tick(self._active, dict(sorted(self.waiting()))))
 
     def close_before(self, time: int) -> Outputs:
         """Close the periods that ended by `time`, for a caller that has sent all records up to it.
@@ -60,6 +60,15 @@ class Plan(StatefulStage[PartState]):
     def latest(self) -> list[Demand]:
         """Each part's last forecast."""
         return [r.state.stock.latest for r in self._windows.values() if r.state.stock.latest]
+
+    def get(self, part: str) -> StockState | None:
+        """A copy of one part's ledger and last review."""
+        windows = self._windows.get(part)
+        return deepcopy(windows.state.stock) if windows and _has_news(windows.state) else None
+
+    def keys(self) -> list[str]:
+        """The parts that this partition has heard of."""
+        return [name for name, windows in self._windows.items() if _has_news(windows.state)]
 
     def _use(self, plant: str, states: list[PartState]) -> None:
         super()._use(plant, states)
@@ -85,18 +94,23 @@ class Plan(StatefulStage[PartState]):
                 windows.state.stock.started = windows.state.dirty = True
                 windows.close(through, out)
 
-    def _switch(self) -> None:
+    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
         """A part that the plant file drops keeps its state, in case it comes back."""
-        plant, find = self._plant, self._plant.component_finder()
+        find = plant.component_finder()
 
         def stays(name: str, machine: str) -> bool:
             return any(component.name == name for component in find(machine))
 
         parts, states = plant.parts, []
-        for state in self._states:
+        for state in filter(_has_news, self._states):
             if part := parts.pop(state.stock.part.name, None):
                 states.append(state.under(plant.users(part.name), stays))
             else:
                 state.stock.retired = state.dirty = True
                 states.append(state)
-        self._use(self._wanted, states + [PartState.opening(plant.users(p)) for p in parts])
+        self._use(version, states + [PartState.opening(plant.users(p)) for p in parts])
+
+
+def _has_news(state: PartState) -> bool:
+    """False for a part as the plant file opened it, such as one that another partition keeps."""
+    return bool(len(state.index) or state.stock.marks or state.stock.latest or state.stock.started)

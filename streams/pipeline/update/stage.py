@@ -9,18 +9,18 @@ import numpy as np
 
 from ....models.interfaces import STAGES, Life
 from ....schemas.config.component import Component
-from ....schemas.config.plant import Plant, fingerprint
+from ....schemas.config.plant import Plant
 from ....schemas.errors import Refusal
 from ....schemas.records.outputs import Health
 from .. import format_1
-from ..messages import FEATURE_ROW, Features
+from ..messages import FEATURE_ROW, Features, Switch
 from ..outputs import Outputs
-from ..state_codec import StatefulStage, StoredPages
+from ..state_codec import PlantAt, StatefulStage, StoredPages
 from .component import ComponentUpdate
 from .input_batch import InputBatch
 from .state import ComponentHead, ComponentState
 
-_decode = msgspec.msgpack.Decoder(Features | format_1.Signals).decode
+_decode = msgspec.msgpack.Decoder(Features | Switch | format_1.Signals).decode
 _MOST_ROWS = 16384  # at a time, so that the working arrays stay in the processor's cache
 
 
@@ -33,24 +33,23 @@ class Census:
 
 
 class Update(StatefulStage[ComponentState]):
-    """Restored state stays under the plant file that wrote it, up to the first frame that was
-    extracted under today's. So a replay after a crash repeats its outputs even across an edit.
-    """
+    """Its table maps a machine to the health of each of its components."""
 
-    def __init__(self, plant: Plant, partition: int, partitions: int) -> None:
-        self._plant, self._wanted = plant, fingerprint(plant)
+    def __init__(
+        self, plant: Plant, partition: int, partitions: int, plant_at: PlantAt | None = None
+    ) -> None:
         self._partitions = partitions
-        super().__init__(self._wanted, [ComponentState(c) for c in plant.components.values()])
+        super().__init__(plant, plant_at, [ComponentState(c) for c in plant.components.values()])
 
     def process(self, frames: Sequence[bytes]) -> Outputs:
         """Take the next frames of the `signals` partition."""
         out = Outputs()
         for plant, run in groupby(map(_decode, frames), lambda frame: frame.plant):
-            if plant == self._wanted != self._active:
-                self._switch(out)
+            if not self._follow(plant, out):
+                continue
             waiting: dict[str, list[Features]] = {}
             rows = 0
-            for frame in map(self._current_format, run):
+            for frame in (self._current_format(f) for f in run if not isinstance(f, Switch)):
                 waiting.setdefault(frame.component, []).append(frame)
                 rows += len(frame.rows) // FEATURE_ROW.itemsize
                 if rows >= _MOST_ROWS:
@@ -63,6 +62,19 @@ class Update(StatefulStage[ComponentState]):
         """Every component as it stands."""
         updates = self._updates.values()
         return [record for update in updates for record in update.health(update.state.known())]
+
+    def get(self, machine: str) -> dict[str, Health] | None:
+        """One machine's components as they stand."""
+        found: dict[str, Health] = {}
+        for update in self._updates.values():
+            slots = np.intersect1d(update.state.index.find([machine]), update.state.known())
+            found |= {record.component: record for record in update.health(slots)}
+        return found or None
+
+    def keys(self) -> list[str]:
+        """The machines that have had a record accepted."""
+        states = (update.state for update in self._updates.values())
+        return [name for s in states for name in s.index.names.take(s.known()).to_pylist()]
 
     def lives(self, machine: str) -> dict[str, Life]:
         """The remaining life of each of a machine's components that has a part in service."""
@@ -123,11 +135,11 @@ class Update(StatefulStage[ComponentState]):
             for i in np.flatnonzero(batch.wanted).tolist():
                 batch.refuse(i, Refusal("plant_changed", detail))
 
-    def _switch(self, out: Outputs) -> None:
-        """Move every machine to today's plant file. What it does not list is put aside."""
-        old_states, find = self._states, self._plant.component_finder()
-        states = {name: ComponentState(c) for name, c in self._plant.components.items()}
-        self._use(self._wanted, list(states.values()))
+    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
+        """Move every machine to this plant. What it does not list is put aside."""
+        old_states, find = self._states, plant.component_finder()
+        states = {name: ComponentState(c) for name, c in plant.components.items()}
+        self._use(version, list(states.values()))
         for old in sorted(old_states, key=lambda state: state.retired):
             before = old.component
             if not old.retired and before.name in states:

@@ -1,8 +1,9 @@
-"""Fails when an upgrade of Faust or aiokafka moves what streams/faust_driver.py relies on."""
+"""Fails when an upgrade of Faust or aiokafka moves what `faust_driver` relies on."""
 
 import asyncio
 import inspect
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from aiokafka import TopicPartition
@@ -11,8 +12,15 @@ from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 
 from sparecast.streams.kafka.settings import Connection, WorkerSettings
+from sparecast.streams.pipeline.extract.stage import Extract, LocalMessage
+from sparecast.streams.pipeline.outputs import Outputs
+from sparecast.streams.pipeline.plan.stage import Plan
+from sparecast.streams.pipeline.update.stage import Update
 from sparecast.streams.worker import agents, faust_driver
-from sparecast.streams.worker.faust_driver import App, take_entries
+from sparecast.streams.worker.faust_driver import App
+from sparecast.streams.worker.stage_thread import StageThread
+from sparecast.streams.worker.task import Task
+from support.stages import plant, reading, stock
 
 OVERRIDDEN = {
     faust_driver._Unparsed: ["loads_key", "loads_value"],
@@ -45,9 +53,9 @@ def test_what_is_called_is_still_there():
     assert "_ensure_consumer" in vars(driver.AIOKafkaConsumerThread)
 
 
-def declared_app(assignment=None):
+def declared_app(context=None):
     app = App(Connection(prefix="north"), WorkerSettings(), listener=None)
-    agents.declare(app, lambda: assignment)
+    agents.declare(app, context or Mock(), lambda: None)
     return app
 
 
@@ -70,30 +78,51 @@ def test_a_changelog_fills_its_table_and_tombstones_delete():
         records = [SimpleNamespace(key=key, value=value) for key, value in log]
         table = app.tables["machines"]
         app.apply_changelog(table, TopicPartition("north.machines-changelog", 0), records)
-        assert take_entries(table, table.data) == {b"b": b"3"}
-        assert not table.data
+        assert table.data.recovered == {b"b": b"3"}
 
     asyncio.run(check())
 
 
-def test_a_fetch_is_one_event_and_an_agents_error_reaches_the_sender():
-    seen = []
+def test_the_agents_keep_the_tables_current_and_an_error_reaches_the_sender():
+    sent, settings = Outputs(), plant(on_hand=4)
 
-    async def update(records):
-        seen.append(records)
-        if len(seen) == 2:
-            raise ZeroDivisionError
+    async def deliver(outputs):
+        sent.absorb(outputs)
 
-    async def check():
-        app = declared_app(SimpleNamespace(update=update))
-        source = TopicPartition("north.signals", 1)
+    def records(frames):
+        return [SimpleNamespace(value=frame, offset=0, headers=[]) for _, frame in frames]
+
+    context = Mock(thread=StageThread(), producer=Mock(deliver=deliver))
+    context.configuration.number = 1
+
+    async def check(app):
+        machines, parts = app.tables["machines"], app.tables["stock"]
+        signals, risks = TopicPartition("north.signals", 0), TopicPartition("north.risks", 0)
+        machines.data.tasks[0] = Task(context, "update", Update(settings, 0, 1), signals, "")
+        parts.data.tasks[0] = plan = Task(context, "plan", Plan(settings, 0), risks, "")
         await app.agents.start()
-        await app.topics.on_partitions_assigned({source})
+        await app.topics.on_partitions_assigned({signals, risks})
         app.flow_control.resume()
-        await asyncio.wait_for(app.dispatch({source: [1, 2, 3]}), 60)
-        with pytest.raises(ZeroDivisionError):
-            await asyncio.wait_for(app.dispatch({source: [4]}), 60)
-        await app.agents.stop()
-        assert seen == [{source: [1, 2, 3]}, {source: [4]}]
+        assert "pump-1" not in machines and not list(parts)
 
-    asyncio.run(check())
+        values = [reading(0), stock(0, "counted", quantity=7), reading(1)]
+        messages = [LocalMessage("in", 0, n, 0, value) for n, value in enumerate(values)]
+        extracted = Extract(settings, 1).process(messages)
+        await asyncio.wait_for(app.dispatch({signals: records(extracted.signals)}), 200)
+        assert list(machines) == ["pump-1"] and len(sent.health) == 1
+        assert machines["pump-1"]["bearing"].age_s == 60  # later than what was published
+        await asyncio.wait_for(app.dispatch({risks: records(extracted.risks + sent.risks)}), 200)
+        await asyncio.wait_for(app.dispatch({risks: records([(0, plan.stage.tick())])}), 200)
+        assert parts["bearing"].ledger.on_hand == parts["bearing"].latest.on_hand == 7
+
+        with pytest.raises(ValueError, match="truncated"):
+            await asyncio.wait_for(app.dispatch({signals: records([(0, b"")])}), 60)
+
+    async def in_an_app():
+        app = declared_app(context)
+        try:
+            await check(app)
+        finally:
+            await app.agents.stop()
+
+    asyncio.run(in_an_app())

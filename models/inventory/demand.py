@@ -32,6 +32,11 @@ class Forecast:
         """The expected number of spares."""
         return float((self.pmf * np.arange(len(self.pmf))).sum())
 
+    @property
+    def variance(self) -> float:
+        """Of the number of spares."""
+        return float((self.pmf * (np.arange(len(self.pmf)) - self.mean) ** 2).sum())
+
     def level(self, probability: float) -> int:
         """The least stock that covers demand with this probability, and every need of today."""
         covered = np.cumsum(self.pmf)

@@ -4,8 +4,9 @@ from ...schemas.config.part import Part
 from ...schemas.records.outputs import Demand
 from ...schemas.times import say_duration
 from .policies.decision import Decision, Review, say_chance, say_count
+from .pool import Pool
 
-_NOTABLE = 0.1  # of the horizon; a smaller change in the lead time is not worth a sentence
+_NOTABLE = 0.1  # a smaller change in the horizon or the pace is not worth a sentence
 
 
 def order_reason(
@@ -14,12 +15,21 @@ def order_reason(
     """The policy's reason, the sum behind the quantity, and what to do about late orders."""
     sentences = [
         decision.why,
+        *_doubts(review.pool),
         *_timing(part, review),
         *_lot(part, decision),
         _quantity(part, review, decision, demand, quantity),
         *_late_orders(demand),
     ]
     return ". ".join(sentences) + "."
+
+
+def _doubts(pool: Pool) -> list[str]:
+    said = []
+    if abs(pool.pace - 1) >= _NOTABLE:
+        more = f"{abs(pool.pace - 1):.0%} {'more' if pool.pace > 1 else 'fewer'}"
+        said.append(f"This allows for {more} spares having been needed than the model expected")
+    return said
 
 
 def _timing(part: Part, review: Review) -> list[str]:

@@ -1,6 +1,7 @@
 """One stock review: forecast demand, ask the part's policy, book its order."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from ...schemas.config.part import Part
@@ -17,6 +18,7 @@ from .policies.optimal.policy import Optimal
 from .policies.spot import Spot
 from .pool import Pool
 from .reasons import order_reason
+from .scorecard import Scorecard
 from .supply.lead_time import LeadTime
 from .supply.open_orders import OpenOrders
 
@@ -45,20 +47,25 @@ class Planner:
         self._forecaster = Forecaster(part, {c.name: tracker for c, tracker in users})
 
     def review(
-        self, pool: Pool, ledger: Ledger, gap_s: float | None = None
+        self, pool: Pool, ledger: Ledger, gap_s: float | None = None, card: Scorecard | None = None
     ) -> tuple[Demand, list[Order]]:
         """The forecast with the stock as it was before ordering, and the order if one is due.
 
-        The next review is expected after `gap_s`; by default, after `review_every`.
+        The next review is expected after `gap_s`; by default, after `review_every`. The forecast
+        is entered on `card`, and corrected by the score there.
         """
         part = self._part
         ledger.advance(part, pool.time)
         lead, gap_s = LeadTime.of(part, ledger), gap_s or part.review_every_s
+        card = card or Scorecard()
+        card.settle(pool, ledger.on_hand, gap_s)
+        pool = replace(pool, pace=card.pace)
         forecast = lead.demand(partial(self._forecaster.forecast, pool), gap_s)
         coming = OpenOrders(ledger, lead, pool.time, forecast.horizon_s)
         position = coming.position
         review = Review(pool, forecast, ledger, lead, gap_s, position)
         decision = self._policy.decide(review)
+        card.note(pool.time, forecast, pool.pace, decision.level, economics.service_level(part))
         demand = Demand(
             id=f"{part.name}@{format_time(pool.review)}",
             time=format_time(pool.time),
@@ -78,6 +85,7 @@ class Planner:
             lead_time_s=lead.mean_s,
             reorder_point=decision.level - 1,
             order_up_to=decision.level + decision.extra,
+            score=card.score(),
             **decision.details,
         )
         if decision.level <= position:

@@ -54,6 +54,7 @@ class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):
     service_asked: float  # the chance with which stock was meant to cover demand
     service_achieved: float  # the share whose `base_stock` did
     drift: Literal["none", "too_low", "too_high"]  # forecasts are off by more than chance explains
+    pace: float = 1.0  # forecasts now take needs to come this much faster than the models say
 
 
 class OpenOrder(msgspec.Struct, frozen=True, kw_only=True):

@@ -182,7 +182,7 @@ class ReviewWindows:
         if period.heard:
             stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
         gap_s = next_review_in(stock.read, start, self._every) / SECOND
-        stock.latest, orders = self._planner.review(pool, stock.ledger, gap_s)
+        stock.latest, orders = self._planner.review(pool, stock.ledger, gap_s, stock.scorecard)
         stock.changed = True
         out.demand.append(state.stock.latest)
         out.orders += orders
@@ -193,4 +193,5 @@ class ReviewWindows:
         reached = [news for news in owed.news if news.event.time <= time]
         for news, refusal in post(self.state.stock.ledger, owed.takes, reached):
             out.rejected.append(rejected(refusal, news.origin, news.event.time))
+        self.state.stock.scorecard.take([(take.time, take.quantity) for take in owed.takes])
         owed.takes, owed.news = [], [news for news in owed.news if news.event.time > time]

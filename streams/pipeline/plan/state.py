@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import msgspec
 
 from ....models.inventory.ledger import Ledger
+from ....models.inventory.scorecard import Scorecard
 from ....schemas.config.component import Component
 from ....schemas.config.part import Part
 from ....schemas.records.inputs import StockEvent
@@ -63,6 +64,7 @@ class StockState(msgspec.Struct):
     spent: list[int] = []  # periods that a wrong time had reviewed too soon
     marks: dict[str, int] = {}  # how far each source of stock events has been read
     latest: Demand | None = None
+    scorecard: Scorecard = msgspec.field(default_factory=Scorecard)
     read: list[int] = []  # the starts of the latest periods reviewed that had readings
     changed: bool = False  # since the last stock record
     published: int = 0  # stock records so far
@@ -125,6 +127,8 @@ class PartState:
         old = self.stock
         state = PartState(msgspec.structs.replace(old, components=components, retired=False))
         state.stock.tags = state.tags
+        if _scored(old.components) != _scored(components):
+            state.stock.scorecard = Scorecard()
         keys = self.index.names.to_pylist()
         pairs = [key.split(SEPARATOR, 1) for key in keys]
         kept = [slot for slot, pair in enumerate(pairs) if pair[0] in state.codecs and stays(*pair)]
@@ -189,3 +193,8 @@ class PartState:
         converted = state.under(state.stock.components, lambda component, machine: True)
         converted.stock.retired = state.stock.retired
         return converted
+
+
+def _scored(components: list[Component]) -> list[tuple[object, ...]]:
+    """The settings that a score holds for."""
+    return [(c.model, c.costs, c.notice_s, c.part.lead_time_s) for c in components]

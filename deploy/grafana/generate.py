@@ -88,6 +88,8 @@ def spares() -> Dashboard:
         return f"round(sum {by}(increase(sparecast_{name}_total{{{PART}}}[{window}])))"
 
     risk = gauge("stockout_probability")
+    late = f'sparecast_part_open_orders{{{PART},advice!="wait"}}'
+    late_orders = f"sum by (part) (max by (part, advice) ({late}))"
     parts = listing(
         "Stock by part",
         "As the latest review found it, before its own order.",
@@ -99,6 +101,7 @@ def spares() -> Dashboard:
             "On hand": (gauge("on_hand"), "short"),
             "On order": (gauge("on_order"), "short"),
             "Overdue": (gauge("overdue"), "short"),
+            "Orders to chase": (late_orders, "short"),
             "Lead time": (gauge("lead_time_seconds"), DURATION),
             "Reviewed": (f"1000 * {gauge('review_timestamp_seconds')}", "dateTimeAsIso"),
         },
@@ -121,7 +124,7 @@ def spares() -> Dashboard:
         .with_panel(
             lines(
                 "Stock-out risk",
-                "The chance that demand exceeds what is on hand and on order.",
+                "The chance that demand exceeds what is on hand and what comes in time.",
                 {"{{part}}": risk},
                 "percentunit",
             ).min(0)

@@ -48,6 +48,38 @@ tests:
               description: Ask the supplier, or send the `received` or `cancelled` event that is missing.
       - {eval_time: 25m, alertname: SparecastOrderOverdue}
 
+  - name: an order to replace alerts, one to chase or wait for does not
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_part_open_orders{part="bearing",advice="replace"}', values: 1x20 0x10}
+      - {series: 'sparecast_part_open_orders{part="filter",advice="replace"}', values: 0x30}
+      - {series: 'sparecast_part_open_orders{part="filter",advice="chase"}', values: 3x30}
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: SparecastOrderUnlikelyToCome
+        exp_alerts:
+          - exp_labels: {severity: critical, part: bearing}
+            exp_annotations:
+              summary: 1 of the orders for bearing will probably not come in time
+              description: The demand record's `open_orders` names them. Cancel them or get a firm date, and consider another supplier.
+      - {eval_time: 25m, alertname: SparecastOrderUnlikelyToCome}
+
+  - name: a supplier that takes twice its lead time alerts, one that takes a tenth more does not
+    interval: 1m
+    input_series:
+      - {series: 'sparecast_part_lead_time_seconds{part="bearing"}', values: 86400x20}
+      - {series: 'sparecast_part_expected_lead_time_seconds{part="bearing"}', values: 172800x20}
+      - {series: 'sparecast_part_lead_time_seconds{part="filter"}', values: 86400x20}
+      - {series: 'sparecast_part_expected_lead_time_seconds{part="filter"}', values: 95040x20}
+    alert_rule_test:
+      - eval_time: 16m
+        alertname: SparecastSupplierSlow
+        exp_alerts:
+          - exp_labels: {severity: warning, part: bearing}
+            exp_annotations:
+              summary: Orders for bearing take 2d 0h 0m 0s, well over the stated lead time
+              description: Stock has been raised to allow for it. Talk to the supplier, or correct `lead_time`.
+
   - name: a silent sensor alerts, a short gap does not
     interval: 1m
     input_series:

@@ -32,6 +32,26 @@ groups:
           summary: "{{ $value }} of {{ $labels.part }} on order are past their lead time"
           description: "Ask the supplier, or send the `received` or `cancelled` event that is missing."
 
+      - alert: SparecastOrderUnlikelyToCome
+        expr: max by (part) (sparecast_part_open_orders{advice="replace"}) > 0
+        for: 15m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value }} of the orders for {{ $labels.part }} will probably not come in time"
+          description: "The demand record's `open_orders` names them. Cancel them or get a firm date, and consider another supplier."
+
+      - alert: SparecastSupplierSlow
+        expr: |
+          max by (part) (sparecast_part_expected_lead_time_seconds)
+            > 1.25 * max by (part) (sparecast_part_lead_time_seconds > 0)
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Orders for {{ $labels.part }} take {{ $value | humanizeDuration }}, well over the stated lead time"
+          description: "Stock has been raised to allow for it. Talk to the supplier, or correct `lead_time`."
+
       - alert: SparecastSensorSilent
         expr: max by (part) (sparecast_stale_machines) > 0
         for: 30m

@@ -15,14 +15,26 @@ from ..pipeline.update.stage import Census
 
 MOST_URGENT = 100  # machines of one worker that have series of their own
 
-_PARTS: dict[str, tuple[str, Callable[[Demand], float]]] = {
+_ADVICE = ("wait", "chase", "replace")
+_PARTS: dict[str, tuple[str, Callable[[Demand], float | None]]] = {
+    "stopped_machines": ("Components that are stopped or shut down", lambda d: d.stopped),
     "part_expected_demand": ("Spares expected to be needed within the horizon", lambda d: d.mean),
-    "part_base_stock": ("The level to order up to", lambda d: d.base_stock),
+    "part_base_stock": ("The level below which an order goes out", lambda d: d.base_stock),
     "part_on_hand": ("Spares on the shelf", lambda d: d.on_hand),
     "part_on_order": ("Spares ordered and not yet received", lambda d: d.on_order),
     "part_overdue": ("Spares on order past their lead time", lambda d: d.overdue),
+    "part_longest_overdue_seconds": (
+        "How long the oldest open order is overdue",
+        lambda d: (
+            max([0, *(parse_time(d.time) - parse_time(o.due) for o in d.open_orders)]) / SECOND
+        ),
+    ),
+    "part_expected_lead_time_seconds": (
+        "The mean lead time, as the deliveries have shown it",
+        lambda d: d.lead_time_s,
+    ),
     "part_stockout_probability": (
-        "The chance that demand exceeds what is on hand and on order",
+        "The chance that demand exceeds what is on hand and what comes in time",
         lambda d: d.stockout_probability,
     ),
     "part_review_timestamp_seconds": (
@@ -51,7 +63,7 @@ class Review(NamedTuple):
     def stale(self, review_every_s: float, now: float) -> int:
         """Only a reading opens a review, so after two missed reviews every component is silent."""
         if now - self.held_at > 2 * max(review_every_s, self.gap_s):
-            return self.demand.components or self.demand.machines
+            return (self.demand.components or self.demand.machines) - self.demand.stopped
         return self.demand.stale
 
 
@@ -76,6 +88,12 @@ def part_gauges(plant: Plant, reviews: Sequence[Review], now: float) -> Iterator
     yield gauge("stale_machines", "Components that have stopped reporting", ["part"], stale)
     lead_times = (([part.name], part.lead_time_s) for part, _ in rows)
     yield gauge("part_lead_time_seconds", "From order to delivery", ["part"], lead_times)
+    orders = (
+        ([part.name, advice], sum(order.advice == advice for order in review.demand.open_orders))
+        for part, review in rows
+        for advice in _ADVICE
+    )
+    yield gauge("part_open_orders", "Open orders by what to do", ["part", "advice"], orders)
 
 
 def machine_gauges(censuses: Sequence[Census]) -> Iterator[GaugeMetricFamily]:

@@ -24,6 +24,8 @@ COMMANDS = (
     "report",
     "check",
     "worker",
+    "serve",
+    "record",
     "kafka",
     "replay",
     "tail",

@@ -120,6 +120,12 @@ def _choice(given: Mapping[str, str], name: str, choices: tuple[str, ...], defau
     return value
 
 
+def read_secret(name: str) -> str:
+    """The secret in SPARECAST_<name>, or in the file that SPARECAST_<name>_FILE names."""
+    values = {key: os.environ.get(f"SPARECAST_{key}") for key in (name, f"{name}_FILE")}
+    return _secret({key: value for key, value in values.items() if value}, name)
+
+
 def _secret(given: Mapping[str, str], name: str) -> str:
     if f"{name}_FILE" not in given:
         return given.get(name, "")

@@ -80,10 +80,15 @@ class WorkerProcess:
 
     def get(self, path: str) -> tuple[int, str]:
         """The status and text of one of its pages; status 0 if it does not answer."""
-        try:
-            with closing(HTTPConnection(self.metrics, timeout=10)) as http:
-                http.request("GET", path)
-                response = http.getresponse()
-                return response.status, response.read().decode()
-        except (OSError, HTTPException):
-            return 0, ""
+        return get_page(self.metrics, path)
+
+
+def get_page(address: str, path: str) -> tuple[int, str]:
+    """The status and text of a page at HOST:PORT; status 0 if nothing answers."""
+    try:
+        with closing(HTTPConnection(address, timeout=10)) as http:
+            http.request("GET", path)
+            response = http.getresponse()
+            return response.status, response.read().decode()
+    except (OSError, HTTPException):
+        return 0, ""

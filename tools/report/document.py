@@ -6,11 +6,18 @@ from pathlib import Path
 
 from .markup import Content, Html, tag
 
-_HEAD = Html(
+VIEWPORT = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+)
+_LOAD_NOTHING = Html(
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
 )
+
+
+def stylesheet() -> str:
+    """The style that reports and the console share."""
+    return files(__package__).joinpath("report.css").read_text(encoding="utf-8")
 
 
 def write_document(
@@ -24,7 +31,7 @@ def write_document(
     content: Content,
 ) -> None:
     """Write a page. `links` are (anchor, text), and `note` is a label such as "Simulated"."""
-    style = Html(files(__package__).joinpath("report.css").read_text(encoding="utf-8"))
+    style = Html(stylesheet())
     banner = tag(
         "header",
         tag("div", tag("b", "Sparecast"), tag("bdi", title), note and tag("span.note", note)),
@@ -32,7 +39,13 @@ def write_document(
     )
     page = tag(
         "html",
-        tag("head", _HEAD, tag("title", f"{title} · Sparecast"), tag("style", style)),
+        tag(
+            "head",
+            VIEWPORT,
+            _LOAD_NOTHING,
+            tag("title", f"{title} · Sparecast"),
+            tag("style", style),
+        ),
         tag("body", banner, tag("main", tag("h1", headline), tag("p.lead", lead), content)),
         lang="en",
     )

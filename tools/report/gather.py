@@ -4,12 +4,15 @@ import math
 from collections import Counter, deque
 from typing import Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from ...schemas.records.outputs import Demand, Health, OpenOrder, Order, Output, Rejected, Stock
 from ...schemas.times import parse_time
 from .history import ComponentHistory, StockHistory, component_name
 
 MOST_ORDERS = 2048  # kept of each part; the ledger knows no more open ones than that
 MOST_EXAMPLES = 10  # kept of each reason for a rejection
+_KEPT_BYTES = 1024  # of an example's original
 _RECENT_IDS = 200_000  # of rejections and stock records; a repeat comes within minutes
 
 OrderStatus = Literal["new", "awaited", "chase", "replace", "closed", "unknown"]
@@ -86,8 +89,10 @@ class Gathered:
             _check_orders(record.open_orders)
             self.updates[record.part] = record
         elif isinstance(record, Rejected) and self._is_new(record):
+            _check_times(record.time)
             self.rejections[record.reason] += 1
-            self.examples.setdefault(record.reason, deque(maxlen=MOST_EXAMPLES)).append(record)
+            kept = replace(record, original=record.original[:_KEPT_BYTES])
+            self.examples.setdefault(record.reason, deque(maxlen=MOST_EXAMPLES)).append(kept)
 
     def now(self) -> int | None:
         """The latest time that a machine or a review spoke of."""

@@ -24,7 +24,7 @@ def join(content: Content) -> Html:
     return Html("".join(map(join, content or ())))
 
 
-def tag(name: str, *content: Content, **attributes: str | None) -> Html:
+def tag(name: str, /, *content: Content, **attributes: str | None) -> Html:
     """An element. Its name may carry classes, as in "td.number.quiet".
 
     An attribute that is None is left out, and `for_` stands for `for`.
@@ -48,6 +48,12 @@ def table(columns: Sequence[tuple[str, str]], rows: Iterable[Sequence[Content]])
     cells = [f"td{classes}" for _, classes in columns]
     body = (tag("tr", map(tag, cells, row)) for row in rows)
     return tag("div.scroll", tag("table", tag("thead", head), tag("tbody", body)))
+
+
+def with_code(text: str) -> Content:
+    """A sentence in which `backticks` mark code."""
+    pieces = text.split("`")
+    return [tag("code", piece) if place % 2 else piece for place, piece in enumerate(pieces)]
 
 
 def facts(entries: Mapping[str, Content]) -> Html:

@@ -34,7 +34,7 @@ def _write_text(table: pa.Table, stream: IO[str], as_json: bool) -> None:
     at = table.column_names.index("time")
     writer = csv.writer(stream, lineterminator="\n")
     if not as_json:
-        writer.writerow(map(_as_text, table.column_names))
+        writer.writerow(map(as_text, table.column_names))
     for batch in table.set_column(at, "time", table["time"].cast(pa.int64())).to_batches(4096):
         for row in batch.to_pylist():
             row["time"] = format_time(row["time"])
@@ -42,10 +42,10 @@ def _write_text(table: pa.Table, stream: IO[str], as_json: bool) -> None:
                 given = {name: value for name, value in row.items() if value is not None}
                 print(msgspec.json.encode(given).decode(), file=stream)
             else:
-                writer.writerow((row | {"machine": _as_text(row["machine"])}).values())
+                writer.writerow((row | {"machine": as_text(row["machine"])}).values())
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a name that is like a formula, and a terminal obey its controls."""
     name = _CONTROL.sub(lambda found: plain(found[0]), name)
     return f"'{name}" if _FORMULA.match(name) else name

@@ -129,7 +129,7 @@ def why_late(line: OrderLine, view: View) -> str:
     late = f"{say_duration(late_s)} late." if late_s > 0 else "Late."
     chance = percent(line.in_time_probability or 0.0)
     ask = "Cancel it, unless the supplier confirms" if line.status == "replace" else "Ask for"
-    return f"{late} The chance that it comes as soon as a new order is {chance}. {ask} a date."
+    return f"{late} The chance that it comes in time is {chance}. {ask} a date."
 
 
 def _replacement(component: ComponentHistory, view: View) -> Html:

@@ -10,6 +10,15 @@ from ..markup import Content, Html, table, tag
 from ..words import life_range, median_life, number
 from .view import View
 
+WARNINGS = {
+    "stuck_sensor": "The sensor repeats one value, so the estimate is held. Check the sensor.",
+    "duty_unseen": "It runs at a duty that the model was not fitted on. Trust the forecast less.",
+    "unconfirmed_high": "The last reading was very high, and none has confirmed it. Measure again.",
+    "past_threshold": "The signal is beyond the level at which parts have failed.",
+    "age_unknown": "No event says when this part went in, so it may be older than is shown.",
+    "stopped": "The machine is stopped, and does not age until it is started.",
+}
+_COMMON = ("age_unknown", "stopped")  # whole fleets have these, and they would hide the others
 _COLUMNS = [
     ("Machine", ".name"),
     ("Component", ".name"),
@@ -27,9 +36,26 @@ def state_badges(health: Health) -> Content:
     """The advice or the stage, and whatever casts doubt on it."""
     advised = health.action != "run" and health.stage != "failed"
     state = health.action if advised else health.stage
-    doubts = [*(["stuck sensor"] if health.sensor == "stuck" else []), *health.warnings]
-    warnings = ([" ", tag("span.badge.warning", code.replace("_", " "))] for code in doubts)
-    return [tag(f"span.badge.{state}", state), *warnings]
+    state, text = ("idle", "stopped") if "stopped" in health.warnings else (state, state)
+    warnings = (
+        [" ", tag("span.badge.warning", code.replace("_", " "), title=WARNINGS.get(code))]
+        for code in doubts(health)
+    )
+    return [tag(f"span.badge.{state}", text), *warnings]
+
+
+def doubts(health: Health) -> list[str]:
+    """The warnings that single a component out."""
+    return [code for code in _codes(health) if code not in _COMMON]
+
+
+def explained_warnings(health: Health) -> list[str]:
+    """A sentence for each warning."""
+    return [WARNINGS.get(code, code) for code in _codes(health)]
+
+
+def _codes(health: Health) -> list[str]:
+    return ["stuck_sensor", *health.warnings] if health.sensor == "stuck" else health.warnings
 
 
 def card(component: ComponentHistory, view: View) -> Html:

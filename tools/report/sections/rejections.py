@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..gather import Gathered
-from ..markup import Content, Html, table, tag
+from ..markup import Content, Html, table, tag, with_code
 
 _SEND_AGAIN = "then send the records again"
 CURES = {
@@ -38,8 +38,7 @@ _COLUMNS = [("Reason", ".name"), ("Count", ".number"), ("Latest example, and the
 
 def cure(reason: str) -> Content:
     """What to do about a rejection."""
-    pieces = CURES.get(reason, "The example says what is wrong.").split("`")
-    return [tag("code", piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+    return with_code(CURES.get(reason, "The example says what is wrong."))
 
 
 def rejections_table(outputs: Gathered, named: Callable[[str], Content] = str) -> Html:

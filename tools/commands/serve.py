@@ -1,0 +1,91 @@
+"""`sparecast serve`"""
+
+import asyncio
+import os
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from ...schemas.errors import InputError
+from ...schemas.times import parse_duration
+from ...streams.kafka.security import read_secret
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, split_address
+from ..broker.options import Broker, Prefix
+from ..terminal import err, out
+
+_SHORT_TOKEN = 16
+
+
+class Clock(StrEnum):
+    WALL = "wall"
+    PLANT = "plant"
+
+
+def command(
+    broker: Broker = DEFAULT_BROKER,
+    prefix: Prefix = DEFAULT_PREFIX,
+    listen: Annotated[
+        str,
+        typer.Option(
+            metavar="HOST:PORT", envvar="SPARECAST_LISTEN", help="Beyond loopback it needs a token."
+        ),
+    ] = "127.0.0.1:8470",
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            envvar="SPARECAST_ALLOW_HOST",
+            help="A further name under which browsers reach it. May be repeated.",
+        ),
+    ] = None,
+    old_after: Annotated[
+        str,
+        typer.Option(
+            metavar="DURATION",
+            envvar="SPARECAST_OLD_AFTER",
+            help="Say that the data is old when the latest record is older.",
+        ),
+    ] = "2h",
+    clock: Annotated[
+        Clock,
+        typer.Option(help="What dates a form. `plant`, the latest record, suits a simulation."),
+    ] = Clock.WALL,
+    label: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", envvar="SPARECAST_LABEL", help="Shown on every page."),
+    ] = None,
+) -> None:
+    """Serve the console: live pages, forms and a JSON API, until SIGTERM or Ctrl-C.
+
+    It needs no plant file. Writing needs the secret in SPARECAST_TOKEN, and so does reading on any
+    address but loopback. Without one it is read-only.
+
+    Example: sparecast serve --broker 127.0.0.1:9092
+    """
+    from ...streams.monitoring.logs import start_logging
+    from ..console.access import Access
+    from ..console.context import Console
+    from ..console.live.event_writer import EventWriter
+    from ..console.live.follower import Follower
+    from ..console.live.state import LiveState
+    from ..console.server import serve
+
+    try:
+        old_after_s = parse_duration(old_after)
+    except ValueError as error:
+        raise InputError(f"--old-after: {error}") from None
+    host, port = split_address(listen, "--listen")
+    token, connection = read_secret("TOKEN").strip(), Connection(broker, prefix)
+    access = Access(token, host, allow_host or ())
+    if 0 < len(token) < _SHORT_TOKEN:
+        err.print("SPARECAST_TOKEN is short enough to guess; `openssl rand -hex 16` makes one.")
+    state = LiveState(connection, plant_clock=clock is Clock.PLANT, old_after_s=old_after_s)
+    console = Console(state, access, EventWriter(connection), label)
+    start_logging(os.environ.get("SPARECAST_LOG_FORMAT") == "json", connection.security)
+
+    def announce(address: str) -> None:
+        limits = "" if token else " (read-only: set SPARECAST_TOKEN to use its forms)"
+        out.print(f"The console is at {address}{limits}", soft_wrap=True)
+
+    asyncio.run(serve(console, Follower(connection), host, port, announce))

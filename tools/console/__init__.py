@@ -1,0 +1,1 @@
+"""`sparecast serve`: a live page and a JSON API over the topics."""

@@ -1,0 +1,60 @@
+"""Open orders and due replacements as CSV, for purchasing and maintenance systems."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from aiohttp import web
+
+from ..files.formats.writing import as_text
+from ..report.sections.actions import why_due
+from .context import CONSOLE, choice
+
+_ORDER_COLUMNS = "id,part,quantity,open_quantity,status,time,needed_by,reason,at_risk"
+_REPLACEMENT_COLUMNS = "machine,component,part,stage,action,replace_at,time,reason"
+
+
+async def orders(request: web.Request) -> web.Response:
+    """The open orders, or with `show=all` every one; the oldest first."""
+    outputs = request.app[CONSOLE].loaded().outputs
+    everything = choice(request, "show", ("open", "all"), "open") == "all"
+    rows = (
+        [
+            *(line.id, line.part, order.quantity if order else None, line.open_quantity),
+            *(line.status, line.placed, line.due, order.reason if order else None),
+            ", ".join(order.positions or order.at_risk) if order else None,
+        ]
+        for line in reversed(outputs.order_lines(request.query.get("part") or None))
+        if everything or line.status != "closed"
+        for order in [line.order]
+    )
+    return _download("orders.csv", _ORDER_COLUMNS, rows)
+
+
+async def replacements(request: web.Request) -> web.Response:
+    """The components that are due, or with `state=planned` those that have a date."""
+    fleet = request.app[CONSOLE].loaded().fleet
+    state = choice(request, "state", ("due", "planned"), "due")
+    chosen = fleet.components(fleet.select(state, sort="urgency" if state == "due" else "date"))
+    rows = (
+        [h.machine, c.name, h.part, h.stage, h.action, h.replace_at, h.time, why_due(c)]
+        for c in chosen
+        for h in [c.latest]
+    )
+    return _download("replacements.csv", _REPLACEMENT_COLUMNS, rows)
+
+
+def _download(name: str, columns: str, rows: Iterable[Sequence[object]]) -> web.Response:
+    stream = io.StringIO()
+    stream.write(f"{columns}\r\n")
+    # Quoted, so that a spreadsheet which splits at semicolons finds no formula inside a name.
+    writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([as_text(v) if isinstance(v, str) else v for v in row] for row in rows)
+    text = stream.getvalue()
+    # Excel needs the byte-order mark to read UTF-8. Other programs would rather not see one.
+    return web.Response(
+        body=text.encode("utf-8" if text.isascii() else "utf-8-sig"),
+        content_type="text/csv",
+        charset="utf-8",
+        headers={"Content-Disposition": f'attachment; filename="{name}"'},
+    )

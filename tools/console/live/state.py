@@ -1,0 +1,124 @@
+"""All that the console knows. Only the event loop touches it, so it needs no lock."""
+
+import time
+from typing import NamedTuple
+
+import msgspec
+
+from ....schemas.records.outputs import Health, Rejected, Stock
+from ....schemas.times import SECOND, from_unix, say_duration
+from ....streams.kafka.settings import Connection
+from ...report.gather import Gathered
+from ...report.history import component_name
+from ...report.sources import KINDS
+from .fleet_index import FleetIndex
+from .follower import Batch, Message
+from .journal import Journal
+
+AWAY_AFTER_S = 8.0  # a healthy follower reports several times a second
+STALLED_AFTER_S = 30.0  # longer than a worker takes to take over from a dead one
+
+_DECODERS = {name: msgspec.json.Decoder(kind).decode for name, kind in KINDS.items()}
+
+
+class Notice(NamedTuple):
+    """A reason not to trust what is shown."""
+
+    code: str
+    text: str
+
+
+class LiveState:
+    """With `plant_clock`, "now" is the time of the latest record, as a simulation needs."""
+
+    def __init__(
+        self, connection: Connection, *, plant_clock: bool = False, old_after_s: float = 7200.0
+    ) -> None:
+        self._events_topic = connection.topic("events")
+        self._plant_clock, self._old_after_s = plant_clock, old_after_s
+        self._heard_at = time.monotonic()
+        self._trouble: str | None = None
+        self._stalled_s: float | None = 0.0
+        self._forget()
+
+    def take(self, batch: Batch) -> None:
+        """File what the follower has read."""
+        if batch.afresh:
+            self._forget()
+        for message in batch.messages:
+            try:
+                self._file(message)
+            except (ValueError, TypeError, RecursionError):
+                self.outputs.unreadable += 1  # nobody can take a stray message off a topic
+        self.journal.through, self._stalled_s = batch.through, batch.stalled_s
+        self._unread, self._heard_at, self._trouble = batch.unread, time.monotonic(), None
+        if not self.loaded and not batch.unread:
+            self.fleet.by_name()  # so that the first page does not pay for the sort
+            self.loaded = True
+
+    def fail(self, trouble: str) -> None:
+        """Note why the follower could not read."""
+        self._trouble = trouble
+
+    def plant_time(self) -> int | None:
+        """The latest time that a machine or a review spoke of."""
+        times = [self.fleet.latest_time(), *(part.time for part in self.outputs.stock.values())]
+        return max((instant for instant in times if instant is not None), default=None)
+
+    def now(self) -> int:
+        """The whole second at which a new event is dated."""
+        plant_time = self.plant_time() if self._plant_clock else None
+        return (
+            from_unix(int(time.time())) if plant_time is None else -(-plant_time // SECOND) * SECOND
+        )
+
+    def notices(self) -> list[Notice]:
+        """Empty while all is well."""
+        silent_s = time.monotonic() - self._heard_at
+        if self._trouble or silent_s > AWAY_AFTER_S:
+            shown = " What is shown may be out of date." if self.loaded else ""
+            text = f"Kafka has not answered for {say_duration(round(silent_s))}.{shown}"
+            return [Notice("kafka_away", f"{text} {self._trouble or ''}".strip())]
+        if not self.loaded:
+            left = f": {self._unread:,} records to go" if self._unread else ""
+            return [Notice("loading", f"Reading the topics{left}.")]
+        found = []
+        if self._stalled_s is None:
+            text = "The workers' progress cannot be read, so events will stay pending here."
+            found.append(Notice("progress_unknown", text))
+        elif self._stalled_s > STALLED_AFTER_S:
+            waited = say_duration(round(self._stalled_s))
+            text = f"Input has waited for {waited}. Check that `sparecast worker` is running."
+            found.append(Notice("worker_stalled", text))
+        if (age_s := self._age_s()) > self._old_after_s:
+            text = f"The data is old: the latest record is from {say_duration(age_s)} ago."
+            found.append(Notice("data_old", text))
+        return found
+
+    def _age_s(self) -> float:
+        """By the time of writing too, since one machine's clock may be far ahead."""
+        if (plant_time := self.plant_time()) is None:
+            return 0.0
+        dated_s = self._written_s if self._plant_clock else plant_time / SECOND
+        return time.time() - min(self._written_s, dated_s)
+
+    def _forget(self) -> None:
+        self.outputs, self.fleet = Gathered(), FleetIndex()
+        self.journal = Journal(self._events_topic, self.outputs.updates)
+        self.loaded: bool = False  # it has read all that was there when it started
+        self._unread, self._written_s = 0, 0.0
+
+    def _file(self, message: Message) -> None:
+        if message.topic == "events":
+            self.journal.add(*message[1:])
+            return
+        record = _DECODERS[message.topic](message.value)
+        self.outputs.add(record)
+        if isinstance(record, Health):
+            self.fleet.update(self.outputs.components[record.machine, component_name(record)])
+        elif isinstance(record, Rejected):
+            self.journal.reject(record)
+        elif isinstance(record, Stock):
+            self.journal.foresee(record)
+        if message.topic in ("health", "demand"):
+            self._written_s = max(self._written_s, message.written_s)

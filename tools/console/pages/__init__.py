@@ -1,0 +1,1 @@
+"""The pages of the console, built from the sections of the report."""

@@ -1,0 +1,140 @@
+"""The fleet, and one machine."""
+
+from ....schemas.records.inputs import MachineEvent
+from ....schemas.times import say_duration
+from ...report.charts import SIGNAL_LEGEND, signal_chart
+from ...report.history import ComponentHistory
+from ...report.markup import Content, Html, facts, section, table, tag, with_code
+from ...report.sections.fleet import explained_warnings, fleet_table, state_badges
+from ...report.words import census, count, life_range, median_life, moment, number
+from ..context import Problem, choice
+from ..live.fleet_index import SORTS, STATES
+from .event_list import events_table
+from .fields import field, select
+from .layout import Page, more_link
+from .view import ConsoleView
+
+_STATE_NAMES = {
+    "": "Any",
+    **{state: state.capitalize() for state in STATES},
+    "due": "Due for replacement",
+    "planned": "Replacement planned",
+    "order": "Spare to be ordered",
+    "warning": "With a warning",
+}
+_SORT_NAMES = {
+    "urgency": "Most urgent",
+    "name": "Name",
+    "date": "Replacement date",
+    "silence": "Longest silent",
+}
+_ZONES = {"A": "as new", "B": "fit to run", "C": "not for long", "D": "damaging"}
+_EVENTS_SHOWN = 10
+
+
+def fleet(view: ConsoleView) -> Page:
+    """/machines"""
+    index, request = view.state.fleet, view.request
+    text, part = request.query.get("q", ""), request.query.get("part", "")
+    state, sort = choice(request, "state", STATES), choice(request, "sort", SORTS, "urgency")
+    found = index.select(state, part, text, sort)
+    rows, pager = view.paged(len(found))
+    parts = {"": "Any", **{name: name for name in sorted({*index.parts, part} - {""})}}
+    search = tag(
+        "form.filters",
+        field("Search", "q", type="search", value=text, placeholder="machine, component or part"),
+        select("State", "state", _STATE_NAMES, state),
+        select("Part", "part", parts, part),
+        select("Sort by", "sort", _SORT_NAMES, sort),
+        tag("button.button.main", "Show"),
+        role="search",
+    )
+    listed = tag("p.empty", "No component matches. ", more_link("Show all", "/machines"))
+    if len(found):
+        listed = fleet_table(index.components(found[rows]), view)
+    lead = f"{census(index.machines, len(index))}."
+    if len(found) < len(index):
+        lead = f"{len(found):,} of {count(len(index), 'component')}."
+    lead += " Life counts from each one's last record."
+    download = None
+    if state in ("due", "planned"):
+        link = f"/replacements.csv?state={state}"
+        download = tag("a.button", f"Download all {state} as CSV", href=link)
+    return Page("Machines", lead, [search, tag("div.panel", listed, pager)], download)
+
+
+def machine(view: ConsoleView) -> Page:
+    """/machine?name="""
+    index, name = view.state.fleet, view.request.query.get("name", "")
+    components = index.components(index.of_machine(name))
+    if not components:
+        raise Problem(404, "not_found", f"No health record names the machine {name[:300]!r}.")
+    entries = [
+        entry
+        for entry in view.entries
+        if isinstance(entry.event, MachineEvent) and entry.event.machine == name
+    ]
+    stopped = any("stopped" in component.latest.warnings for component in components)
+    labels = {"started": "Record a start"} if stopped else {"stopped": "Record a stop"}
+    latest = moment(max(component.time for component in components))
+    events = tag("div.panel", events_table(entries[:_EVENTS_SHOWN], view))
+    return Page(
+        name,
+        f"{count(len(components), 'component')}, as of {latest} UTC.",
+        [
+            SIGNAL_LEGEND,
+            (_component(component, view) for component in components),
+            section("events", "Recent events", None, events),
+        ],
+        view.buttons(name, labels, machine=name),
+    )
+
+
+def _component(component: ComponentHistory, view: ConsoleView) -> Html:
+    health = component.latest
+    heading = tag("h2", tag("bdi", component.name), " ", state_badges(health))
+    life, spread = median_life(health), life_range(health)
+    figures: dict[str, Content] = {
+        "Life left": [life, tag("div.quiet", f"5–95 %: {spread}") if spread != "–" else None],
+        "Replace by": health.replace_at and view.when(health.replace_at),
+        "Signal / threshold": f"{number(health.signal)} / {number(health.threshold)}",
+        "ISO 20816 zone": health.zone and f"{health.zone}, {_ZONES[health.zone]}",
+        "Driven by": ", ".join(health.drivers) or None,
+        "Likely defect": health.defect and health.defect.replace("_", " "),
+        "Wearing since": None if component.onset is None else view.when(component.onset),
+        "In service for": say_duration(health.age_s),
+        "Part": [view.part(health.part), _on_hand(health.part, view)],
+        "Last record": moment(component.time),
+    }
+    warnings = [tag("li", with_code(text)) for text in explained_warnings(health)]
+    return tag(
+        "section.panel.component",
+        tag("div.line", heading, view.replace_buttons(health, everything=True)),
+        facts(figures),
+        signal_chart(component),
+        tag("ul.warnings", warnings) if warnings else None,
+        _replacements(component, view),
+    )
+
+
+def _on_hand(part: str, view: ConsoleView) -> Html | None:
+    outputs = view.state.outputs
+    if part not in outputs.stock and part not in outputs.updates:
+        return None
+    level = outputs.level(part)
+    return tag("div.quiet", f"{level.on_hand:,} on hand, {level.on_order:,} on order")
+
+
+def _replacements(component: ComponentHistory, view: ConsoleView) -> Html:
+    columns = [("Replaced", ""), ("After", ""), ("Old part", ""), ("Its last signal", ".number")]
+    rows = [
+        [
+            view.when(past.time),
+            say_duration(past.age_s),
+            "failed" if past.failed else "still worked",
+            number(past.signal),
+        ]
+        for past in reversed(component.replacements)
+    ]
+    none = tag("p.quiet", "No replacement in the records that Kafka holds.")
+    return tag("div.past", table(columns, rows) if rows else none)

@@ -1,0 +1,88 @@
+"""The parts, one part, and the orders."""
+
+from ....schemas.records.inputs import StockEvent
+from ...report.charts import STOCK_LEGEND
+from ...report.markup import Html, section, tag
+from ...report.sections import stock
+from ...report.sections.actions import is_late
+from ...report.sections.fleet import fleet_table
+from ...report.sections.orders import orders_table
+from ...report.words import count, moment
+from ..context import Problem, choice
+from .event_list import events_table
+from .layout import Page, more_link
+from .view import PER_PAGE, ConsoleView, address
+
+_SHOWN = 10
+_TABS = {"open": "Open", "late": "Late", "all": "All"}
+
+
+def parts(view: ConsoleView) -> Page:
+    """/parts"""
+    outputs = view.state.outputs
+    ranked = stock.by_risk(outputs)
+    shown, pager = view.page_of(ranked)
+    listed = stock.parts_table(outputs, shown, view) if ranked else None
+    content = tag("div.panel", listed or tag("p.empty", "No stock review has closed yet."), pager)
+    return Page("Parts", f"{count(len(ranked), 'part')}, the likeliest to run out first.", content)
+
+
+def part(view: ConsoleView) -> Page:
+    """/part?name="""
+    outputs, index, name = view.state.outputs, view.state.fleet, view.request.query.get("name", "")
+    if name not in outputs.parts() and name not in index.parts:
+        raise Problem(404, "not_found", f"No record names the part {name[:300]!r}.")
+    lines = outputs.order_lines(name)
+    awaited = [line for line in reversed(lines) if line.is_open]
+    listed = orders_table(awaited[:PER_PAGE], view) if awaited else tag("p.empty", "None.")
+    every = more_link(f"All {count(len(lines), 'order')}", "/orders", part=name, show="all")
+    users = index.select(part=name, sort="urgency")
+    urgent = fleet_table(index.components(users[:_SHOWN]), view)
+    entries = [e for e in view.entries if isinstance(e.event, StockEvent) and e.event.part == name]
+    history = outputs.stock.get(name)
+    return Page(
+        name,
+        f"Last reviewed {moment(history.time)} UTC." if history else None,
+        [
+            STOCK_LEGEND if history else None,
+            stock.part_panel(outputs, name, None),
+            _titled("orders", "Open orders", listed, every if lines else None),
+            _titled(
+                "machines",
+                "Needed soonest by",
+                urgent,
+                more_link(f"All {count(len(users), 'component')}", "/machines", part=name),
+            ),
+            _titled("events", "Recent events", events_table(entries[:_SHOWN], view), None),
+        ],
+        view.buttons(name, {"counted": "Count stock", "received": "Other receipt"}, part=name),
+    )
+
+
+def orders(view: ConsoleView) -> Page:
+    """/orders"""
+    show, name = choice(view.request, "show", _TABS, "open"), view.request.query.get("part")
+    lines = view.state.outputs.order_lines(name or None, closed=show == "all")
+    lines = [line for line in lines if is_late(line)] if show == "late" else lines
+    shown, pager = view.page_of(lines)
+    tabs = (
+        tag(
+            "a",
+            text,
+            href=address("/orders", show=key, part=name),
+            aria_current="true" if key == show else None,
+        )
+        for key, text in _TABS.items()
+    )
+    listed = orders_table(shown, view) if lines else tag("p.empty", "None.")
+    download = address("/orders.csv", show="all" if show == "all" else None, part=name)
+    return Page(
+        f"Orders of {name[:300]}" if name else "Orders",
+        f"{count(len(lines), 'order' if show == 'all' else f'{show} order')}, the newest first.",
+        [tag("nav.tabs", tabs, aria_label="Which orders"), tag("div.panel", listed, pager)],
+        tag("a.button", f"Download {'all' if show == 'all' else 'open'} as CSV", href=download),
+    )
+
+
+def _titled(anchor: str, heading: str, content: Html, more: Html | None) -> Html:
+    return section(anchor, heading, None, tag("div.panel", content, more and tag("p.more", more)))

@@ -9,29 +9,29 @@ tests:
       - {series: 'sparecast_part_lead_time_seconds{part="empty"}', values: 86400x10}
       - {series: 'sparecast_part_on_hand{part="empty"}', values: 0x10}
       - {series: 'sparecast_part_on_order{part="empty"}', values: 3x10}
-      - {series: 'sparecast_machine_life_seconds{part="empty",machine="worn",percentile="50"}', values: 7200x10}
-      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",percentile="5"}', values: 60x10}
-      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",percentile="50"}', values: 900000x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="worn",component="motor",percentile="50"}', values: 7200x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",component="motor",percentile="5"}', values: 60x10}
+      - {series: 'sparecast_machine_life_seconds{part="empty",machine="sound",component="motor",percentile="50"}', values: 900000x10}
       - {series: 'sparecast_part_lead_time_seconds{part="stocked"}', values: 86400x10}
       - {series: 'sparecast_part_on_hand{part="stocked"}', values: 1x10}
       - {series: 'sparecast_part_on_order{part="stocked"}', values: 0x10}
-      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="first",percentile="50"}', values: 60x10}
-      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="second",percentile="50"}', values: 900000x5 120x10}
+      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="first",component="motor",percentile="50"}', values: 60x10}
+      - {series: 'sparecast_machine_life_seconds{part="stocked",machine="first",component="pump",percentile="50"}', values: 900000x5 120x10}
     alert_rule_test:
       - {eval_time: 4m, alertname: SparecastFailureBeforeSpare}
       - eval_time: 6m
         alertname: SparecastFailureBeforeSpare
         exp_alerts:
-          - exp_labels: {severity: critical, part: empty, machine: worn}
+          - exp_labels: {severity: critical, part: empty, machine: worn, component: motor}
             exp_annotations:
-              summary: worn is likely to fail before a spare empty can arrive
+              summary: motor of worn is likely to fail before a spare empty can arrive
               description: Its median life is 2h 0m 0s. Hurry an open order, or buy a spare at once.
     promql_expr_test:
-      - expr: count by (machine) (ALERTS{part="stocked",alertstate="firing"})
+      - expr: count by (component) (ALERTS{part="stocked",alertstate="firing"})
         eval_time: 12m
         exp_samples:
-          - {labels: '{machine="first"}', value: 1}
-          - {labels: '{machine="second"}', value: 1}
+          - {labels: '{component="motor"}', value: 1}
+          - {labels: '{component="pump"}', value: 1}
 
   - name: an overdue order keeps alerting when its partition moves, and stops on receipt
     interval: 1m
@@ -91,23 +91,41 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, part: bearing}
             exp_annotations:
-              summary: 3 of the machines with bearing have stopped reporting
+              summary: 3 of the components that take bearing have stopped reporting
               description: They go on ageing in the forecast, unobserved. `sparecast report` shows each machine's last record.
 
-  - name: a silent plant alerts
+  - name: a silent plant alerts, but not in its first hours
     interval: 5m
     input_series:
-      - {series: 'sparecast_messages_total{topic="readings"}', values: 0+10x12 120x100}
-      - {series: 'sparecast_messages_total{topic="risks"}', values: 0+1x113}
+      - {series: 'sparecast_records_total{outcome="reading"}', values: 0x30 10+10x6 70x100}
     alert_rule_test:
+      - {eval_time: 2h, alertname: SparecastNoReadings}
       - {eval_time: 5h, alertname: SparecastNoReadings}
-      - eval_time: 8h
+      - eval_time: 7h
         alertname: SparecastNoReadings
-        exp_alerts:
+        exp_alerts: &unread
           - exp_labels: {severity: warning}
             exp_annotations:
-              summary: No readings have arrived for hours
-              description: Check the producers, and that they write to this deployment's topics.
+              summary: No reading has been accepted for hours
+              description: Check the producers, their topics, and `sparecast tail rejected`.
+
+  - name: a renamed tag alerts for as long as every reading is rejected
+    interval: 5m
+    input_series:
+      - {series: 'sparecast_messages_total{topic="readings"}', values: 0+100x600}
+      - {series: 'sparecast_records_total{outcome="reading"}', values: 0+100x84 8400x515}
+      - {series: 'sparecast_outputs_total{topic="rejected"}', values: 0+5x84 520+100x515}
+    alert_rule_test:
+      - {eval_time: 7h, alertname: SparecastMostlyRejected}
+      - eval_time: 8h
+        alertname: SparecastMostlyRejected
+        exp_alerts: &rejected
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: More records are rejected than accepted
+              description: A tag or a feature may have been renamed. `sparecast check` names the reason.
+      - {eval_time: 48h, alertname: SparecastMostlyRejected, exp_alerts: *rejected}
+      - {eval_time: 48h, alertname: SparecastNoReadings, exp_alerts: *unread}
 
   - name: growing lag alerts, a backlog that shrinks or stays small does not
     interval: 1m

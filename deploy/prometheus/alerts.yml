@@ -4,15 +4,15 @@ groups:
     rules:
       - alert: SparecastFailureBeforeSpare
         # The median life is shorter than the lead time, and either the shelf is empty or there
-        # are more such machines than spares on hand and on order.
+        # are more such components than spares on hand and on order.
         expr: |
-          max by (part, machine) (sparecast_machine_life_seconds{percentile="50"})
+          max by (part, machine, component) (sparecast_machine_life_seconds{percentile="50"})
             < on (part) group_left () max by (part) (sparecast_part_lead_time_seconds)
           and on (part) (
             max by (part) (sparecast_part_on_hand) == 0
             or
             count by (part) (
-              max by (part, machine) (sparecast_machine_life_seconds{percentile="50"})
+              max by (part, machine, component) (sparecast_machine_life_seconds{percentile="50"})
                 < on (part) group_left () max by (part) (sparecast_part_lead_time_seconds)
             ) > max by (part) (sparecast_part_on_hand + sparecast_part_on_order)
           )
@@ -20,7 +20,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.machine }} is likely to fail before a spare {{ $labels.part }} can arrive"
+          summary: "{{ $labels.component }} of {{ $labels.machine }} is likely to fail before a spare {{ $labels.part }} can arrive"
           description: "Its median life is {{ $value | humanizeDuration }}. Hurry an open order, or buy a spare at once."
 
       - alert: SparecastOrderOverdue
@@ -58,19 +58,34 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $value }} of the machines with {{ $labels.part }} have stopped reporting"
+          summary: "{{ $value }} of the components that take {{ $labels.part }} have stopped reporting"
           description: "They go on ageing in the forecast, unobserved. `sparecast report` shows each machine's last record."
 
       - alert: SparecastNoReadings
-        # Reviews run on the readings' own time, so when all sensors stop, none is counted as stale.
-        # Lengthen the window for a plant that reports less often.
-        expr: sum(increase(sparecast_messages_total{topic=~"readings|events"}[3h])) == 0
-        for: 3h
+        # It counts accepted readings, so input that is rejected or ignored does not silence it.
+        # Lengthen both windows for a plant that reports less often.
+        expr: |
+          sum(increase(sparecast_records_total{outcome="reading"}[3h])) == 0
+          and on () count(last_over_time(sparecast_records_total{outcome="reading"}[1d] offset 3h))
+        for: 5m
         labels:
           severity: warning
         annotations:
-          summary: No readings have arrived for hours
-          description: "Check the producers, and that they write to this deployment's topics."
+          summary: No reading has been accepted for hours
+          description: "Check the producers, their topics, and `sparecast tail rejected`."
+
+      - alert: SparecastMostlyRejected
+        # Unlike SparecastRejectionsRising, this does not get used to a lasting fault.
+        expr: |
+          sum(increase(sparecast_outputs_total{topic="rejected"}[1h])) >= 10
+          unless sum(increase(sparecast_outputs_total{topic="rejected"}[1h]))
+            <= sum(increase(sparecast_records_total{outcome="reading"}[1h]))
+        for: 15m
+        labels:
+          severity: critical
+        annotations:
+          summary: More records are rejected than accepted
+          description: "A tag or a feature may have been renamed. `sparecast check` names the reason."
 
   - name: sparecast-pipeline
     rules:

@@ -76,6 +76,10 @@ class Update(StatefulStage[ComponentState]):
         states = (update.state for update in self._updates.values())
         return [name for s in states for name in s.index.names.take(s.known()).to_pylist()]
 
+    def marks(self, topic: str, partition: int) -> list[int | None]:
+        """The position of each component's last record from a source, if it has had one."""
+        return [update.state.marks.get((topic, partition)) for update in self._updates.values()]
+
     def lives(self, machine: str) -> dict[str, Life]:
         """The remaining life of each of a machine's components that has a part in service."""
         lives = {}
@@ -154,6 +158,9 @@ class Update(StatefulStage[ComponentState]):
                     for other in old_states:
                         if other.component.name == name:
                             free &= other.index.find(machines) < 0
+                if not old.retired and all(other.component.name != name for other in old_states):
+                    marks = states[name].marks  # under its new name it must still know a replay
+                    marks.update({s: at for s, at in old.marks.items() if at > marks.get(s, -1)})
                 aside += compress(machines, ~free)
                 slots = states[name].adopt(old, list(compress(machines, free)))
                 if old.retired or _reported_as(before) != _reported_as(states[name].component):

@@ -115,6 +115,10 @@ class ComponentState:
         pages = -(-len(self.index) // self._per_page)
         return ComponentHead(self.component, self.retired, pages, self._per_page, layouts, marks)
 
+    def touch(self) -> None:
+        """Have `changed` give every record."""
+        self._dirty = set(range(self.head().pages))
+
     def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
         """The records that changed since the last call."""
         dirty, self._dirty = self._dirty, set()

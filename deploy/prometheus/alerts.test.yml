@@ -80,6 +80,25 @@ tests:
               summary: Orders for bearing take 2d 0h 0m 0s, well over the stated lead time
               description: Stock has been raised to allow for it. Talk to the supplier, or correct `lead_time`.
 
+  - name: forecasts that drift alert, and say which way
+    interval: 5m
+    input_series:
+      - {series: 'sparecast_part_forecast_drift{part="bearing"}', values: -1x24}
+      - {series: 'sparecast_part_forecast_drift{part="seal"}', values: 1x24}
+      - {series: 'sparecast_part_forecast_drift{part="filter"}', values: 0x24}
+    alert_rule_test:
+      - eval_time: 90m
+        alertname: SparecastForecastDrift
+        exp_alerts:
+          - exp_labels: {severity: warning, part: bearing}
+            exp_annotations:
+              summary: Demand forecasts for bearing have been too low
+              description: &drift Check that every replacement sends an `installed` event and that the advice is followed. If so, refit the model.
+          - exp_labels: {severity: warning, part: seal}
+            exp_annotations:
+              summary: Demand forecasts for seal have been too high
+              description: *drift
+
   - name: a silent sensor alerts, a short gap does not
     interval: 1m
     input_series:

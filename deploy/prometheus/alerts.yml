@@ -52,6 +52,15 @@ groups:
           summary: "Orders for {{ $labels.part }} take {{ $value | humanizeDuration }}, well over the stated lead time"
           description: "Stock has been raised to allow for it. Talk to the supplier, or correct `lead_time`."
 
+      - alert: SparecastForecastDrift
+        expr: max by (part) (sparecast_part_forecast_drift) != 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "Demand forecasts for {{ $labels.part }} have been too {{ if gt $value 0.0 }}high{{ else }}low{{ end }}"
+          description: "Check that every replacement sends an `installed` event and that the advice is followed. If so, refit the model."
+
       - alert: SparecastSensorSilent
         expr: max by (part) (sparecast_stale_machines) > 0
         for: 30m

@@ -16,6 +16,7 @@ from ..pipeline.update.stage import Census
 MOST_URGENT = 100  # machines of one worker that have series of their own
 
 _ADVICE = ("wait", "chase", "replace")
+_DRIFT = {"none": 0, "too_low": -1, "too_high": 1}
 _PARTS: dict[str, tuple[str, Callable[[Demand], float | None]]] = {
     "stopped_machines": ("Components that are stopped or shut down", lambda d: d.stopped),
     "part_expected_demand": ("Spares expected to be needed within the horizon", lambda d: d.mean),
@@ -36,6 +37,30 @@ _PARTS: dict[str, tuple[str, Callable[[Demand], float | None]]] = {
     "part_stockout_probability": (
         "The chance that demand exceeds what is on hand and what comes in time",
         lambda d: d.stockout_probability,
+    ),
+    "part_forecast_bias": (
+        "Recent forecasts over the demand that followed, less 1",
+        lambda d: d.score and d.score.bias,
+    ),
+    "part_forecast_coverage": (
+        "The share of recent forecasts whose 95 % level covered what followed",
+        lambda d: d.score and d.score.coverage,
+    ),
+    "part_forecast_pace": (
+        "How much faster than the models say the needs are taken to come",
+        lambda d: d.score and d.score.pace,
+    ),
+    "part_forecast_drift": (
+        "1 while forecasts are too high by more than chance explains, -1 while too low",
+        lambda d: d.score and _DRIFT[d.score.drift],
+    ),
+    "part_service_asked": (
+        "The chance with which stock was meant to cover demand",
+        lambda d: d.score and d.score.service_asked,
+    ),
+    "part_service_achieved": (
+        "The share of recent reviews whose base stock covered what followed",
+        lambda d: d.score and d.score.service_achieved,
     ),
     "part_review_timestamp_seconds": (
         "The time of the latest review, by the readings' clock",

@@ -75,3 +75,17 @@ def test_every_component_goes_stale_when_reviews_stop_coming():
     assert stale((first, 2.1), (first, 0)) == 2, "other parts' messages do not count"
     weekly = replace(first, id="later", time=format_time(round(1700000000 + 7 * day_s) * 10**6))
     assert (stale((first, 20), (weekly, 13)), stale((first, 22), (weekly, 15))) == (0, 2)
+
+
+def test_a_part_has_score_series_once_a_forecast_has_been_scored():
+    pipeline, metrics = Pipeline(PLANT), Metrics(PLANT)
+    for day in range(2):
+        time_s = 1700000000 + day * 86400
+        pipeline.feed(b'{"machine": "m", "time": %d, "features": {"rms": 1}}' % time_s)
+    unscored, scored = pipeline.tick().demand
+    metrics.demand(0, [unscored], time.time())
+    assert not named(metrics, "sparecast_part_forecast_drift")
+    metrics.demand(0, [scored], time.time())
+    # The model gives a part ten seconds, and none was replaced in a day.
+    assert named(metrics, "sparecast_part_forecast_drift") == [({"part": "part"}, 1)]
+    assert named(metrics, "sparecast_part_service_achieved") == [({"part": "part"}, 1)]

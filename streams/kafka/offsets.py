@@ -1,7 +1,8 @@
 """Where topics end, and how far the workers have got through them."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
@@ -9,6 +10,24 @@ from kafka.admin import OffsetSpec
 from .topics import Topic
 
 Offsets = dict[TopicPartition, int]
+
+
+class Progress(NamedTuple):
+    """How far one partition has got."""
+
+    safe: int  # nothing below is needed again after a crash: this is the offset to commit
+    processed: int  # the outputs of everything below are delivered; other workers' ticks wait on it
+    version: int = 0  # of the configuration, for input from here on
+
+    def note(self) -> str:
+        """What a commit says beside its offset."""
+        return f"{self.processed}@{self.version}" if self.version else str(self.processed)
+
+    @classmethod
+    def of(cls, offset: int, note: str | None) -> "Progress":
+        """What a commit says. One that a tool has reset has no note."""
+        found = re.fullmatch(r"(\d+)(?:@(\d+))?", note or "")
+        return cls(offset, int(found[1]), int(found[2] or 0)) if found else cls(offset, offset)
 
 
 def end_offsets(admin: Any, topics: Mapping[str, Topic]) -> Offsets:
@@ -23,9 +42,9 @@ def end_offsets(admin: Any, topics: Mapping[str, Topic]) -> Offsets:
     return {partition: end.offset for partition, end in found.items()}
 
 
-def processed_offsets(admin: Any, group: str) -> Offsets:
-    """The progress that each worker notes in its commits. Kafka has the outputs of all below."""
+def commits(admin: Any, group: str) -> dict[TopicPartition, Progress]:
+    """The progress that each worker notes in its commits."""
     return {
-        partition: int(commit.metadata) if (commit.metadata or "").isdigit() else commit.offset
+        partition: Progress.of(commit.offset, commit.metadata)
         for partition, commit in admin.list_group_offsets(group)[group].items()
     }

@@ -17,11 +17,12 @@ from aiokafka import TopicPartition
 
 from ..kafka.clients import Unreachable
 from ..kafka.editions import source_name
+from ..kafka.offsets import Progress
 from ..kafka.settings import CHANGELOGS, INPUTS
 from ..kafka.topics import Topic, ensure_topics
 from ..pipeline.plan.stage import Plan
 from ..pipeline.update.stage import Update
-from .consumer import Consumer, Progress, Revoked
+from .consumer import Consumer, Revoked
 from .context import Context
 from .extraction import Extraction
 from .faust_driver import App

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import re
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from aiokafka import TopicPartition, errors
 from aiokafka.structs import OffsetAndMetadata
 
+from ..kafka.offsets import Progress
 from .faust_driver import App, Records
 
 T = TypeVar("T")
@@ -29,24 +29,6 @@ class Fetched(NamedTuple):
     records: Records
     positions: Offsets  # of every partition being read
     ends: dict[TopicPartition, int | None]  # None until the broker has said
-
-
-class Progress(NamedTuple):
-    """How far one partition has got."""
-
-    safe: int  # nothing below is needed again after a crash: this is the offset to commit
-    processed: int  # the outputs of everything below are delivered; other workers' ticks wait on it
-    version: int = 0  # of the configuration, for input from here on
-
-    def note(self) -> str:
-        """What a commit says beside its offset."""
-        return f"{self.processed}@{self.version}" if self.version else str(self.processed)
-
-    @classmethod
-    def of(cls, offset: int, note: str | None) -> "Progress":
-        """What a commit says. One that a tool has reset has no note."""
-        found = re.fullmatch(r"(\d+)(?:@(\d+))?", note or "")
-        return cls(offset, int(found[1]), int(found[2] or 0)) if found else cls(offset, offset)
 
 
 def is_passing(error: BaseException) -> bool:

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from kafka import TopicPartition
-from kafka.admin import OffsetSpec
 
 from ..kafka import clients
 from ..kafka.errors import Unreachable
+from ..kafka.offsets import Progress, commits, end_offsets
 from ..kafka.settings import INPUTS, Connection
 from ..kafka.topics import describe
-from .consumer import Progress
 
 _START = Progress(0, 0)
 _POLL_S = 0.2
@@ -46,8 +45,8 @@ class GroupLag:
     async def versions(self, names: Sequence[str]) -> set[int]:
         """The versions that the commits of these topics are marked with; 0 for none."""
         partitions = await asyncio.to_thread(self._ask, self._ends, tuple(names))
-        commits = await asyncio.to_thread(self._ask, self._commits)
-        return {commits.get(partition, _START).version for partition in partitions}
+        marked = await asyncio.to_thread(self._ask, self._commits)
+        return {marked.get(partition, _START).version for partition in partitions}
 
     async def _catch_up(self, *names: str) -> float:
         began = time.monotonic()
@@ -76,19 +75,7 @@ class GroupLag:
             admin.close()
 
     def _ends(self, names: tuple[str, ...]) -> dict[TopicPartition, int]:
-        topics = describe(self._admin, map(self._connection.topic, names))
-        wanted = {
-            TopicPartition(name, number): OffsetSpec.LATEST
-            for name, topic in topics.items()
-            for number in range(topic.partitions)
-        }
-        # An open transaction is no lag: nobody can process it yet.
-        found = self._admin.list_partition_offsets(wanted, "read_committed")
-        return {partition: end.offset for partition, end in found.items()}
+        return end_offsets(self._admin, describe(self._admin, map(self._connection.topic, names)))
 
     def _commits(self) -> dict[TopicPartition, Progress]:
-        group = self._connection.prefix
-        return {
-            partition: Progress.of(commit.offset, commit.metadata)
-            for partition, commit in self._admin.list_group_offsets(group)[group].items()
-        }
+        return commits(self._admin, self._connection.prefix)

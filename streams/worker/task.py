@@ -18,12 +18,12 @@ from typing import Any, Generic, TypeVar
 from aiokafka import TopicPartition
 
 from ...schemas.errors import InputError
+from ..kafka.offsets import Progress
 from ..kafka.topics import Topic, start_afresh
 from ..pipeline.messages import highest_version
 from ..pipeline.outputs import Outputs
 from ..pipeline.state_codec import StatefulStage
 from .checkpoints import CheckpointWriter, Incomplete, recover
-from .consumer import Progress
 from .context import Context
 
 T = TypeVar("T")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from kafka import errors
 
 from ....streams.kafka import clients
-from ....streams.kafka.offsets import Offsets, end_offsets, processed_offsets
+from ....streams.kafka.offsets import Offsets, commits, end_offsets
 from ....streams.kafka.settings import INPUTS, Connection
 from ....streams.kafka.topics import Topic, describe
 from ...report.sources import KINDS
@@ -117,7 +117,8 @@ class Follower:
         known = False
         # A user who may only read the outputs still gets pages.
         with suppress(errors.AuthorizationError, errors.CoordinatorNotAvailableError):
-            self._processed, known = processed_offsets(self._admin, self._connection.prefix), True
+            found = commits(self._admin, self._connection.prefix)
+            self._processed, known = {p: commit.processed for p, commit in found.items()}, True
         self._ends = end_offsets(self._admin, topics)  # after the progress, as tracing needs
         waiting = not self._reached(self._processed, self._ends_of(*INPUTS, *_BETWEEN_STAGES))
         if not waiting or self._processed != before or not self._consumer:

@@ -47,7 +47,12 @@ class Planner:
         self._forecaster = Forecaster(part, {c.name: tracker for c, tracker in users})
 
     def review(
-        self, pool: Pool, ledger: Ledger, gap_s: float | None = None, card: Scorecard | None = None
+        self,
+        pool: Pool,
+        ledger: Ledger,
+        gap_s: float | None = None,
+        card: Scorecard | None = None,
+        may_order: bool = True,
     ) -> tuple[Demand, list[Order]]:
         """The forecast with the stock as it was before ordering, and the order if one is due.
 
@@ -88,7 +93,7 @@ class Planner:
             score=card.score(),
             **decision.details,
         )
-        if decision.level <= position:
+        if decision.level <= position or not may_order:
             return demand, []
 
         quantity = economics.round_up(part, decision.level + decision.extra - position)

@@ -15,13 +15,14 @@ LEAST_MESSAGE_LIMIT = 1_000_000  # every internal message fits; Kafka's default 
 
 INPUTS = ("readings", "events")
 OUTPUTS = ("health", "demand", "orders", "rejected")
+STOCK = "stock"  # an output too, but written on ticks, so its records differ from run to run
 CHANGELOGS = {"signals": "machines-changelog", "risks": "stock-changelog"}  # by the stage's input
 INTERNAL = (*CHANGELOGS, *CHANGELOGS.values())
 CONFIG = "config"
 SHARED = ("progress", CONFIG)  # compacted, with one partition that every worker reads
 COMPACTED = (*CHANGELOGS.values(), *SHARED)
 WORKER_ONLY = (*INTERNAL, *SHARED)
-TOPICS = (*INPUTS, *OUTPUTS, *WORKER_ONLY)
+TOPICS = (*INPUTS, *OUTPUTS, STOCK, *WORKER_ONLY)
 
 
 def split_address(address: str, option: str) -> tuple[str, int]:

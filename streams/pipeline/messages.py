@@ -13,8 +13,14 @@ import numpy as np
 from ...schemas.records.inputs import StockEvent
 
 # What a row is. PARTIAL has only some of the features that its model needs.
-READING, PARTIAL, INSTALLED, FAILED_EVENT, REMOVED, REFRESH = range(6)
-EVENT_KINDS = {"installed": INSTALLED, "failed": FAILED_EVENT, "removed": REMOVED}
+READING, PARTIAL, INSTALLED, FAILED_EVENT, REMOVED, REFRESH, STOPPED, STARTED = range(8)
+EVENT_KINDS = {
+    "installed": INSTALLED,
+    "failed": FAILED_EVENT,
+    "removed": REMOVED,
+    "stopped": STOPPED,
+    "started": STARTED,
+}
 
 # `position` is the message's offset × MAX_RECORDS + the record's place in the message.
 FEATURE_ROW = np.dtype(
@@ -47,6 +53,7 @@ REWOUND = 4  # the machine's previous time turned out to be wrong
 TOOK_SPARE = 8
 EMERGENCY = 16
 FIRST_PART = 32  # an `installed` for the part that the machine was first seen with
+STANDING = 128  # the machine is stopped, or at rest in a planned shutdown
 
 
 class Features(msgspec.Struct, tag=5):

@@ -57,6 +57,7 @@ class Producer:
             (topic("health"), "machine", outputs.health),
             (topic("demand"), "part", outputs.demand),
             (topic("orders"), "part", outputs.orders),
+            (topic("stock"), "part", outputs.stock),
         ]
         for name, field, records in keyed:
             count = self.partitions[name]

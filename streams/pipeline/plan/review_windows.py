@@ -97,8 +97,12 @@ class ReviewWindows:
     def close(self, through: int, out: Outputs) -> None:
         """Hold the reviews that are due, up to the period that starts at `through`."""
         state, stock = self.state, self.state.stock
+        prompt = True
         for start in self.due(through):
             period = state.periods.pop(start)
+            # A period that only a later reading has made due is long over. An order dated in it
+            # would be late before the buyer saw it, so the review with that reading places it.
+            prompt = bool(period.heard) or (prompt and start - stock.closed <= self._every)
             state.dirty = True
             self._advance(period.seen)
             state.owed.takes += period.takes
@@ -106,7 +110,7 @@ class ReviewWindows:
             if start in stock.spent:
                 stock.spent.remove(start)
             elif period.heard or stock.closed != NEVER:  # events before any reading only prepare
-                self._review(start, period, out)
+                self._review(start, period, prompt, out)
                 stock.closed_before, stock.closed = stock.closed, start
             self._advance(period.after)
             state.owed.takes += period.takes_after
@@ -160,7 +164,7 @@ class ReviewWindows:
                 state.snapshots[slot] = report
         state.dirty_pages.update(slot // state.per_page for slot in snapshots)
 
-    def _review(self, start: int, period: Period, out: Outputs) -> None:
+    def _review(self, start: int, period: Period, may_order: bool, out: Outputs) -> None:
         state, names = self.state, self.state.index.names
         times = map(time_of, period.seen.values())
         time = max(times if period.seen else (n.event.time for n in period.news), default=start)
@@ -182,7 +186,9 @@ class ReviewWindows:
         if period.heard:
             stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
         gap_s = next_review_in(stock.read, start, self._every) / SECOND
-        stock.latest, orders = self._planner.review(pool, stock.ledger, gap_s, stock.scorecard)
+        stock.latest, orders = self._planner.review(
+            pool, stock.ledger, gap_s, stock.scorecard, may_order
+        )
         stock.changed = True
         out.demand.append(state.stock.latest)
         out.orders += orders

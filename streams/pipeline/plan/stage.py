@@ -8,13 +8,14 @@ import msgspec
 from ....schemas.config.plant import Plant
 from ....schemas.errors import Refusal
 from ....schemas.records.outputs import Demand
-from ....schemas.times import SECOND
+from ....schemas.times import NEVER, SECOND
 from .. import format_1, messages
 from ..messages import Risks, StockMessage, Tick
 from ..outputs import Outputs, rejected
 from ..state_codec import PlantAt, StatefulStage, StoredPages
 from .review_windows import ReviewWindows
 from .state import PartHead, PartState, StockState
+from .stock import publish_stock
 
 
 class Plan(StatefulStage[PartState]):
@@ -39,13 +40,13 @@ class Plan(StatefulStage[PartState]):
         return out
 
     def waiting(self) -> frozenset[tuple[str, int]]:
-        """The reviews that only a tick can close, as (part, start of the period)."""
-        all_windows = self._windows.items()
-        return frozenset((name, start) for name, windows in all_windows for start in windows.due())
+        """What needs a tick: a review as (part, its start), and a stock record as (part, NEVER)."""
+        changed = [(name, NEVER) for name, w in self._windows.items() if w.state.stock.changed]
+        return frozenset((*self._due(), *changed))
 
     def tick(self) -> bytes:
-        """A frame that closes the reviews that are waiting now."""
-        return messages.encode(Tick(self._active, dict(sorted(self.waiting()))))
+        """A frame that closes the reviews that are waiting now, and publishes changed stock."""
+        return messages.encode(Tick(self._active, dict(sorted(self._due()))))
 
     def close_before(self, time: int) -> Outputs:
         """Close the periods that ended by `time`, for a caller that has sent all records up to it.
@@ -70,6 +71,9 @@ class Plan(StatefulStage[PartState]):
         """The parts that this partition has heard of."""
         return [name for name, windows in self._windows.items() if _has_news(windows.state)]
 
+    def _due(self) -> list[tuple[str, int]]:
+        return [(name, start) for name, w in self._windows.items() for start in w.due()]
+
     def _use(self, plant: str, states: list[PartState]) -> None:
         super()._use(plant, states)
         self._windows = {s.stock.part.name: ReviewWindows(s) for s in states if not s.stock.retired}
@@ -93,6 +97,9 @@ class Plan(StatefulStage[PartState]):
             if windows := self._windows.get(name):
                 windows.state.stock.started = windows.state.dirty = True
                 windows.close(through, out)
+        out.stock += [
+            publish_stock(w.state) for w in self._windows.values() if w.state.stock.changed
+        ]
 
     def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
         """A part that the plant file drops keeps its state, in case it comes back."""

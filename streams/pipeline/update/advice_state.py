@@ -13,8 +13,16 @@ from ....models.maintenance.action_rule import stand_by_advice
 from ....models.warnings import MASK
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER, SECOND
-from ..messages import FAILED_EVENT, FIRST_PART, INSTALLED, READING, REFRESH, REMOVED, REWOUND
-from .standstill import STANDING
+from ..messages import (
+    FAILED_EVENT,
+    FIRST_PART,
+    INSTALLED,
+    READING,
+    REFRESH,
+    REMOVED,
+    REWOUND,
+    STANDING,
+)
 
 ADVICE_STATE = np.dtype(
     [

@@ -12,8 +12,18 @@ from ....models.interfaces import HOLD, INSTALL, READ
 from ....models.jit import jit
 from ....models.warnings import MASK
 from ....schemas.times import NEVER
-from ..messages import EMERGENCY, FIRST, FIRST_PART, INSTALLED, READING, REWOUND, STUCK, TOOK_SPARE
-from .standstill import STARTED, STOPPED
+from ..messages import (
+    EMERGENCY,
+    FIRST,
+    FIRST_PART,
+    INSTALLED,
+    READING,
+    REWOUND,
+    STARTED,
+    STOPPED,
+    STUCK,
+    TOOK_SPARE,
+)
 
 ACCEPTED, DUPLICATE, LATE, TIME_JUMP = range(4)
 

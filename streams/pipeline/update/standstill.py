@@ -17,9 +17,9 @@ from ....models.scale import signals
 from ....schemas.config.component import Component
 from ....schemas.config.model import Model
 from ....schemas.times import LATEST, NEVER, SECOND
-from ..messages import READING, STUCK
+from ..messages import READING, STANDING, STARTED, STOPPED, STUCK
 
-STOPPED, STARTED, STANDING, STOPPED_WARNING = 6, 7, 128, 0
+STOPPED_WARNING = 0
 
 _RUN_DOWN_S = 600.0  # how long after `stopped` a machine may still turn
 _QUIET = 0.5  # of a new part's signal; a machine that reads less is not running

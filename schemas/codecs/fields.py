@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
@@ -13,13 +14,25 @@ from ..errors import Refusal
 from ..limits import MAX_NAME_LENGTH, MAX_QUANTITY, MAX_WAVEFORM_SAMPLES
 from ..records.inputs import MACHINE_EVENTS, STOCK_EVENTS, MachineEvent, Reading, Record, StockEvent
 from ..times import EARLIEST, LATEST, from_datetime, from_unix
+from .grading import grade_record
+from .quality import Codes
 
 _ENVELOPE = frozenset(
     {"machine", "component", "part", "time", "event", "waveforms", "sample_rate", "id"}
 )
 _UNIX_TIME = re.compile(r"-?\d{1,20}(\.\d{1,9})?", re.ASCII)
 _SAMPLE = re.compile(r"(.+)\[(\d{1,7})\]", re.ASCII)
-_GOOD_QUALITY = re.compile(r"^OK\b|^good|StatusGood|\(0x0\)", re.IGNORECASE)
+# What else a record may call them, best first; in any case, and with any of _ - @ and spaces.
+MACHINE_KEYS = tuple(
+    stem + ending
+    for stem in ("machine", "asset", "equipment", "device")
+    for ending in ("", "id", "name", "tag", "no", "number")
+)
+TIME_KEYS = tuple(
+    stem + ending
+    for stem in ("time", "timestamp", "datetime", "eventtime", "ts")
+    for ending in ("", "utc", "ms")
+)
 
 
 def shown(value: object) -> str:
@@ -73,7 +86,9 @@ def _instant(value: str | float) -> int:
 
 
 def number_of(value: Any, field: str) -> float:
-    """A finite number, also from a string that spells one."""
+    """A finite number, also from a string that spells one. A value may be its own refusal."""
+    if isinstance(value, Refusal):
+        raise Refusal(value.reason, value.detail)
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
@@ -83,15 +98,52 @@ def number_of(value: Any, field: str) -> float:
     return number
 
 
-def record_from(data: object, machine_tag: str) -> Record:
+def found_under(data: dict[str, Any], keys: tuple[str, ...]) -> str | None:
+    """The key of `data` that is the best of these, and holds a text or a number."""
+    ranked = _ranked(tuple(data), keys) if len(data) <= 64 else _ranked.__wrapped__(data, keys)
+    return next((key for key in ranked if not isinstance(data[key], dict | list | None)), None)
+
+
+@lru_cache(maxsize=256)
+def _ranked(present: Iterable[str], keys: tuple[str, ...]) -> list[str]:
+    spelt = {re.sub(r"[ _@-]", "", key.lower()): key for key in reversed(list(present))}
+    return [spelt[key] for key in keys if key in spelt]
+
+
+def record_from(data: object, machine_tag: str, codes: Codes = "auto") -> Record:
     """The record in one JSON object, Telegraf metric or table row. Raises `Refusal`."""
     if not isinstance(data, dict):
         raise Refusal("malformed", f"a record is a JSON object, not {shown(data)}")
     if isinstance(data.get("fields"), dict):
-        data = _from_telegraf(data, machine_tag)
+        data = _from_telegraf(data)
+        if data.get(machine_tag) is None and data.get("event") not in STOCK_EVENTS:
+            cure = "name the right one as machine_tag under [input] in the plant file"
+            detail = f"the metric has no tag {machine_tag!r}; {cure}"
+            raise Refusal("missing_field", detail, _own_time(data))
+        data["machine"] = data.get(machine_tag)
+    for field, keys in (("machine", MACHINE_KEYS), ("time", TIME_KEYS)):
+        if field not in data and (key := found_under(data, keys)):
+            data = {field if name == key else name: value for name, value in data.items()}
+    try:
+        return _record(data, codes)
+    except Refusal as refusal:
+        refusal.time = _own_time(data)
+        raise
+
+
+def _own_time(data: dict[str, Any]) -> int | None:
+    try:
+        return time_of(data.get("time"))
+    except Refusal:
+        return None
+
+
+def _record(data: dict[str, Any], codes: Codes) -> Record:
     event = data.get("event")
     if event is None:
-        return _reading(data)
+        reading = _reading(data)
+        grade_record(reading, (data, reading.features), codes)
+        return reading
     if event in MACHINE_EVENTS:
         machine, time = name_of(data.get("machine"), "machine"), time_of(data.get("time"))
         return MachineEvent(
@@ -110,21 +162,22 @@ def _reading(data: dict[str, Any]) -> Reading:
         features = {key: value for key, value in data.items() if key not in _ENVELOPE}
     if not isinstance(features, dict):
         raise Refusal("malformed", "'features' must be an object of names and numbers")
-    # An OPC UA input repeats the last good value while its quality is bad.
-    quality = features.get("Quality", data.get("Quality"))
-    if isinstance(quality, str) and not _GOOD_QUALITY.search(quality):
-        raise Refusal("bad_quality", f"the source marks this value {shown(quality)}")
     waveforms = data.get("waveforms")
+    if waveforms is None and "sample_rate" in data:  # a flat row with lists of samples
+        waveforms = {k: v for k, v in features.items() if _is_samples(v)} or None
+        features = {k: v for k, v in features.items() if not _is_samples(v)}
     if waveforms is None:
         if "rpm" in data:
             features = {"rpm": data["rpm"], **features}
         return Reading(machine, time, features, component=_component(data))
     if not isinstance(waveforms, dict):
         raise Refusal("malformed", "'waveforms' must be an object of channels and their samples")
-    rate = number_of(data.get("sample_rate"), "sample_rate")
+    if data.get("sample_rate") is None:
+        raise no_sample_rate(list(waveforms))
+    rate = number_of(data["sample_rate"], "sample_rate")
     if rate <= 0:
         raise Refusal("bad_value", f"'sample_rate' is {rate:g}; it must be above zero")
-    channels = {name: _samples(name, samples) for name, samples in waveforms.items()}
+    channels = {name: samples_of(name, samples) for name, samples in waveforms.items()}
     return Reading(
         machine, time, features, channels, rate, _optional(data, "rpm"), _component(data)
     )
@@ -135,7 +188,25 @@ def _component(data: dict[str, Any]) -> str | None:
     return None if value in (None, "") else str(value)
 
 
-def _samples(channel: str, values: Any) -> Any:
+def no_sample_rate(channels: list[str]) -> Refusal:
+    """The refusal of samples that cannot be used as a waveform."""
+    cure = "add it, in samples a second, as a field or a tag"
+    detail = f"{shown(channels)} holds samples, but 'sample_rate' is missing; {cure}"
+    return Refusal("missing_field", detail)
+
+
+def sampled_channels(features: dict[str, Any]) -> list[str]:
+    """Those among a reading's features that are lists of samples, or Telegraf's form of one."""
+    lists = [name for name, value in features.items() if _is_samples(value)]
+    return lists + list(gather_samples(dict(features)))
+
+
+def _is_samples(value: object) -> bool:
+    return isinstance(value, list) and len(value) > 1 and isinstance(value[0], int | float)
+
+
+def samples_of(channel: str, values: Any) -> Any:
+    """A list of numbers as an array. Raises `Refusal`."""
     if isinstance(values, list) and len(values) > MAX_WAVEFORM_SAMPLES:
         raise Refusal("too_large", f"a waveform has at most {MAX_WAVEFORM_SAMPLES:,} samples")
     try:
@@ -184,22 +255,19 @@ def _reference(value: object, field: str) -> str:
     return name_of(value, field)
 
 
-def _from_telegraf(metric: dict[str, Any], machine_tag: str) -> dict[str, Any]:
+def _from_telegraf(metric: dict[str, Any]) -> dict[str, Any]:
     tags, fields = metric.get("tags"), dict(metric["fields"])
     data = {**(tags if isinstance(tags, dict) else {}), **fields}
-    if data.get(machine_tag) is None and data.get("event") not in STOCK_EVENTS:
-        cure = "name the right one as machine_tag under [input] in the plant file"
-        raise Refusal("missing_field", f"the metric has no tag {machine_tag!r}; {cure}")
     if "value" in fields and isinstance(metric.get("name"), str):
         fields.setdefault(metric["name"], fields["value"])
-    data.update(machine=data.get(machine_tag), time=metric.get("timestamp"), features=fields)
+    data.update(time=metric.get("timestamp"), features=fields)
     if "sample_rate" in data:
-        data["waveforms"] = _gather_samples(fields) or None
+        data["waveforms"] = gather_samples(fields) or None
     return data
 
 
-def _gather_samples(fields: dict[str, Any]) -> dict[str, list[Any]]:
-    """Telegraf flattens an array to the fields x[0], x[1] and so on."""
+def gather_samples(fields: dict[str, Any]) -> dict[str, list[Any]]:
+    """Take out the arrays that Telegraf flattens to the fields x[0], x[1] and so on."""
     channels: dict[str, dict[int, Any]] = {}
     for key in list(fields):
         if len(key) <= MAX_NAME_LENGTH and (match := _SAMPLE.fullmatch(key)):

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import Refusal
 from ..limits import MAX_MESSAGE_BYTES, MAX_NESTING, MAX_RECORDS
 from ..records.inputs import Record
+from .envelopes import unframed_json, unwrapped
 from .fields import record_from
 from .line_protocol import parse_line
 
@@ -29,7 +30,10 @@ _TELEGRAF_BATCH = re.compile(rb'\{\s*"metrics"\s*:')
 
 
 def decode(payload: bytes, machine_tag: str = "machine") -> list[Record | Refusal]:
-    """Each record of a message, or the reason why it is none."""
+    """Each record of a message, or the reason why it is none.
+
+    It sees one message alone. `Decoder` also knows the sources, and what earlier messages said.
+    """
     try:
         pieces = split(payload)
     except Refusal as refusal:
@@ -37,17 +41,21 @@ def decode(payload: bytes, machine_tag: str = "machine") -> list[Record | Refusa
     results: list[Record | Refusal] = []
     for piece in pieces:
         try:
-            results.append(decode_piece(piece, machine_tag))
+            if (data := unwrapped(parse_piece(piece))) is not ...:
+                results.append(record_from(data, machine_tag))
         except Refusal as refusal:
             results.append(refusal)
     return results
 
 
-def split(payload: bytes) -> list[bytes]:
-    """The bytes of each record in a message, so that a bad one spoils no other."""
+def split(payload: bytes, batches: bool = True) -> list[bytes]:
+    """The bytes of each record in a message, so that a bad one spoils no other.
+
+    With `batches`, an object that begins with "metrics" is Telegraf's list of them.
+    """
     if len(payload) > MAX_MESSAGE_BYTES:
         raise Refusal("too_large", f"a message has at most {MAX_MESSAGE_BYTES:,} bytes")
-    body = payload.removeprefix(codecs.BOM_UTF8).strip()
+    body = unframed_json(payload).removeprefix(codecs.BOM_UTF8).strip()
     if not body:
         raise Refusal("empty", "the message is empty")
     is_json = body[:1] in b"[{"
@@ -55,7 +63,7 @@ def split(payload: bytes) -> list[bytes]:
         _check_nesting(body)
     if body[:1] == b"[":
         return _split_array(body)
-    if _TELEGRAF_BATCH.match(body):
+    if batches and _TELEGRAF_BATCH.match(body):
         with suppress(*_NOT_JSON):
             return _elements(msgspec.json.decode(body, type=_TelegrafBatch).metrics)
     if b"\n" not in body:
@@ -68,13 +76,13 @@ def split(payload: bytes) -> list[bytes]:
     return lines if is_json or any(map(_is_line_protocol, lines)) else [payload]
 
 
-def decode_piece(piece: bytes, machine_tag: str) -> Record:
-    """The record in one result of `split`. Raises `Refusal`."""
+def parse_piece(piece: bytes) -> Any:
+    """One result of `split` as JSON's types. Raises `Refusal`."""
     try:
-        text = piece.decode().removeprefix("\ufeff").strip()
+        text = unframed_json(piece).decode().removeprefix("\ufeff").strip()
     except UnicodeDecodeError as error:
         raise Refusal("not_utf8", f"byte {error.start} is not UTF-8") from None
-    return record_from(_parse_json(text) if text[:1] in "[{" else parse_line(text), machine_tag)
+    return _parse_json(text) if text[:1] in "[{" else parse_line(text)
 
 
 def _is_line_protocol(line: bytes) -> bool:

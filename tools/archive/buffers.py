@@ -33,6 +33,7 @@ EVENTS = pa.schema(
         "price": pa.float64(),
         "next_price": pa.float64(),
         "id": pa.string(),
+        "component": pa.string(),
     }
 )
 WAVEFORMS = pa.schema(
@@ -43,6 +44,7 @@ WAVEFORMS = pa.schema(
         "rpm": pa.float64(),
         "features": pa.map_(pa.string(), pa.float64()),
         "waveforms": pa.map_(pa.string(), pa.list_(pa.float64())),
+        "component": pa.string(),
     }
 )
 UNREAD = pa.schema(
@@ -85,23 +87,34 @@ class ReadingBuffer:
     def __init__(self, write: Write) -> None:
         self._write = write
         self._machines: list[str] = []
+        self._components: list[str | None] = []
         self._times = array("q")
         self._cells: dict[str, tuple[array[int], array[float]]] = {}  # a feature's rows and values
 
-    def add(self, machine: str, time: int, features: Mapping[str, float]) -> None:
+    def add(
+        self, machine: str, component: str | None, time: int, features: Mapping[str, float]
+    ) -> None:
         """One reading."""
         row = self._make_room(1, features)
         self._machines.append(machine)
+        self._components.append(component)
         self._times.append(time)
         for name, value in features.items():
             rows, values = self._cells[name]
             rows.append(row)
             values.append(value)
 
-    def extend(self, machines: list[str], times: Ints, features: Mapping[str, Floats]) -> None:
+    def extend(
+        self,
+        machines: Collection[str],
+        components: Collection[str | None],
+        times: Ints,
+        features: Mapping[str, Floats],
+    ) -> None:
         """Many readings, with NaN where one lacks a feature."""
         first = self._make_room(len(machines), features)
-        self._machines += machines
+        self._machines.extend(machines)
+        self._components.extend(components)
         self._times.frombytes(times.tobytes())
         for name, column in features.items():
             present = np.flatnonzero(np.isfinite(column))
@@ -120,8 +133,10 @@ class ReadingBuffer:
                 "machine": pa.array(self._machines, pa.string()),
                 "time": pa.array(np.asarray(self._times), TIME),
             }
+            if any(self._components):
+                keys["component"] = pa.array(self._components, pa.string())
             self._write(_laid_out(keys, features).sort_by("time"))
-        self._machines, self._times, self._cells = [], array("q"), {}
+        self._machines, self._components, self._times, self._cells = [], [], array("q"), {}
 
     def _make_room(self, count: int, names: Collection[str]) -> int:
         new = [name for name in names if name not in self._cells]
@@ -139,9 +154,9 @@ def _laid_out(keys: dict[str, pa.Array], features: dict[str, pa.Array]) -> pa.Ta
     names = list(features)
     try:
         if RESERVED.isdisjoint(names) and header_names(["time", *names], "")[1:] == names:
-            flat = pa.record_batch(keys | features)
+            flat = pa.record_batch({key: keys[key] for key in ("machine", "time")} | features)
             if find_columns(flat[:1], "", ReadOptions(), events=False).others == names:
-                return pa.table(flat)
+                return pa.table(keys | features)
     except InputError:
         pass
     return pa.table(keys | {"features": pa.StructArray.from_arrays(features.values(), names)})

@@ -1,6 +1,5 @@
 """One run of the archive: from where the last one stopped to the topics' present end."""
 
-import time
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -9,22 +8,26 @@ from kafka import TopicPartition
 
 from ...models.progress import Progress
 from ...schemas.config.plant import Plant
-from ...schemas.errors import InputError
+from ...schemas.errors import InputError, Unavailable
 from ...streams.kafka import clients
 from ...streams.kafka.settings import INPUTS, Connection
+from ...streams.kafka.spans import read_spans
 from ...streams.kafka.topics import Topic, describe
 from .sorter import Sorter
 from .store import Archive, Positions
 
-_STALL_S = 60.0
 _FETCH_BYTES = 2**23
 
 
-def input_topics(connection: Connection) -> dict[str, Topic]:
-    """Those of the input topics that exist."""
-    names = [connection.topic(name) for name in INPUTS]
+def input_topics(
+    connection: Connection, plant: Plant, warn: Callable[[str], None]
+) -> dict[str, Topic]:
+    """Those of the input topics, and of the sources' topics, that exist."""
+    names = [*map(connection.topic, INPUTS), *plant.source_topics]
     with clients.admin(connection) as admin, clients.explained(connection):
         if found := describe(admin, names):
+            for topic in sorted(set(plant.source_topics) - found.keys()):
+                warn(f"Kafka has no topic {topic!r}, which a source names")
             return found
     raise InputError(f"Kafka at {connection.broker} has no topic {names[0]!r}; check --prefix")
 
@@ -33,12 +36,12 @@ def copy_topics(
     connection: Connection,
     topics: dict[str, Topic],
     archive: Archive,
-    plant: Plant | None,
+    plant: Plant,
     warn: Callable[[str], None],
     show: Progress,
 ) -> Sorter:
     """Archive what is new. The sorter that is returned has the counts."""
-    sorter = Sorter(archive.write, plant, archive.part)
+    sorter = Sorter(archive.write, plant, archive.part, archive.component, archive.memory)
     keys = {name: f"{name}/{topic.edition}" for name, topic in topics.items()}
     partitions = [TopicPartition(n, p) for n, t in topics.items() for p in range(t.partitions)]
     for name, key in keys.items():
@@ -51,14 +54,14 @@ def copy_topics(
     with closing(consumer), clients.explained(connection):
         consumer.assign(partitions)
         firsts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
+        spans = {}
         for p in partitions:
             stored = archive.positions.get(keys[p.topic], {}).get(p.partition)
-            consumer.seek(p, _start(p, stored, firsts[p], ends[p], warn))
-
-        def remaining() -> int:
-            left = {p: ends[p] - consumer.position(p) for p in partitions}
-            consumer.pause(*(p for p, count in left.items() if count <= 0))
-            return sum(max(0, count) for count in left.values())
+            spans[p] = range(_start(p, stored, firsts[p], ends[p], warn), ends[p])
+        # A birth certificate and the data that need it may be in different partitions.
+        births = {p: span for p, span in spans.items() if sorter.decoder.has_births(p.topic)}
+        for messages, _ in read_spans(connection, consumer, births, topics):
+            sorter.decoder.learn(messages)
 
         def commit() -> None:
             sorter.flush()
@@ -67,20 +70,16 @@ def copy_topics(
                 positions[keys[p.topic]][p.partition] = consumer.position(p)
             archive.commit(positions)
 
-        total = left = remaining()
-        moved = time.monotonic()
-        while left:
+        total = sum(map(len, spans.values()))
+        for messages, left in read_spans(connection, consumer, spans, topics):
             written = sorter.rows.total()
-            for messages in consumer.poll(timeout_ms=500).values():
+            try:
                 for message in messages:
                     sorter.take(message)
+            except Unavailable as error:
+                raise InputError(f"{error}. Nothing is lost; run this again") from None
             if sorter.rows.total() > written:
                 commit()
-            before, left = left, remaining()
-            if left < before:
-                moved = time.monotonic()
-            elif time.monotonic() - moved > _STALL_S:
-                raise InputError(f"Kafka at {connection.broker} stopped answering; run this again")
             show(f"Archived {total - left:,} of {total:,} messages", 1 - left / total)
         commit()
     return sorter

@@ -10,9 +10,10 @@ import msgspec
 import pyarrow as pa
 from pyarrow import parquet
 
+from ...schemas.codecs.memory import Memory
 from ...schemas.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 # Readers of Parquet folders pass over names that start with "_" or ".".
 MANIFEST = "_archive.json"
 _DRAFTS = ".drafts"
@@ -29,16 +30,22 @@ class _Manifest(_Versioned):
     positions: Positions = {}
     latest: list[str] = []  # the last commit's files, which may still be drafts
     part: str | None = None  # if it holds one part's records only
+    # Since format 2, which also gave the files a column `component`.
+    component: str | None = None  # if it holds one component's records only
+    memory: dict[str, msgspec.Raw] = {}  # the decoder's, as of the positions
 
 
 class Archive:
     """Files that are written stay hidden until `commit`."""
 
-    def __init__(self, folder: Path, part: str | None) -> None:
-        self.folder, self.part = folder, part
-        self._manifest = _load(folder, part)
-        if (held := self._manifest.part) != part:
-            cure = "leave --part out" if held is None else f"give --part {held}"
+    def __init__(self, folder: Path, part: str | None, component: str | None) -> None:
+        self.folder, self.part, self.component = folder, part, component
+        self._manifest = held = _load(folder) or _Manifest(FORMAT, part=part, component=component)
+        self.memory = Memory({key: bytes(entry) for key, entry in held.memory.items()})
+        if (held.part, held.component) != (part, component):
+            cure = f"leave --{'part' if part else 'component'} out"
+            cure = f"give --part {held.part}" if held.part else cure
+            cure = f"give --component {held.component}" if held.component else cure
             raise InputError(f"{folder}: was begun for other machines; {cure}, or another --out")
         self._written: list[str] = []
         (folder / _DRAFTS).mkdir(exist_ok=True)
@@ -68,7 +75,9 @@ class Archive:
         """
         files = self._manifest.files + len(self._written)
         positions = self.positions | positions
-        self._manifest = _Manifest(FORMAT, files, positions, self._written, self.part)
+        learnt = {key: msgspec.Raw(entry) for key, entry in self.memory.changes().items()}
+        kept = (self.part, self.component, self._manifest.memory | learnt)
+        self._manifest = _Manifest(FORMAT, files, positions, self._written, *kept)
         self._written = []
         draft = self._draft(MANIFEST)
         draft.write_bytes(msgspec.json.format(msgspec.json.encode(self._manifest)) + b"\n")
@@ -90,7 +99,9 @@ class Archive:
 
 
 @contextmanager
-def open_archive(folder: Path, part: str | None = None) -> Iterator[Archive]:
+def open_archive(
+    folder: Path, part: str | None = None, component: str | None = None
+) -> Iterator[Archive]:
     """The archive in a folder, made if there is none, and locked against other runs."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; an archive is a folder, so choose another --out")
@@ -100,16 +111,16 @@ def open_archive(folder: Path, part: str | None = None) -> Iterator[Archive]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{folder}: another `sparecast archive` is writing here") from None
-        yield Archive(folder, part)
+        yield Archive(folder, part, component)
 
 
-def _load(folder: Path, part: str | None) -> _Manifest:
+def _load(folder: Path) -> _Manifest | None:
     path = folder / MANIFEST
     cure = "restore it from a backup, or choose an empty folder for --out"
     if not path.exists():
         if any(folder.rglob("*.parquet")):
             raise InputError(f"{folder}: holds Parquet files but no {MANIFEST}; {cure}")
-        return _Manifest(FORMAT, part=part)
+        return None
     try:
         found = msgspec.json.decode(path.read_bytes(), type=_Versioned).format
         if found > FORMAT:

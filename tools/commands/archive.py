@@ -23,12 +23,16 @@ def command(
         typer.Option(
             metavar="FILE",
             envvar="SPARECAST_PLANT",
-            help="Needed for --part, or if it sets machine_tag.",
+            help="For its sources and [input], and for --part and --component.",
         ),
     ] = None,
     part: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Keep only this part's machines, to fit its model."),
+    ] = None,
+    component: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Keep only this component, to fit its model."),
     ] = None,
 ) -> None:
     """Add the new readings and events in Kafka to a folder of Parquet files that `fit` reads.
@@ -37,7 +41,7 @@ def command(
 
     Example: sparecast archive --out history --broker 127.0.0.1:9092
     """
-    from ...schemas.config.plant import load_plant
+    from ...schemas.config.plant import Plant, load_plant
     from ...schemas.config.strict import nearest
     from ..archive.copying import copy_topics, input_topics
     from ..archive.sorter import UNREAD_FOLDER
@@ -47,14 +51,20 @@ def command(
     def warn(text: str) -> None:
         err.print(plain(f"warning: {text}"), soft_wrap=True)
 
-    loaded = load_plant(plant) if plant else None
-    if part is not None and loaded is None:
-        raise InputError("--part needs --plant, which lists the part's machines")
-    if part is not None and loaded and part not in loaded.parts:
-        raise InputError(f"--part: {plant} has no part {part!r}; {nearest(part, loaded.parts)}")
+    loaded = load_plant(plant) if plant else Plant.of()
+    if part is not None and component is not None:
+        raise InputError("--part and --component exclude each other; give one of them")
+    for kind, name, known in (
+        ("part", part, loaded.parts),
+        ("component", component, loaded.components),
+    ):
+        if name is not None and plant is None:
+            raise InputError(f"--{kind} needs --plant, which lists the {kind}'s machines")
+        if name is not None and name not in known:
+            raise InputError(f"--{kind}: {plant} has no {kind} {name!r}; {nearest(name, known)}")
     connection = Connection(broker, prefix)
-    topics = input_topics(connection)
-    with open_archive(folder, part) as archive, progress() as show:
+    topics = input_topics(connection, loaded, warn)
+    with open_archive(folder, part, component) as archive, progress() as show:
         sorter = copy_topics(connection, topics, archive, loaded, warn, show)
     if unread := sorter.rows[UNREAD_FOLDER]:
         warn(f"{count(unread, 'record')} could not be read; see {folder / UNREAD_FOLDER}")

@@ -57,7 +57,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(None, "no _archive.json"), ("{", "damaged"), ('{"format": 2, "files": []}', "upgrade")],
+    [(None, "no _archive.json"), ("{", "damaged"), ('{"format": 3, "files": []}', "upgrade")],
 )
 def test_a_folder_whose_reach_is_unknown_is_left_alone(tmp_path, text, message):
     copy_numbers(tmp_path)

@@ -1,0 +1,148 @@
+"""The formats of common gateways: where each keeps what, and how its messages are opened."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ...config.source import Source
+from ...errors import Refusal
+from ..fields import gather_samples
+from .places import Message, text_of, topic_of
+
+Table = dict[str, Any]
+
+_DEFAULTS: dict[str, Table] = {
+    "telegraf": {"machine": "tags.machine", "time": "timestamp", "features": "fields"},
+    "kepware": {
+        "each": "values",
+        "tag": "id",
+        "pattern": "*.{machine}.{feature}",  # channel, device, tag
+        "value": "v",
+        "time": ("t", "timestamp"),
+        "quality": "q",
+    },
+    "opcua": {
+        "tag": "Name",
+        "value": "Value",
+        "machine": ("DataSetWriterName", "DataSetWriterId"),
+        "time": ("SourceTimestamp", "Timestamp", "ServerTimestamp"),
+        "quality": "Status",
+        "quality_codes": "opc-ua",
+    },
+    "sparkplug": {
+        "tag": "name",
+        "value": "value",
+        "machine": ("device", "node"),
+        "time": "timestamp",
+        "quality": "quality",
+        "quality_codes": "opc-da",
+    },
+    "umh": {"tag": "name", "value": "value", "machine": "asset", "time": "timestamp_ms"},
+    "chirpstack": {
+        "machine": ("deviceInfo.deviceName", "deviceName"),  # versions 4 and 3
+        "time": ("time", "rxInfo.0.nsTime", "rxInfo.0.time", "publishedAt"),
+        "features": "object",
+    },
+}
+_UMH_NAME = re.compile(r"umh\.v1\.(?P<location>.+?)\.(?P<contract>_[^.]*)\.?(?P<name>.*)")
+_OPC_DATA = (None, "ua-data", "ua-keyframe", "ua-deltaframe")
+_DATA_VALUE = frozenset({"Value", "Body", "Status", "StatusCode", "SourceTimestamp"})
+
+
+def with_defaults(source: Source) -> Source:
+    """The source with its preset's settings where it has none of its own."""
+    own = {key: getattr(source, key) for key in source.__struct_fields__}
+    defaults = dict(_DEFAULTS.get(source.format, {}))
+    if source.format == "kepware" and source.machine:
+        defaults["pattern"] = "*.*.{feature}"
+    if source.format == "telegraf" and source.value:
+        del defaults["features"]
+    return Source(**own | {k: v for k, v in defaults.items() if own[k] in (None, "auto")})
+
+
+def _telegraf(message: Message, metric: Table) -> list[Table]:
+    fields = metric.get("fields")
+    if not isinstance(fields, dict):
+        return [metric]
+    fields = dict(fields)
+    if "value" in fields and isinstance(metric.get("name"), str):
+        fields.setdefault(metric["name"], fields["value"])
+    samples = gather_samples(fields)
+    return [metric | {"fields": fields | samples}]
+
+
+def _opcua(message: Message, document: Table) -> list[Table]:
+    """A record for each field of each DataSetMessage (OPC 10000-14, JSON mapping).
+
+    Either header may be left out, and a field is a DataValue, a Variant or a bare value.
+    """
+    if document.get("MessageType") not in _OPC_DATA:
+        return []  # metadata, status, keep-alive, events
+    if "Messages" in document:
+        header = {k: v for k, v in document.items() if k not in ("Messages", "MessageType")}
+        inner = document["Messages"]
+        data_sets = inner if isinstance(inner, list) else [inner]
+        if not all(isinstance(data_set, dict) for data_set in data_sets):
+            raise Refusal("malformed", "'Messages' must hold DataSetMessages")
+        return [record for one in data_sets for record in _opcua(message, header | one)]
+    has_header = not document.keys().isdisjoint(("Payload", "DataSetWriterId", "PublisherId"))
+    header = {k: v for k, v in document.items() if k != "Payload"} if has_header else {}
+    fields = document.get("Payload", {}) if has_header else document
+    if not isinstance(fields, dict):
+        raise Refusal("malformed", "'Payload' must be an object of fields")
+    return [header | _data_value(field) | {"Name": name} for name, field in fields.items()]
+
+
+def _data_value(field: Any) -> Table:
+    if not isinstance(field, dict):
+        return {"Value": field}
+    if _DATA_VALUE.isdisjoint(field):
+        return {"Value": None, "Status": field} if "Code" in field else {"Value": field}
+    value = field.get("Value", field.get("Body"))
+    if isinstance(value, dict):
+        value = value.get("Body", value.get("Value"))
+    status = field.get("StatusCode", field.get("Status"))
+    return field | {"Value": value} | ({} if status is None else {"Status": status})
+
+
+def _umh(message: Message, payload: Table) -> list[Table]:
+    """UMH Core has the whole name in the key. UMH Classic splits it between topic and key."""
+    key, topic = (text_of(message.key) or "").replace("/", "."), topic_of(message)
+    match = _UMH_NAME.fullmatch(key) or _UMH_NAME.fullmatch(f"{topic}.{key}".rstrip("."))
+    common: Table = {"timestamp_ms": payload.get("timestamp_ms")}
+    prefix = match["name"] if match else ""
+    if match:
+        asset = match["location"].rpartition(".")[2]
+        common |= {"location": match["location"], "asset": asset, "contract": match["contract"]}
+    return [
+        common | {"name": _umh_tag(prefix, name), "value": value}
+        for name, value in _flattened(payload)
+        if name != "timestamp_ms"
+    ]
+
+
+def _umh_tag(prefix: str, name: str) -> str:
+    return prefix if prefix and name == "value" else f"{prefix}.{name}".lstrip(".")
+
+
+def _flattened(data: Table, prefix: str = "") -> list[tuple[str, Any]]:
+    pairs = []
+    for key, value in data.items():
+        nested = isinstance(value, dict)
+        pairs += _flattened(value, f"{prefix}{key}.") if nested else [(prefix + key, value)]
+    return pairs
+
+
+def _chirpstack(message: Message, event: Table) -> list[Table]:
+    """Joins, acknowledgements, logs and status events carry no measurement."""
+    is_event = "deviceInfo" in event or "devEUI" in event
+    return [] if is_event and "object" not in event and "data" not in event else [event]
+
+
+# From one parsed message to the documents that the source's places refer to.
+OPENERS: dict[str, Callable[[Message, Table], list[Table]]] = {
+    "telegraf": _telegraf,
+    "opcua": _opcua,
+    "umh": _umh,
+    "chirpstack": _chirpstack,
+}

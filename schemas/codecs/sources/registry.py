@@ -1,0 +1,82 @@
+"""Fetches schemas from a Schema Registry, through the REST interface that Confluent defined."""
+
+import base64
+import os
+from http.client import HTTPException
+from typing import NamedTuple
+from urllib.error import HTTPError
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+import msgspec
+
+from ...config.source import LOGIN_VARIABLE
+from ...errors import Refusal, Unavailable
+
+_TIMEOUT_S = 5.0
+_NO_SUCH_SCHEMA = 40403
+
+
+class SchemaText(NamedTuple):
+    """A schema, with those that it refers to by name; each comes after its own references."""
+
+    text: str
+    imports: dict[str, str]
+
+
+class _Reference(msgspec.Struct):
+    name: str
+    subject: str
+    version: int
+
+
+class _Answer(msgspec.Struct):
+    schema: str
+    references: list[_Reference] | None = None
+
+
+class _Failure(msgspec.Struct):
+    error_code: int
+
+
+def fetch_schema(address: str, number: int) -> SchemaText:
+    """Raises `Refusal` only if the registry itself says that it has none; else `Unavailable`."""
+    imports: dict[str, str] = {}
+
+    def follow(answer: _Answer, above: tuple[str, ...]) -> str:
+        for reference in answer.references or ():
+            if reference.name not in imports and reference.name not in above:
+                path = f"subjects/{quote(reference.subject, '')}/versions/{reference.version}"
+                text = follow(_get(address, f"{path}?deleted=true"), (*above, reference.name))
+                imports[reference.name] = text
+        return answer.schema
+
+    return SchemaText(follow(_get(address, f"schemas/ids/{number}"), ()), imports)
+
+
+def _get(address: str, path: str) -> _Answer:
+    request = Request(f"{address.rstrip('/')}/{path}")
+    if login := os.environ.get(LOGIN_VARIABLE):
+        basic = "Basic " + base64.b64encode(login.encode()).decode()
+        request.add_unredirected_header("Authorization", basic)
+    try:
+        with urlopen(request, timeout=_TIMEOUT_S) as response:
+            return msgspec.json.decode(response.read(), type=_Answer)
+    except HTTPError as error:
+        if _code(error) == _NO_SUCH_SCHEMA:
+            raise Refusal("unknown_schema", f"the registry at {address} has no {path}") from None
+        cure = f"; set {LOGIN_VARIABLE} to USER:PASSWORD" if error.code in (401, 403) else ""
+        trouble = f"answers {error.code} {error.reason}{cure}"
+    except (OSError, HTTPException) as error:
+        trouble = f"cannot be reached: {getattr(error, 'reason', error)}"
+    except (msgspec.DecodeError, UnicodeError):
+        trouble = "does not answer as a Schema Registry does"
+    raise Unavailable(f"the registry at {address} {trouble}")
+
+
+def _code(error: HTTPError) -> int | None:
+    try:
+        with error:
+            return msgspec.json.decode(error.read(), type=_Failure).error_code
+    except (OSError, HTTPException, msgspec.DecodeError, UnicodeError):
+        return None

@@ -1,0 +1,168 @@
+"""Matches messages against one shape, and cuts out its values, in a compiled loop.
+
+A shape is fixed text with slots in it, such as `{"machine":"…","time":…,"rms":…}`. A slot takes
+only what needs no unescaping, so that its bytes are its value.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ....models.arrays import Codes, Ints
+from ....models.jit import jit
+
+# What a slot takes.
+TEXT = 0  # the inside of a quoted string
+TAG = 1  # a tag's value in line protocol
+NUMBER = 2  # as JSON writes it
+DIGITS = 3  # a natural number that fits an int64
+
+_LONGEST_MESSAGE = 2**14
+_LONGEST_NUMBER = 40
+_ZERO, _NINE, _PLUS, _MINUS, _POINT, _E = b"09+-.e"
+_u: Any = np.uint64  # Numba checks each signed index for being negative
+
+
+def _allowed(ascii_only: bool) -> Codes:
+    """For TEXT and TAG, whether each byte may be part of the slot."""
+    table = np.ones((2, 256), np.uint8)
+    table[:, [*range(32), *b'"\\']] = 0
+    table[TAG, list(b", =")] = 0
+    table[:, 128:] = not ascii_only
+    return table
+
+
+_UTF8, _ASCII = _allowed(False), _allowed(True)
+
+
+class Payloads:
+    """Many messages in one buffer. Tables, tombstones and long messages count as empty."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        is_text = set(map(type, values)) == {bytes}
+        sizes = np.fromiter(map(len, values), np.int64, len(values)) if is_text else None
+        if sizes is None or sizes.max() > _LONGEST_MESSAGE:
+            values = [v if type(v) is bytes and len(v) <= _LONGEST_MESSAGE else b"" for v in values]
+            sizes = np.fromiter(map(len, values), np.int64, len(values))
+        joined = b"".join(values)
+        self.text = np.frombuffer(joined, np.uint8)
+        self.bounds = np.zeros(len(values) + 1, np.int64)
+        np.cumsum(sizes, out=self.bounds[1:])
+        self.allowed = _UTF8
+        if not joined.isascii():
+            try:
+                joined.decode()
+            except UnicodeDecodeError:
+                self.allowed = _ASCII
+
+
+class Scanner:
+    """`literals` stand before, between and after the slots. `wanted` slots become columns."""
+
+    def __init__(self, literals: list[bytes], kinds: list[int], wanted: list[int]) -> None:
+        self._literals = np.frombuffer(b"".join(literals), np.uint8)
+        self._cuts = np.cumsum([0, *map(len, literals)])
+        self._kinds = np.array(kinds, np.int64)
+        self._wanted = wanted
+        self._columns = np.full(len(kinds), len(wanted), np.int64)  # the last is thrown away
+        self._columns[wanted] = range(len(wanted))
+
+    def scan(self, payloads: Payloads, rows: Ints) -> tuple[Ints, dict[int, pa.StringArray]]:
+        """Those of the rows that have this shape, and their wanted slots."""
+        spans = np.empty((len(self._wanted) + 1, len(rows), 2), np.int64)
+        shape = (self._literals, self._cuts, self._kinds, self._columns)
+        matched = _match(payloads.text, payloads.bounds, payloads.allowed, rows, *shape, spans)
+        columns = {}
+        for slot, own in zip(self._wanted, spans, strict=False) if len(matched) else ():
+            buffers = map(pa.py_buffer, _gather(payloads.text, own[: len(matched)]))
+            columns[slot] = pa.StringArray.from_buffers(len(matched), *buffers)
+        return matched, columns
+
+
+@jit
+def _match(
+    text: Codes,
+    bounds: Ints,
+    allowed: Codes,
+    rows: Ints,
+    literals: Codes,
+    cuts: Ints,
+    kinds: Ints,
+    columns: Ints,
+    spans: Ints,
+) -> Ints:
+    matched, count = np.empty(len(rows), np.int64), 0
+    for row in rows:
+        at, end = bounds[row], bounds[row + 1]
+        for slot in range(len(kinds) + 1):
+            first, size = cuts[slot], cuts[slot + 1] - cuts[slot]
+            if end - at < size:
+                break
+            differs = 0
+            for k in range(size):
+                differs |= text[_u(at + k)] ^ literals[_u(first + k)]
+            if differs:
+                break
+            start = at = at + size
+            if slot == len(kinds):
+                if at == end:
+                    matched[count] = row
+                    count += 1
+                break
+            kind = kinds[slot]
+            if kind <= TAG:
+                while at < end and allowed[_u(kind), text[_u(at)]]:
+                    at += 1
+            else:
+                at = _number_end(text, at, end, kind == DIGITS)
+            if at == start:
+                break
+            spans[columns[slot], count, 0], spans[columns[slot], count, 1] = start, at
+    return matched[:count]
+
+
+@jit
+def _digits_end(text: Codes, at: int, end: int) -> int:
+    while at < end and text[_u(at)] >= _ZERO and text[_u(at)] <= _NINE:
+        at += 1
+    return at
+
+
+@jit
+def _number_end(text: Codes, start: int, end: int, natural: bool) -> int:
+    """Where the number ends, or `start` if there is none that is sure to be finite."""
+    first = start
+    if not natural and start < end and text[start] == _MINUS:
+        first += 1
+    at = _digits_end(text, first, end)
+    if at == first or (text[first] == _ZERO and at - first > 1):
+        return start
+    if natural:
+        return at if at - first < 19 or (at - first == 19 and text[first] < _NINE) else start
+    if at < end and text[at] == _POINT:
+        first = at + 1
+        at = _digits_end(text, first, end)
+        if at == first:
+            return start
+    if at + 1 < end and (text[at] | 32) == _E:  # in either case
+        first = at + 2 if text[at + 1] == _PLUS or text[at + 1] == _MINUS else at + 1
+        at = _digits_end(text, first, end)
+        if at == first or at - first > 2:
+            return start
+    return at if at - start <= _LONGEST_NUMBER else start
+
+
+@jit
+def _gather(text: Codes, spans: Ints) -> tuple[Any, Codes]:
+    """The two buffers of an Arrow string column."""
+    bounds = np.zeros(len(spans) + 1, np.int32)
+    for row in range(len(spans)):
+        bounds[row + 1] = bounds[row] + spans[row, 1] - spans[row, 0]
+    data = np.empty(bounds[-1], np.uint8)
+    for row in range(len(spans)):
+        source, target = _u(spans[row, 0]), _u(bounds[row])
+        for k in range(_u(spans[row, 1]) - source):
+            data[target + k] = text[source + k]
+    return bounds, data

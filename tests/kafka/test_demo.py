@@ -36,7 +36,7 @@ def test_the_demo_reads_its_results_back_from_kafka(tmp_path):
         r"topics: ([\d,]+) health records, (\d+) demand forecasts, (\d+) order", said
     )
     health, demand, orders = (int(count.replace(",", "")) for count in counts.groups())
-    assert health >= machines * days and demand == days + 1 and " 0 rejected" in said
+    assert health >= 3 * machines * days and demand == 2 * (days + 1) and " 0 rejected" in said
     assert orders >= said.count("  order ") > 0
     assert re.search(r"Acting on them: [1-9]\d* planned swap", said)
     assert "pump-" in (tmp_path / "sparecast-demo/report.html").read_text()

@@ -24,7 +24,7 @@ from .plant.example import START
 from .plant.history import write_history
 from .plant.loop import UseOneBuyOne, telemetry
 from .plant.plant_file import write_plant
-from .plant.site import Site
+from .plant.site import Site, by_part, pooled_state
 
 MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper to send
 
@@ -39,9 +39,9 @@ def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Pat
     """Write a history that starts with new parts, so that every life in it is seen whole."""
     steps = _steps(sites, duration_s)
     feeds = []
-    for site in sites:
-        state = site.state(START, aged=False)
-        policy = FollowPipeline(state, site.component) if closed else UseOneBuyOne(state)
+    for pool in by_part(sites):
+        state, components = pooled_state(pool, START, aged=False), [s.component for s in pool]
+        policy = FollowPipeline(state, *components) if closed else UseOneBuyOne(state)
         feeds.append(telemetry(state, policy, steps))
 
     def batches() -> Iterator[pa.RecordBatch]:
@@ -50,7 +50,7 @@ def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Pat
                 show("Simulating", done / steps)
                 yield from (batch for of_state in turn for batch in of_state)
 
-    counts = write_history(batches(), [site.wear.signal for site in sites], folder)
+    counts = write_history(batches(), [site.wear.signal for site in sites], folder, sites[0].named)
     readings, events, plant, results = (
         plain(shlex.quote(str(folder / name)))
         for name in ("readings.csv", "events.csv", "plant.toml", "results")
@@ -101,7 +101,7 @@ def to_table(
 ) -> None:
     """Price the policies, and print the comparison."""
     with progress() as show:
-        parts = [compare(site, duration_s, policies, show) for site in sites]
+        parts = [compare(pool, duration_s, policies, show) for pool in by_part(sites)]
     comparison = Comparison(source="simulated", parts=parts)
     if as_json:
         print(msgspec.json.encode(comparison).decode())
@@ -114,7 +114,7 @@ def _steps(sites: Sequence[Site], duration_s: float) -> int:
 
 
 def _summary(sites: Sequence[Site], duration_s: float, counts: Counter[str]) -> str:
-    machines = sum(len(site.names) for site in sites)
+    machines = len({name for site in sites for name in site.names})
     return (
         f"Simulated {machines:,} machine{'s' * (machines != 1)} for {say_duration(duration_s)}. "
         f"Readings: {counts['reading']:,}; failures: {counts['failed']:,}; "

@@ -18,7 +18,7 @@ PART = with_fields(SITE.component, machines=("*",))
 
 def priced(units, machines, rule):
     candidate = candidates.Candidate("rule", True, "", rule)
-    totals = costs.totals_by_unit(PART, units, [ramp([1], 30)], machines, candidate)
+    totals = costs.totals_by_unit([costs.Replay(PART, units, [ramp([1], 30)], machines)], candidate)
     return totals[:, Column.COST].tolist(), (totals[:, Column.TIME_S] / DAY).round(6).tolist()
 
 
@@ -50,20 +50,20 @@ def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkey
     units[0] = Unit("running", 0, units[0].age_s[:9], {"rms": np.exp(np.arange(9) / 9)}, 9e5, False)
     learnt, tested = [], []
 
-    def spy(name, place, log):
+    def spy(name, units_of, log):
         real = getattr(costs, name)
 
         def wrapper(*arguments, **options):
-            log.append({unit.machine for unit in arguments[place]})
+            log.append({unit.machine for unit in units_of(arguments[0])})
             if log is tested:
                 assert not log[-1] & (learnt[-1] | learnt[-2])
             return real(*arguments, **options)
 
         monkeypatch.setattr(costs, name, wrapper)
 
-    spy("fit", 0, learnt)
-    spy("baseline_candidates", 2, learnt)
-    spy("totals_by_unit", 1, tested)
+    spy("fit", lambda units: units, learnt)
+    spy("baseline_candidates", lambda members: members[0].training, learnt)
+    spy("totals_by_unit", lambda replays: replays[0].units, tested)
     (part,) = costs.price_policies(
         units, Plant.of(PART), model="exponential-correlated", fold_count=2
     ).parts

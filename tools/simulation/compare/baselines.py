@@ -19,13 +19,13 @@ Signal = Callable[[Mapping[str, Floats]], Floats]
 class ReplaceAtAge(OperatingRule):
     """Swap each part when it has run for so long. The date is known, so it needs no notice."""
 
-    def __init__(self, state: PlantState, age_s: float) -> None:
-        self._state, self._age_s = state, age_s
+    def __init__(self, state: PlantState, *age_s: float) -> None:
+        self._state, self._age_s = state, state.each(age_s)  # one for each component
         # Parts that start overdue are swapped one by one. All at once, they would stay in step
         # for ever and empty the shelf each time, which no plant that had long run would do.
         ages_s = state.lives.age_s()
-        spread_s = np.random.default_rng(0).random(len(ages_s)) * age_s
-        self._limit_s = np.where(ages_s > age_s, ages_s + spread_s, age_s)
+        spread_s = np.random.default_rng(0).random(len(ages_s)) * self._age_s
+        self._limit_s = np.where(ages_s > self._age_s, ages_s + spread_s, self._age_s)
 
     def on_readings(self, step: Step) -> None:
         """Book the swaps that fell due in this step."""
@@ -36,7 +36,7 @@ class ReplaceAtAge(OperatingRule):
 
     def on_work(self, work: Work) -> None:
         """A new part gets the whole age."""
-        self._limit_s[work.refitted] = self._age_s
+        self._limit_s[work.refitted] = self._age_s[work.refitted]
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,13 @@ class Alarm:
 class ReplaceOnAlarm(OperatingRule):
     """Swap a part one notice after its alarm."""
 
-    def __init__(self, state: PlantState, signal: Signal, alarm: Alarm, notice_s: float) -> None:
+    def __init__(
+        self, state: PlantState, signal: Signal, alarm: Alarm, notice_s: float, component: int = 0
+    ) -> None:
         self._state, self._signal, self._alarm, self._notice_s = state, signal, alarm, notice_s
         self._in_a_row = np.zeros(state.lives.count, np.int64)
+        self._own = np.zeros(state.lives.count, bool)
+        self._own[state.ranges[component]] = True
 
     def on_readings(self, step: Step) -> None:
         """Check each reading against the limit."""
@@ -62,7 +66,7 @@ class ReplaceOnAlarm(OperatingRule):
         excess = alarm.sign * (self._signal(step.features) - alarm.limit)
         watched = self._in_a_row > 0
         watched[step.slots[excess >= 0]] = True
-        watched &= np.isinf(state.swap_at)
+        watched &= self._own & np.isinf(state.swap_at)
         for row in np.flatnonzero(watched[step.slots] & ~np.isnan(excess)):
             slot = step.slots[row]
             self._in_a_row[slot] = self._in_a_row[slot] + 1 if excess[row] >= 0 else 0
@@ -88,7 +92,12 @@ class FixedBaseStock(OperatingRule):
         review = state.time // round(self._part.review_every_s * SECOND)
         if review != self._review:
             self._review = review
-            missing = self._level + int(state.waiting.sum()) - stock.on_hand - stock.on_order
+            missing = (
+                self._level
+                + int(state.quantity[state.waiting].sum())
+                - stock.on_hand
+                - stock.on_order
+            )
             if missing > 0:
                 stock.order(state.time, round_up(self._part, missing))
 

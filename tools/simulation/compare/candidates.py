@@ -3,7 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import inf
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +31,7 @@ SELDOM_S = 1e9  # health is still published whenever the advice changes
 
 @dataclass(frozen=True)
 class Candidate:
-    """A policy, ready to be put on a state."""
+    """A policy, ready to run a simulated plant."""
 
     name: str
     baseline: bool
@@ -37,78 +39,95 @@ class Candidate:
     start: Callable[[PlantState], OperatingRule]
 
 
-def policies_to_price(component: Component, asked: Sequence[str] = ()) -> list[str]:
+class Member(NamedTuple):
+    """One of the components that share a part, with lives to tune the baselines on."""
+
+    component: Component
+    machines: int
+    training: Sequence[Unit]
+
+
+def policies_to_price(components: Sequence[Component], asked: Sequence[str] = ()) -> list[str]:
     """Those asked for; or else the part's own, and the others that its settings allow."""
     if asked:
         return list(dict.fromkeys(asked))
-    others = [
-        name
-        for name in USUAL_POLICIES
-        if name != component.part.policy and _allowed(component, name)
-    ]
-    return [component.part.policy, *others]
+    own = components[0].part.policy
+    return [own, *(name for name in USUAL_POLICIES if name != own and _allowed(components, name))]
 
 
-def pipeline_candidate(component: Component, policy: str) -> Candidate:
+def pipeline_candidate(components: Sequence[Component], policy: str) -> Candidate:
     """One of Sparecast's policies, run by the production stages."""
-    return Candidate(
-        policy, False, "", partial(FollowPipeline, component=_quiet(component, policy))
-    )
+    return Candidate(policy, False, "", lambda s: FollowPipeline(s, *_quiet(components, policy)))
 
 
-def poisson_candidate(component: Component, level: int) -> Candidate:
+def poisson_candidate(components: Sequence[Component], level: int) -> Candidate:
     """The pipeline's replacement advice with a fixed stock: what the demand forecast adds."""
-    advice_only = _quiet(component, "base-stock")
 
     def start(state: PlantState) -> OperatingRule:
-        crew = FollowPipeline(state, advice_only, buy=False)
-        return Together(crew, FixedBaseStock(state, component.part, level))
+        crew = FollowPipeline(state, *_quiet(components, "base-stock"), buy=False)
+        return Together(crew, FixedBaseStock(state, components[0].part, level))
 
     return Candidate(POISSON, True, f"swaps as for base-stock; base stock {level}", start)
 
 
-def baseline_candidates(
-    component: Component, machines: int, training: Sequence[Unit]
-) -> list[Candidate]:
-    """The baselines, tuned on units that ran to failure. Each holds a Poisson base stock."""
+class _Tuned(NamedTuple):
+    """One component's rule for swaps."""
 
-    def stocked(
-        name: str, settings: str, cycle_s: float, rule: Callable[[PlantState], OperatingRule]
-    ) -> Candidate:
-        level = tuning.poisson_level(component.part, machines, cycle_s)
-        return Candidate(
-            name,
-            True,
-            f"{settings}base stock {level}",
-            lambda state: Together(rule(state), FixedBaseStock(state, component.part, level)),
-        )
+    settings: str
+    cycle_s: float
+    age_s: float = inf
+    alarm: Callable[..., OperatingRule] | None = None
 
-    costs = component.costs
-    _, life_s = tuning.best_age(training, 1, 1)
-    candidates, advised_s = [], life_s
-    if costs.planned is not None and costs.failure is not None:
-        planned, failure = costs.planned, costs.failure
-        signals = _signals(component.model, training[0].features)
-        alarm, advised_s = tuning.best_alarm(
-            training, signals, planned, failure, component.notice_s
-        )
-        on_alarm = partial(
-            ReplaceOnAlarm, signal=signals[alarm.signal], alarm=alarm, notice_s=component.notice_s
-        )
-        said = f"{alarm.signal} {'above' if alarm.sign > 0 else 'below'} {alarm.limit:.4g}"
-        said += f", {alarm.readings} in a row; " if alarm.readings > 1 else "; "
-        candidates.append(stocked(ALARM, said, advised_s, on_alarm))
-        age_s, cycle_s = tuning.best_age(training, planned, failure)
-        said = f"swap at age: {say_duration(age_s)}; "
-        candidates.append(stocked("weibull-age", said, cycle_s, partial(ReplaceAtAge, age_s=age_s)))
+
+def baseline_candidates(members: Sequence[Member]) -> list[Candidate]:
+    """The baselines, each component's tuned on its own lives. Each holds a Poisson base stock."""
+    components, part = [member.component for member in members], members[0].component.part
+
+    def level_for(rules: Sequence[_Tuned]) -> int:
+        pairs = zip(members, rules, strict=True)
+        users = [(m.machines, rule.cycle_s, m.component.quantity) for m, rule in pairs]
+        return tuning.pooled_level(part, users)
+
+    def stocked(name: str, rules: Sequence[_Tuned]) -> Candidate:
+        level = level_for(rules)
+
+        def start(state: PlantState) -> OperatingRule:
+            alarms = [r.alarm(state, component=i) for i, r in enumerate(rules) if r.alarm]
+            by_age = ReplaceAtAge(state, *(rule.age_s for rule in rules))
+            return Together(*alarms, by_age, FixedBaseStock(state, part, level))
+
+        said = [
+            f"{component.name}: {rule.settings}" if len(rules) > 1 else rule.settings
+            for component, rule in zip(components, rules, strict=True)
+            if rule.settings
+        ]
+        return Candidate(name, True, "; ".join([*said, f"base stock {level}"]), start)
+
+    to_failure, on_alarm, at_age = zip(*map(_tune, members), strict=True)
+    swapping = [stocked(ALARM, on_alarm), stocked("weibull-age", at_age)]
     return [
-        poisson_candidate(component, tuning.poisson_level(component.part, machines, advised_s)),
-        *candidates,
-        stocked("run-to-failure", "", life_s, lambda state: OperatingRule()),
-        Candidate(
-            FORESIGHT, True, "a bound that no policy can reach", lambda state: OperatingRule()
-        ),
+        poisson_candidate(components, level_for(on_alarm)),
+        *(swapping if any(rule.alarm for rule in on_alarm) else ()),
+        stocked("run-to-failure", to_failure),
+        Candidate(FORESIGHT, True, "a bound that no policy can reach", lambda _: OperatingRule()),
     ]
+
+
+def _tune(member: Member) -> tuple[_Tuned, _Tuned, _Tuned]:
+    """To failure, on an alarm, and at an age. Without both costs no swap pays."""
+    component, _, training = member
+    planned, failure = component.costs.planned, component.costs.failure
+    to_failure = _Tuned("", tuning.best_age(training, 1, 1)[1])
+    if planned is None or failure is None:
+        return to_failure, to_failure, to_failure
+    signals, notice_s = _signals(component.model, training[0].features), component.notice_s
+    alarm, advised_s = tuning.best_alarm(training, signals, planned, failure, notice_s)
+    rule = partial(ReplaceOnAlarm, signal=signals[alarm.signal], alarm=alarm, notice_s=notice_s)
+    said = f"{alarm.signal} {'above' if alarm.sign > 0 else 'below'} {alarm.limit:.4g}"
+    said += f", {alarm.readings} in a row" if alarm.readings > 1 else ""
+    age_s, cycle_s = tuning.best_age(training, planned, failure)
+    at_age = _Tuned(f"swap at age: {say_duration(age_s)}", cycle_s, age_s)
+    return to_failure, _Tuned(said, advised_s, alarm=rule), at_age
 
 
 def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
@@ -122,13 +141,13 @@ def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
     return signals if isinstance(model.signal, str) else signals | {"the model's signal": blend}
 
 
-def _quiet(component: Component, policy: str) -> Component:
-    return with_fields(component, policy=policy, publish_every_s=SELDOM_S)
+def _quiet(components: Sequence[Component], policy: str) -> list[Component]:
+    return [with_fields(c, policy=policy, publish_every_s=SELDOM_S) for c in components]
 
 
-def _allowed(component: Component, policy: str) -> bool:
+def _allowed(components: Sequence[Component], policy: str) -> bool:
     try:
-        Pipeline(Plant.of(_quiet(component, policy)))
+        Pipeline(Plant.of(*_quiet(components, policy)))
     except InputError:
         return False
     return True

@@ -43,7 +43,7 @@ class PartCosts(msgspec.Struct, frozen=True, kw_only=True):
     """All policies on one part."""
 
     part: str
-    machines: int
+    machines: int  # a machine counts once for each of its components that takes the part
     policies: list[PolicyCost]
     notes: list[str]
 

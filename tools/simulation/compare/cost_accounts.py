@@ -1,5 +1,6 @@
-"""The accounts of a state: what each machine has cost, and how it was served."""
+"""The accounts of a simulated plant: what each position has cost, and how it was served."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -38,17 +39,20 @@ class CostAccounts:
     just in time. No policy can do better, since ordering is free too.
     """
 
-    def __init__(self, state: PlantState, component: Component, foresight: bool) -> None:
-        self._state, self._component, self._foresight = state, component, foresight
+    def __init__(self, state: PlantState, components: Sequence[Component], foresight: bool) -> None:
+        self._state, self._part, self._foresight = state, components[0].part, foresight
+        self._planned, self._failure = map(
+            state.each, zip(*map(_swap_costs, components), strict=True)
+        )
         self._rows = np.zeros((state.lives.count, len(Column)), order="F")
         self._rows[:, Column.TIME_S] = state.lives.age_s()
-        self._buying, self._holding = 0.0, holding_per_s(component.part)
+        self._buying, self._holding = 0.0, holding_per_s(self._part)
         if foresight:
             state.emergency = True
 
     def enter(self, work: Work) -> None:
         """CostAccounts one step."""
-        state, costs, rows = self._state, self._component.part.costs, self._rows
+        state, costs, rows = self._state, self._part.costs, self._rows
         time_s = work.served_s
         if not state.emergency:
             # A step is the grain: a spare that comes within it was not waited for.
@@ -75,25 +79,31 @@ class CostAccounts:
 
     def _enter_swaps(self, work: Work) -> None:
         costs, rows, lives, ended = (
-            self._component.part.costs,
+            self._part.costs,
             self._rows,
             self._state.lives,
             work.ended,
         )
-        # Both include the spare's price, which stands in for them where they are not given.
-        swap = self._component.costs
-        failure = costs.unit if swap.failure is None else swap.failure
-        planned = failure if swap.planned is None else swap.planned
+        planned, failure = self._planned, self._failure
         rows[ended, Column.REPLACEMENTS] += 1
         rows[ended, Column.USED_S] += lives.age_s()[ended] - lives.step_s + work.served_s[ended]
         if self._foresight:
-            rows[work.failed, Column.COST] += min(planned, failure)
+            rows[work.failed, Column.COST] += np.minimum(planned, failure)[work.failed]
             return
-        rows[work.failed, Column.COST] += failure
+        rows[work.failed, Column.COST] += failure[work.failed]
         rows[work.failed, Column.FAILURES] += 1
-        rows[work.removed, Column.COST] += planned
-        rows[work.bought, Column.COST] += costs.emergency or 0.0
+        rows[work.removed, Column.COST] += planned[work.removed]
+        rows[work.bought, Column.COST] += (costs.emergency or 0.0) * self._state.quantity[
+            work.bought
+        ]
         rows[work.short, Column.STOCKOUTS] += 1
+
+
+def _swap_costs(component: Component) -> tuple[float, float]:
+    """Planned and after failure. Both include the spares' price, which stands in if need be."""
+    costs, spares = component.costs, component.part.costs.unit * component.quantity
+    failure = spares if costs.failure is None else costs.failure
+    return failure if costs.planned is None else costs.planned, failure
 
 
 def full_cost(totals: Floats) -> Floats:

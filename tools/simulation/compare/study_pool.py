@@ -50,7 +50,7 @@ def equal_fill(site: Site, duration_s: float) -> tuple[Floats, Floats, Floats]:
     warm_up = round((site.wear.typical_life_s + component.part.lead_time_s) / step_s)
     kept = round(duration_s / step_s / BLOCKS) * BLOCKS
     state = site.state(START, aged=True)
-    policy = pipeline_candidate(component, "base-stock").start(state)
+    policy = pipeline_candidate([component], "base-stock").start(state)
     needed, short, shelf = np.array(
         [
             (len(work.refitted), len(work.short), state.stock.on_hand)

@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import stats
 from scipy.special import bdtr, gammainc, pdtrik
 
 from ....models import economics
 from ....models.arrays import Floats
 from ....models.fitting.weibull import weibull_of
 from ....models.history import Unit
+from ....models.inventory.convolution import sum_of_multiples
 from ....schemas.config.part import Part
 from .baselines import Alarm, Signal
 
@@ -87,6 +89,20 @@ def poisson_level(part: Part, machines: int, cycle_s: float) -> int:
         while level and bdtr(level - 1, machines, mean / machines) >= target:
             level -= 1
     return level
+
+
+def pooled_level(part: Part, users: Sequence[tuple[int, float, int]]) -> int:
+    """`poisson_level` for components given as (machines, cycle, spares in one replacement)."""
+    if len(users) == 1:
+        machines, cycle_s, quantity = users[0]
+        return poisson_level(part, machines, cycle_s) * quantity
+    pmfs = []
+    for machines, cycle_s, _ in users:
+        mean = machines * economics.horizon_s(part) / cycle_s
+        law = stats.binom(machines, mean / machines) if mean < machines / 4 else stats.poisson(mean)
+        pmfs.append(law.pmf(np.arange(law.ppf(1 - 1e-12) + 1)))
+    covered = sum_of_multiples(pmfs, [quantity for *_, quantity in users]).cumsum()
+    return int(np.searchsorted(covered, min(economics.service_level(part), 1 - 1e-9)))
 
 
 def _confirmed_peaks(values: Floats, readings: int) -> Floats:

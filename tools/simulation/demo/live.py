@@ -13,7 +13,7 @@ from ..plant.batches import Reporter, is_events
 from ..plant.closed_loop import place_orders, slack_s, take_advice
 from ..plant.example import START
 from ..plant.loop import OperatingRule, UseOneBuyOne, telemetry
-from ..plant.site import Site
+from ..plant.site import Site, by_part, pooled_state
 from ..plant.wear import DAY_S
 from .links import Link
 
@@ -38,10 +38,12 @@ class LivePlant:
             d.part: d for d in earlier if any(d.part == s.component.part.name for s in sites)
         }
         self.start = _start_after(self._earlier.values(), sites)
-        self.states = [site.state(self.start, aged=True) for site in sites]
+        self._pools = by_part(sites)
+        self.states = [pooled_state(pool, self.start, aged=True) for pool in self._pools]
         self.counts: Counter[str] = Counter()  # of readings, of each event, and of "emergency"
         self.unanswered = False  # the pipeline has been silent for too long to wait for
-        self._heard: dict[str, int] = {}  # the time of each machine's latest health record
+        # The time of each slot's latest health record.
+        self._heard = {state.part: np.zeros(state.lives.count, np.int64) for state in self.states}
         self._listened_at = self._reviewed_at = 0.0
         self._reviewed = {site.component.part.name: self.start for site in sites}
 
@@ -102,8 +104,8 @@ class LivePlant:
         """Whether a review of the latest readings is still to come."""
         return any(
             state.fitted.any() and self.time // every > self._reviewed[state.part] // every
-            for site, state in zip(self._sites, self.states, strict=True)
-            for every in [round(site.component.part.review_every_s * SECOND)]
+            for pool, state in zip(self._pools, self.states, strict=True)
+            for every in [round(pool[0].component.part.review_every_s * SECOND)]
         )
 
     def _health_on_its_way(self) -> bool:
@@ -113,11 +115,11 @@ class LivePlant:
         """
         if time.monotonic() - self._reviewed_at > _OVERTAKEN_S:
             return False
-        for site, state in zip(self._sites, self.states, strict=True):
-            every = max(round(site.component.publish_every_s * SECOND), 1)
+        for pool, state in zip(self._pools, self.states, strict=True):
+            every_s = state.each([site.component.publish_every_s for site in pool])
+            every = np.maximum(np.rint(every_s * SECOND).astype(np.int64), 1)
             since = self._reviewed[state.part] // every * every
-            running = np.flatnonzero(state.fitted & (state.installed < since)).tolist()
-            if any(self._heard.get(state.names[slot], 0) < since for slot in running):
+            if (state.fitted & (state.installed < since) & (self._heard[state.part] < since)).any():
                 return True
         return False
 
@@ -128,13 +130,13 @@ class LivePlant:
             if isinstance(record, Demand) and record.part in self._reviewed:
                 self._reviewed[record.part], self.unanswered = parse_time(record.time), False
                 self._reviewed_at = self._listened_at
-            elif isinstance(record, Health):
-                self._heard[record.machine] = parse_time(record.time)
-        if self._closed and records:
-            for site, state in zip(self._sites, self.states, strict=True):
-                take_advice(
-                    state, site.component.notice_s, (r for r in records if isinstance(r, Health))
-                )
+        health = [record for record in records if isinstance(record, Health)]
+        for pool, state in zip(self._pools, self.states, strict=True):
+            for record in (record for record in health if record.part == state.part):
+                if (slot := state.slot_of(record.machine, record.component)) is not None:
+                    self._heard[state.part][slot] = parse_time(record.time)
+            if self._closed and records:
+                take_advice(state, state.each([site.component.notice_s for site in pool]), health)
                 place_orders(state, (r for r in records if isinstance(r, Order)))
         return records
 

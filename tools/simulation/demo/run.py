@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from rich.live import Live
 from rich.text import Text
 
-from ....schemas.config.plant import load_plant
+from ....schemas.config.plant import Plant, load_plant
 from ....schemas.errors import InputError
 from ....schemas.records.outputs import Order, Output
 from ....schemas.times import SECOND
@@ -24,16 +24,17 @@ from ...report import words
 from ...report.gather import Gathered
 from ...report.page import write_report
 from ...terminal import out, plain
-from ..plant.example import BEARING, STEP_S, TRAINING_LIVES
+from ..plant.example import STEP_S, TRAINING_LIVES
 from ..plant.loop import UseOneBuyOne, run
-from ..plant.plant_file import claim
-from ..plant.site import Site, numbered
+from ..plant.plant_file import claim, write_plant
+from ..plant.site import Site
 from ..plant.wear import DAY_S
 from . import screen
 from .links import Link, MemoryLink, kafka_link, read_back
 from .live import LivePlant
+from .pumps import MACHINES, pump_sites
 
-MACHINES, DAYS = 60, 90
+DAYS = 90
 _FRAME_S, _OVERTIME_S = 0.2, 15.0
 _FIRST_DAYS, _LINE_EVERY_DAYS = 3, 10
 
@@ -42,31 +43,38 @@ def run_demo(folder: Path, show_s: float) -> None:
     """Start everything, show the plant for about so long, sum up, and stop everything."""
     claim(folder)
     out.print(
-        Text.assemble(("Sparecast demo: ", "bold"), f"{MACHINES} simulated pumps for {DAYS} days")
+        Text.assemble(
+            ("Sparecast demo: ", "bold"),
+            f"{MACHINES} simulated pumps, three bearings each, for {DAYS} days",
+        )
     )
     with ExitStack() as running:
         scratch = Path(running.enter_context(TemporaryDirectory(prefix="sparecast-demo-")))
-        connection = _start(running, folder, scratch)
-        plant = load_plant(folder / "plant.toml")
-        site = Site(
-            plant.components["bearing"], numbered("pump-", MACHINES), BEARING, STEP_S, seed=0
-        )
+        kafka = _start_kafka_and_fit(running, folder, scratch)
+        sites = pump_sites(load_plant(folder / "plant.toml").components["bearing"])
+        plant = Plant.of(*(site.component for site in sites))
+        path, connection = write_plant(plant, folder), kafka and Connection(kafka.address)
+        if kafka:
+            with _stage("Starting the worker"):
+                running.enter_context(
+                    WorkerProcess(path, kafka.address, options=["--grace", "0.5s"])
+                )
         link: Link = MemoryLink(plant)
         if connection:
             link = running.enter_context(kafka_link(connection, listen=True, arrow=True))
-        live = LivePlant([site], link, closed=True)
+        live = LivePlant(sites, link, closed=True)
         route = f"through Kafka at {connection.broker}" if connection else "without a broker"
         records = _watch(live, show_s, route)
         if connection:
             records = [record for name in OUTPUTS for record in read_back(connection, name)]
-        _sum_up(records, live, site, "Read back from the topics" if connection else "Published")
+        _sum_up(records, live, sites, "Read back from the topics" if connection else "Published")
         _leave_report(records, folder)
     if connection:
         out.print("The worker and Kafka have stopped.")
 
 
-def _start(running: ExitStack, folder: Path, scratch: Path) -> Connection | None:
-    """Fit the model while Kafka starts, then start the worker. None: there is no broker."""
+def _start_kafka_and_fit(running: ExitStack, folder: Path, scratch: Path) -> LocalKafka | None:
+    """Fit the model while Kafka starts. None: there is no broker."""
     settings = ["--out", str(folder), "--machines", str(MACHINES), "--duration", "0s"]
     fitting = Child([*SPARECAST, "simulate", *settings], scratch / "fit.log")
     running.callback(fitting.stop)
@@ -79,12 +87,7 @@ def _start(running: ExitStack, folder: Path, scratch: Path) -> Connection | None
     with _stage(f"Learning a model from {TRAINING_LIVES} earlier bearings"):
         if fitting.process.wait():
             raise InputError(f"the demo's model could not be made:\n{fitting.last_words()}")
-    if kafka is None:
-        return None
-    with _stage("Starting the worker"):
-        worker = WorkerProcess(folder / "plant.toml", kafka.address, options=["--grace", "0.5s"])
-        running.enter_context(worker)
-    return Connection(kafka.address)
+    return kafka
 
 
 def _download() -> str | None:
@@ -168,27 +171,28 @@ def _tell(seen: Gathered, arrived: list[Output], day: int, told_day: int) -> int
         out.print(f"  {screen.day(order.time):>6}  {_order(order)}", soft_wrap=True)
     if day < told_day + _LINE_EVERY_DAYS or not seen.stock:
         return told_day
-    first = seen.by_urgency()[0].latest
+    first = seen.by_urgency()[0]
+    demand = max((stock.latest for stock in seen.stock.values()), key=lambda d: d.mean)
     out.print(
-        f"Day {day}. Machines: {screen.census(seen)}; most urgent is {first.machine}, life "
-        f"left {words.median_life(first)}. "
-        f"Forecast: {screen.outlook(seen.stock['bearing'].latest)}.",
+        f"Day {day}. Bearings: {screen.census(seen)}; most urgent is {first.name}, life "
+        f"left {words.median_life(first.latest)}. "
+        f"Part {demand.part}: {screen.outlook(demand)}.",
         soft_wrap=True,
     )
     return day
 
 
 def _order(order: Order) -> str:
-    due, at_risk = screen.day(order.needed_by), ", ".join(order.at_risk[:3])
+    due, at_risk = screen.day(order.needed_by), ", ".join(order.positions[:3])
     return plain(f"order {order.quantity} × {order.part} by {due} (at risk: {at_risk})")
 
 
-def _sum_up(records: list[Output], live: LivePlant, site: Site, source: str) -> None:
+def _sum_up(records: list[Output], live: LivePlant, sites: list[Site], source: str) -> None:
     kinds = Counter(type(record).__name__ for record in records)
     spares = sum(record.quantity for record in records if isinstance(record, Order))
-    unaided = site.state(live.start, aged=True)
+    unaided = [site.state(live.start, aged=True) for site in sites]
     steps = round((live.time - live.start) / SECOND / STEP_S)
-    failures = sum(len(work.failed) for _, work in run(unaided, UseOneBuyOne(unaided), steps))
+    failures = sum(len(w.failed) for s in unaided for _, w in run(s, UseOneBuyOne(s), steps))
     counts = live.counts
     out.print(Text("\nSummary (simulated)", style="bold"))
     for line in (

@@ -14,7 +14,8 @@ from rich.text import Text
 from ....schemas.records.outputs import Demand, Health, Order
 from ....schemas.times import parse_time, say_duration, to_datetime
 from ...report import words
-from ...report.gather import Gathered, Machine
+from ...report.gather import Gathered
+from ...report.history import ComponentHistory
 from ...terminal import plain
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -25,20 +26,20 @@ _LOOKS = {  # each state has a shape as well as a colour
     "idle": ("○", "dim"),
 }
 _TREND_DAYS = 18
-_FIXED_ROWS = 13
+_FIXED_ROWS, _PART_ROWS = 11, 3
 _REASON_LENGTH = 220
 
 
 def screen(seen: Gathered, heading: Text, footing: str, size: ConsoleDimensions) -> RenderableType:
     """Machines, forecast and orders, to fit a terminal of this size."""
     reason_rows = math.ceil(_REASON_LENGTH / size.width)
-    room = max(size.height - _FIXED_ROWS - reason_rows, 5)
+    room = max(size.height - _FIXED_ROWS - _PART_ROWS * len(seen.stock) - reason_rows, 5)
     orders = sorted(seen.orders.values(), key=lambda order: order.time, reverse=True)
     order_rows = min(max(room // 3, 2), 6)
     ranked = seen.by_urgency()
     return Group(
         heading,
-        _rule(f"Machines: {census(seen)}"),
+        _rule(f"Bearings: {census(seen)}"),
         _fleet(seen),
         _urgent(ranked[: min(room - order_rows, 12)]),
         _rule("Forecast"),
@@ -51,8 +52,8 @@ def screen(seen: Gathered, heading: Text, footing: str, size: ConsoleDimensions)
 
 
 def census(seen: Gathered) -> str:
-    """How many machines are in each state."""
-    states = Counter(_state(machine.latest) for machine in seen.machines.values())
+    """How many components are in each state."""
+    states = Counter(_state(component.latest) for component in seen.components.values())
     names = {"replace": "to replace", "idle": "stopped"}
     return ", ".join(f"{states[s]} {names.get(s, s)}" for s in _LOOKS if states[s]) or "none yet"
 
@@ -80,32 +81,32 @@ def _rule(title: str) -> Rule:
 
 
 def _fleet(seen: Gathered) -> Text:
-    names = sorted(seen.machines)
-    return Text.assemble(*(_LOOKS[_state(seen.machines[name].latest)] for name in names))
+    names = sorted(seen.components)
+    return Text.assemble(*(_LOOKS[_state(seen.components[name].latest)] for name in names))
 
 
-def _urgent(machines: Sequence[Machine]) -> Table:
+def _urgent(components: Sequence[ComponentHistory]) -> Table:
     table = Table(box=None, pad_edge=False, header_style="dim")
     table.add_column("Most urgent", no_wrap=True)
     table.add_column("Vibration, mm/s", no_wrap=True)
     table.add_column("Life left (5–95 %)", no_wrap=True, width=21)
     table.add_column("Advice", no_wrap=True)
-    for machine in machines:
-        health = machine.latest
+    for component in components:
+        health = component.latest
         shape, colour = _LOOKS[_state(health)]
         table.add_row(
-            Text.assemble((shape, colour), " ", plain(health.machine)),
-            Text.assemble((_trend(machine), colour), f" {health.signal or 0:4.1f}"),
+            Text.assemble((shape, colour), " ", plain(component.name)),
+            Text.assemble((_trend(component), colour), f" {health.signal or 0:4.1f}"),
             _life(health),
             _advice(health),
         )
     return table
 
 
-def _trend(machine: Machine) -> str:
+def _trend(component: ComponentHistory) -> str:
     """The signal of the last days; a full bar is the failure threshold."""
-    top = machine.latest.threshold or 1.0
-    signals = [signal for _, signal in machine.rows()[-_TREND_DAYS:] if not math.isnan(signal)]
+    top = component.latest.threshold or 1.0
+    signals = [signal for _, signal in component.rows()[-_TREND_DAYS:] if not math.isnan(signal)]
     return "".join(_bar(signal / top) for signal in signals).rjust(_TREND_DAYS)
 
 
@@ -159,7 +160,7 @@ def _orders(orders: Sequence[Order], rows: int) -> Table:
             day(order.time),
             f" buy {order.quantity} × {plain(order.part)}",
             f"by {day(order.needed_by)}",
-            f"at risk: {plain(', '.join(order.at_risk[:6]))}" if order.at_risk else "",
+            f"at risk: {plain(', '.join(order.positions[:3]))}" if order.at_risk else "",
         )
     for _ in range(rows - len(orders)):
         table.add_row()

@@ -1,4 +1,4 @@
-"""What happens on a state, as the Arrow batches that the pipeline reads."""
+"""What happens in a simulated plant, as the Arrow batches that the pipeline reads."""
 
 from collections.abc import Sequence
 
@@ -28,11 +28,12 @@ EVENTS = pa.schema(
 
 
 class Reporter:
-    """The sensors and the maintenance system of one state."""
+    """The sensors and the maintenance system of one part's positions."""
 
     def __init__(self, state: PlantState) -> None:
         self._state = state
         self._names = pa.array(state.names, pa.string())
+        self._components = pa.array(state.components, pa.string())
 
     def readings(self, step: Step) -> list[pa.RecordBatch]:
         """The readings of a step, after any news from the stockroom that a review must know."""
@@ -45,7 +46,7 @@ class Reporter:
             columns[name] = pa.array(values[order], from_pandas=True)
         return [
             *self._stock_events(self._state.arrived, self._state.quote),
-            pa.record_batch(columns),
+            self._named(pa.record_batch(columns), step.slots[order]),
         ]
 
     def first_parts(self) -> list[pa.RecordBatch]:
@@ -96,7 +97,12 @@ class Reporter:
             pa.repeat(pa.scalar(value, kind), len(slots))
             for value, kind in zip(values, EVENTS.types[1:], strict=True)
         ]
-        return pa.record_batch([self._names.take(slots), *columns], EVENTS)
+        return self._named(pa.record_batch([self._names.take(slots), *columns], EVENTS), slots)
+
+    def _named(self, batch: pa.RecordBatch, slots: Ints) -> pa.RecordBatch:
+        if self._components.null_count:
+            return batch
+        return batch.append_column("component", self._components.take(slots))
 
 
 def is_events(batch: pa.RecordBatch) -> bool:

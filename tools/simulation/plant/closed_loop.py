@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 
+from ....models.arrays import Floats
 from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.records.outputs import Health, Order
@@ -16,16 +17,18 @@ from .loop import OperatingRule
 from .plant_state import PlantState, Work
 
 
-def take_advice(state: PlantState, notice_s: float, records: Iterable[Health]) -> None:
+def take_advice(state: PlantState, notice_s: Floats, records: Iterable[Health]) -> None:
     """Book a swap for each part that is to be replaced, no sooner than the crew can come."""
     for record in records:
-        if record.action != "replace" or (slot := state.slot_of.get(record.machine)) is None:
+        if record.action != "replace" or record.part != state.part:
+            continue
+        if (slot := state.slot_of(record.machine, record.component)) is None:
             continue
         time = parse_time(record.time)
         # Advice can arrive after the part that it is about has gone.
         if time > state.installed[slot]:
             advised = parse_time(record.replace_at) if record.replace_at else time
-            swap_at = max(advised, time + round(notice_s * SECOND))
+            swap_at = max(advised, time + round(notice_s[slot] * SECOND))
             state.swap_at[slot] = min(state.swap_at[slot], swap_at)
 
 
@@ -52,18 +55,18 @@ class FollowPipeline(OperatingRule):
     def __init__(
         self,
         state: PlantState,
-        component: Component,
-        *,
+        *components: Component,
         buy: bool = True,
         listener: Callable[[Outputs], None] | None = None,
     ) -> None:
-        self._state, self._component, self._buy, self._listener = state, component, buy, listener
-        self._pipeline = Pipeline(Plant.of(component))
+        self._state, self._buy, self._listener = state, buy, listener
+        self._notice_s = state.each([component.notice_s for component in components])
+        self._pipeline = Pipeline(Plant.of(*components))
         self._reporter = Reporter(state)
         self._unsent: list[pa.RecordBatch] = self._reporter.first_parts()
         self._steps = 0
         # A call to the pipeline has a fixed cost, so steps are sent together while it is harmless.
-        self.steps_at_once = 1 + int(slack_s(component) // state.lives.step_s)
+        self.steps_at_once = 1 + int(min(map(slack_s, components)) // state.lives.step_s)
 
     def on_readings(self, step: Step) -> None:
         """Report the readings."""
@@ -84,7 +87,7 @@ class FollowPipeline(OperatingRule):
             self._act(self._pipeline.tick())
 
     def _act(self, outputs: Outputs) -> None:
-        take_advice(self._state, self._component.notice_s, outputs.health)
+        take_advice(self._state, self._notice_s, outputs.health)
         if self._buy:
             place_orders(self._state, outputs.orders)
         if self._listener:

@@ -41,15 +41,20 @@ class _CsvFile:
 
 
 def write_history(
-    batches: Iterable[pa.RecordBatch], features: Iterable[str], folder: Path
+    batches: Iterable[pa.RecordBatch], features: Iterable[str], folder: Path, named: bool = False
 ) -> Counter[str]:
-    """Write `readings.csv` and `events.csv`. Returns the number of readings and of each event."""
-    columns = {"machine": pa.string(), "time": TIME} | dict.fromkeys(features, pa.float64())
+    """Write `readings.csv` and `events.csv`. Returns the number of readings and of each event.
+
+    With `named`, both have the column `component`.
+    """
+    component = {"component": pa.string()} if named else {}
+    columns = {"machine": pa.string(), "time": TIME, **component}
+    columns |= dict.fromkeys(features, pa.float64())
     counts: Counter[str] = Counter()
     with ExitStack() as files:
         readings = _CsvFile(folder / "readings.csv", pa.schema(columns))
         files.callback(readings.close)
-        events = _CsvFile(folder / "events.csv", EVENTS)
+        events = _CsvFile(folder / "events.csv", pa.schema([*EVENTS, *component.items()]))
         files.callback(events.close)
         for batch in batches:
             if is_events(batch):

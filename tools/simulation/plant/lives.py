@@ -1,6 +1,8 @@
-"""Where a floor's parts come from: simulated wear here, a recorded history in a backtest."""
+"""Where a simulated plant's parts come from: random wear here, a history in a backtest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +42,45 @@ class Lives(Protocol):
     def advance(self, fitted: Flags) -> Step:
         """Run the machines that hold a working part for one step."""
         ...
+
+
+class JoinedLives:
+    """The lives of several components, one after the other. They have the same step."""
+
+    def __init__(self, members: Sequence[Lives]) -> None:
+        bounds = [0, *accumulate(member.count for member in members)]
+        self.count, self.step_s = bounds[-1], members[0].step_s
+        self.ranges = [slice(*pair) for pair in pairwise(bounds)]
+        self._members = list(zip(members, self.ranges, strict=True))
+
+    def age_s(self) -> Floats:
+        """How long each position's part has run."""
+        return np.concatenate([member.age_s() for member, _ in self._members])
+
+    def renew(self, slots: Ints) -> None:
+        """Give these positions their next part."""
+        for member, own in self._members:
+            if len(chosen := within(slots, own)):
+                member.renew(chosen - own.start)
+
+    def advance(self, fitted: Flags) -> Step:
+        """Run the positions that hold a working part. A feature that one lacks is NaN."""
+        steps = [member.advance(fitted[own]) for member, own in self._members]
+        features = {
+            name: np.concatenate([s.features.get(name, s.at_s * np.nan) for s in steps])
+            for name in dict.fromkeys(name for step in steps for name in step.features)
+        }
+        return Step(
+            np.concatenate([s.slots + r.start for s, r in zip(steps, self.ranges, strict=True)]),
+            np.concatenate([step.at_s for step in steps]),
+            features,
+            np.concatenate([step.ends_s for step in steps]),
+        )
+
+
+def within(slots: Ints, own: slice) -> Ints:
+    """Those of the slots that lie in one component's range."""
+    return slots.compress((own.start <= slots) & (slots < own.stop))
 
 
 class SimulatedLives:

@@ -1,4 +1,4 @@
-"""The loop that runs a floor under a policy."""
+"""The loop that runs a simulated plant under an operating rule."""
 
 import itertools
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from .plant_state import PlantState, Work
 
 
 class OperatingRule:
-    """Decides swaps and orders on a state. This one decides nothing."""
+    """Decides swaps and orders. This one decides nothing."""
 
     def on_readings(self, step: Step) -> None:
         """The machines have run; the crew has yet to act."""
@@ -25,12 +25,12 @@ class UseOneBuyOne(OperatingRule):
 
     def __init__(self, state: PlantState) -> None:
         self._state = state
-        self._level = max(state.stock.on_hand, 1)
+        self._level = max(state.stock.on_hand, int(state.quantity.max()))
 
     def on_work(self, work: Work) -> None:
         """Order what the shelf has lost."""
         state, stock = self._state, self._state.stock
-        owed = 0 if state.emergency else int(state.waiting.sum())
+        owed = 0 if state.emergency else int(state.quantity[state.waiting].sum())
         stock.order(state.time, max(self._level + owed - stock.on_hand - stock.on_order, 0))
 
 

@@ -36,12 +36,15 @@ def write_plant(plant: Plant, folder: Path) -> Path:
     lines = [HEADING]
     folder.mkdir(parents=True, exist_ok=True)
     models: dict[str, Model] = {}
+    every = [component.model for component in plant.components.values()]
+    distinct = [model for i, model in enumerate(every) if model not in every[:i]]
     for part in plant.parts.values():
         users = plant.users(part.name)
         if not any(component.inline for component in users):
             lines += _section("parts", part.name, _settings(part))
         for component in users:
-            model = "model.json" if len(plant.components) == 1 else f"model-{len(models) + 1}.json"
+            number = distinct.index(component.model) + 1
+            model = "model.json" if len(distinct) == 1 else f"model-{number}.json"
             models[model] = component.model
             own = {"model": model, **_settings(component)}
             if component.inline:

@@ -1,4 +1,4 @@
-"""The machines that share one part, their crew and their stockroom."""
+"""The positions that share one part, their crew and their stockroom. A slot is one position."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from ....models.arrays import Flags, Floats, Ints
 from ....schemas.times import SECOND
-from .lives import Lives, Step
+from .lives import JoinedLives, Lives, Step
 from .stockroom import Delivery, Quote, Stockroom
 
 
@@ -51,9 +51,14 @@ class PlantState:
         stock: Stockroom,
         start: int,
         emergency: bool,
+        component: str | None = None,
+        quantity: int = 1,
     ) -> None:
         self.part, self.names, self.lives, self.stock = part, names, lives, stock
         self.emergency = emergency
+        self.components = [component] * lives.count  # None where records need not name it
+        self.quantity = np.full(lives.count, quantity)  # spares in one replacement
+        self.ranges = [slice(0, lives.count)]  # the slots of each component
         self.time = start
         self.installed = np.full(lives.count, start)
         self.swap_at = np.full(lives.count, np.inf)  # instants
@@ -63,10 +68,31 @@ class PlantState:
         self.quote: Quote | None = None
         self._step = round(lives.step_s * SECOND)
 
+    @classmethod
+    def pooled(cls, states: Sequence["PlantState"]) -> "PlantState":
+        """New states of one component each, as one that draws on the first one's stockroom."""
+        first = states[0]
+        if len(states) == 1:
+            return first
+        lives = JoinedLives([state.lives for state in states])
+        names = [name for state in states for name in state.names]
+        pool = cls(first.part, names, lives, first.stock, first.time, first.emergency)
+        pool.components = [name for state in states for name in state.components]
+        pool.quantity = np.concatenate([state.quantity for state in states])
+        pool.ranges = lives.ranges
+        return pool
+
+    def slot_of(self, machine: str, component: str) -> int | None:
+        """The slot that a health record is about, if it is one of these."""
+        return self._slots.get((machine, component), self._slots.get((machine, None)))
+
+    def each(self, values: Sequence[float]) -> Floats:
+        """A value for each component, repeated for its slots."""
+        return np.repeat(np.array(values, float), [r.stop - r.start for r in self.ranges])
+
     @cached_property
-    def slot_of(self) -> dict[str, int]:
-        """Each machine's place in the arrays."""
-        return {name: slot for slot, name in enumerate(self.names)}
+    def _slots(self) -> dict[tuple[str, str | None], int]:
+        return {key: slot for slot, key in enumerate(zip(self.names, self.components, strict=True))}
 
     def read(self) -> Step:
         """Run the machines for one step, and take in its deliveries and prices."""
@@ -93,7 +119,7 @@ class PlantState:
         ended = np.isfinite(step.ends_s)
         down = ~self.fitted | (ended & ~due)
         queue = np.concatenate([np.flatnonzero(down), np.flatnonzero(due)])
-        taken = self.stock.take(len(queue))
+        taken = self.stock.take(self.quantity[queue])
         from_shelf, lacking = queue[:taken], queue[taken:]
         bought = lacking if self.emergency else lacking[:0]
         short = lacking[~self.waiting[lacking]]

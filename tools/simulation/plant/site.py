@@ -1,6 +1,6 @@
-"""A simulated site: a part, the machines that hold it, and how it really wears."""
+"""A simulated site: a component, the machines that have it, and how it really wears."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ....schemas.config.component import Component
@@ -12,17 +12,19 @@ from .wear import Wear
 
 @dataclass(frozen=True)
 class Site:
-    """All that it takes to build the same floor again, for another policy."""
+    """All that it takes to build the same state again, for another policy."""
 
     component: Component
     names: Sequence[str]
     wear: Wear
     step_s: float
     seed: int
+    named: bool = False  # its records name the component
 
     def state(self, start: int, aged: bool) -> PlantState:
-        """The floor at the instant `start`, with new parts or with parts of every age."""
-        return state_for(self.component, self.names, self.lives(aged), start, self.market())
+        """The state at the instant `start`, with new parts or with parts of every age."""
+        lives = self.lives(aged)
+        return state_for(self.component, self.names, lives, start, self.market(), self.named)
 
     def lives(self, aged: bool) -> SimulatedLives:
         """The machines' parts; the same ones each time."""
@@ -42,8 +44,9 @@ def state_for(
     lives: Lives,
     start: int,
     market: Market | None = None,
+    named: bool = False,
 ) -> PlantState:
-    """A floor with the part's stock and supplier.
+    """A state with the part's stock and supplier.
 
     A missing spare is bought at once where the plant file prices that, and also where it puts
     no price on waiting; otherwise standing still would look like a way to save money.
@@ -52,7 +55,28 @@ def state_for(
         component.part.costs.emergency is not None or not component.part.costs.shortage_per_day
     )
     stock = Stockroom(component.part.on_hand, component.part.lead_time_s, market)
-    return PlantState(component.part.name, names, lives, stock, start, at_once)
+    name = component.name if named else None
+    return PlantState(
+        component.part.name, names, lives, stock, start, at_once, name, component.quantity
+    )
+
+
+def by_part(sites: Iterable[Site]) -> list[list[Site]]:
+    """The sites that share each stockroom."""
+    pools: dict[str, list[Site]] = {}
+    for site in sites:
+        pools.setdefault(site.component.part.name, []).append(site)
+    return list(pools.values())
+
+
+def pooled_state(sites: Sequence[Site], start: int, aged: bool) -> PlantState:
+    """The state of some sites that take the same part."""
+    return PlantState.pooled([site.state(start, aged) for site in sites])
+
+
+def needs_names(components: Iterable[Component]) -> bool:
+    """Whether simulated records must name their component. They use the models' feature names."""
+    return any(component.features or not component.inline for component in components)
 
 
 def numbered(prefix: str, count: int) -> list[str]:

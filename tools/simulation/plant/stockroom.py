@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....models.arrays import Ints
 from ....schemas.times import SECOND
 
 
@@ -75,8 +76,8 @@ class Stockroom:
             self.on_order -= arrived[-1].quantity
         return arrived
 
-    def take(self, wanted: int) -> int:
-        """Take as many of the wanted spares as there are."""
-        taken = min(wanted, self.on_hand)
-        self.on_hand -= taken
-        return taken
+    def take(self, wanted: Ints) -> int:
+        """Serve these requests in turn, each in full. Returns how many were served."""
+        served = int(np.searchsorted(wanted.cumsum(), self.on_hand, "right"))
+        self.on_hand -= int(wanted[:served].sum())
+        return served

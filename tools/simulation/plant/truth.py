@@ -8,7 +8,7 @@ from ....schemas.config.component import Component
 from ....schemas.config.model import Model
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
-from .site import Site, numbered
+from .site import Site, needs_names, numbered
 from .wear import DAY_S, Wear
 
 _INTERVALS_S = (0.001, 0.01, 0.1, 1, 10, 60, 120, 600, 1800, 3600, 4 * 3600, DAY_S, 7 * DAY_S)
@@ -53,7 +53,7 @@ def wear_of(model: Model) -> Wear:
 
 
 def sites_of(plant: Plant, machines: int, seed: int, step_s: float | None) -> list[Site]:
-    """A site for each part. A pattern stands for `machines` machines, and a name for one."""
+    """A site for each component. A pattern stands for `machines` machines, and a name for one."""
     wears = {}
     for name, component in plant.components.items():
         try:
@@ -71,6 +71,7 @@ def sites_of(plant: Plant, machines: int, seed: int, step_s: float | None) -> li
             wears[component.name],
             step_s,
             seed + 1000 * number,
+            needs_names(plant.components.values()),
         )
         for number, component in enumerate(plant.components.values())
     ]
@@ -85,14 +86,15 @@ def _names(
         example = re.sub(r"\[(\w)[^\]]*\]", r"\1", entry).replace("?", "1")
         if entry in patterns:
             count = len(range(patterns.index(entry), machines, len(patterns)))
-            before, _, after = (f"{component.name}-*" if entry == "*" else example).rpartition("*")
+            anything = f"{component.name if component.inline else 'machine'}-*"
+            before, _, after = (anything if entry == "*" else example).rpartition("*")
             names += [name + after for name in numbered(before.replace("*", ""), count)]
         else:
             names.append(example)
     own = [name for name in dict.fromkeys(names) if component in find(name)]
     if not own:
         raise InputError(
-            f"{component.place}.machines: no name could be made for a machine of this part; "
+            f"{component.place}.machines: no name could be made for a machine that has it; "
             'list a name, or a pattern such as "pump-*" that no earlier part takes'
         )
     return own

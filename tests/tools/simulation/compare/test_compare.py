@@ -10,7 +10,7 @@ from support.plant import COSTS, DAY, small_site
 
 @pytest.fixture(scope="module")
 def rows():
-    result = compare(small_site(60), 120 * DAY, ["base-stock"])
+    result = compare([small_site(60)], 120 * DAY, ["base-stock"])
     return {row.policy: row for row in result.policies}
 
 

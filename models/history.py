@@ -16,3 +16,4 @@ class Unit:
     end_s: float  # age at failure or removal, or else at the last reading
     failed: bool  # False: right-censored
     component: str | None = None  # its measuring point, where the history names one
+    dated: bool = True  # False: no event tells when it went in, so `installed` is a guess

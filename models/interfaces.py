@@ -29,6 +29,7 @@ class Explanation(NamedTuple):
 
     drivers: tuple[str, ...] = ()  # some of the tracker's `features`, the weightiest first
     defect: str | None = None
+    path_end_s: float | None = None  # until a forecast path of the signal ends, if there is one
 
 
 class Life(Protocol):

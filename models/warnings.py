@@ -7,11 +7,22 @@ own. Masks are stored, so a new code goes at the end.
 from functools import cache
 
 MASK = "<u2"
-CODES = ("duty_unseen", "unconfirmed_high", "age_unknown")
-DUTY_UNSEEN, UNCONFIRMED_HIGH, AGE_UNKNOWN = (1 << bit for bit in range(len(CODES)))
+MEANINGS = {
+    "duty_unseen": "The machine runs at a duty that the model has not seen.",
+    "unconfirmed_high": "The last reading is suddenly high, and may be a spike. Measure again.",
+    "age_unknown": "No event tells when this part went in, so its age is only the time watched.",
+    "past_threshold": "The last reading is at or past the threshold.",
+    "mixed_sensors": "Different values keep coming with the same time, as if from two sensors.",
+}
+BITS = {code: 1 << place for place, code in enumerate(MEANINGS)}
+DUTY_UNSEEN = BITS["duty_unseen"]
+UNCONFIRMED_HIGH = BITS["unconfirmed_high"]
+AGE_UNKNOWN = BITS["age_unknown"]
+PAST_THRESHOLD = BITS["past_threshold"]
+MIXED_SENSORS = BITS["mixed_sensors"]
 
 
 @cache
 def codes_of(mask: int) -> tuple[str, ...]:
     """The codes whose bits are set."""
-    return tuple(code for bit, code in enumerate(CODES) if mask >> bit & 1)
+    return tuple(code for code, bit in BITS.items() if mask & bit)

@@ -5,29 +5,33 @@ from msgspec.structs import replace
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import HOLD, INSTALL, READ
+from ..interfaces import FOUND, HOLD, INSTALL, READ
 from ..jit import jit
 from ..life.by_age import LifeByAge, Lifetime, Renewals, Tabulated, Weibull
 from .signal_tracker import SignalTracker
 from .wiener import WienerTracker, as_rows
 
-STATE = np.dtype([("age_s", "f8")])
-ESTIMATE = np.dtype([("age_s", "f8"), ("stage", "u1"), ("renewed", "u1")])
+STATE = np.dtype([("age_s", "f8"), ("found", "u1")])
+ESTIMATE = np.dtype([("age_s", "f8"), ("stage", "u1"), ("renewed", "u1"), ("found", "u1")])
 
 
 @jit
-def _age(states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, out: Rows) -> None:
+def _age(
+    states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, dated: bool, out: Rows
+) -> None:
     for i in range(len(slots)):
         state = states[slots[i]]
         if steps[i] == INSTALL:
-            state["age_s"] = 0.0
+            state["age_s"], state["found"] = 0.0, 0
+        elif steps[i] == FOUND:
+            state["found"] = dated
         elif steps[i] == READ:
             state["age_s"] += elapsed_s[i]
-        out[i]["age_s"] = state["age_s"]
+        out[i]["age_s"], out[i]["found"] = state["age_s"], state["found"]
 
 
 class AgeTracker(SignalTracker):
-    """A new part's life, given survival so far. The stage is always `healthy`."""
+    """A new part's life, given survival so far."""
 
     state_dtype = STATE
     estimate_dtype = ESTIMATE
@@ -46,12 +50,12 @@ class AgeTracker(SignalTracker):
         """Apply the rows in order, and return the age after each."""
         out = np.zeros(len(slots), ESTIMATE)
         slots, steps, elapsed_s, _ = as_rows(slots, steps, elapsed_s, signal)
-        _age(states, slots, steps, elapsed_s, out)
+        _age(states, slots, steps, elapsed_s, not self.model.undated, out)
         return out
 
     def life(self, estimates: Rows) -> LifeByAge:
         """The remaining life at each age."""
-        return LifeByAge(self._renewals, estimates["age_s"])
+        return LifeByAge(self._renewals, estimates["age_s"], estimates["found"] != 0)
 
     def plug_in(self, estimates: Rows) -> Rows:
         """The same estimates: no drift is being learnt."""

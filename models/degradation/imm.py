@@ -1,6 +1,7 @@
 """The default model at work: the switching filter, and the law of life that follows from it."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from msgspec.structs import astuple
@@ -9,11 +10,16 @@ from ...schemas.config.model import Model, Term
 from ..arrays import Codes, Floats, Ints, Rows
 from ..interfaces import DEGRADING, HEALTHY, HOLD
 from ..life.mixture import MixtureLife, Successors
-from ..life.rul_mixture import SUMMARIES, TERMS, healthy_table, life_laws, wear_law
+from ..life.rul_mixture import SUMMARIES, TERMS, found_hazard, healthy_table, life_laws, wear_law
 from . import imm_kernel
 from .imm_foresight import MEMORY, foresee
+from .imm_steps import ESTIMATE, SETTINGS, STATE
 from .signal_tracker import SignalTracker
 from .wiener import WienerTracker, as_rows
+
+# Readings are too far apart to wait for a second one from this share of the time that wear takes,
+# and in any case from a weekly round on.
+FAR_OFF, FAR_OFF_S = 0.15, 6 * 86400.0
 
 
 def _record(dtype: np.dtype[np.void], **values: float) -> Rows:
@@ -30,8 +36,8 @@ class ImmTracker(SignalTracker):
     `sign`, which is −1 for a signal that falls.
     """
 
-    state_dtype = imm_kernel.STATE
-    estimate_dtype = imm_kernel.ESTIMATE
+    state_dtype = STATE
+    estimate_dtype = ESTIMATE
     learns = True
 
     def __init__(self, model: Model) -> None:
@@ -54,9 +60,10 @@ class ImmTracker(SignalTracker):
             "scale": onset.scale if onset else 0.0,
             "unit_s": model.unit_s,
         }
+        healthy_for = onset.scale * math.gamma(1 + 1 / onset.shape) if onset else 0.0
         new_band = 3 * math.sqrt(prior.start_var + model.noise)
         self._settings = _record(
-            imm_kernel.SETTINGS,
+            SETTINGS,
             **shared,
             power=scale.power,
             offset=scale.offset,
@@ -74,12 +81,22 @@ class ImmTracker(SignalTracker):
             renewal_readings=model.renewal_readings or math.inf,
             idle_below=-math.inf if model.idle_below is None else model.idle_below,
             memory=MEMORY * life,
+            limit=self.limit,
+            start_var=prior.start_var,
+            far_off=min(FAR_OFF * span / drift, FAR_OFF_S / model.unit_s)
+            if model.spikes
+            else math.inf,
+            worn_share=span / (span + drift * healthy_for),
+            new_below_found=start + _passes_for_new(model, new_band, span),
         )
+        if onset:
+            self._settings["found_hazard"] = found_hazard(onset)
         self._new = _record(
-            imm_kernel.STATE,
+            STATE,
             **dict.fromkeys(("flat", "level", "baseline", "trailing", "previous"), start),
             **dict.fromkeys(("flat_var", "level_var"), prior.start_var),
             drift=drift,
+            last_gap=math.inf,
             roughness=model.noise,
             drift_var=prior.drift_var,
             cov=prior.correlation * math.sqrt(prior.start_var * prior.drift_var),
@@ -93,7 +110,7 @@ class ImmTracker(SignalTracker):
         self._table = np.empty((0, 2, 0))
         if onset:
             law = wear_law(span, prior.start_var, drift, 0.0, prior.drift_var, self._terms[0])
-            self._table = healthy_table(onset, *law[:3])
+            self._table, self._wear_law = healthy_table(onset, *law[:3]), law[:3]
         self._calibration = np.empty((0, 7))
         if model.calibration:
             terms = model.calibration.terms
@@ -115,7 +132,7 @@ class ImmTracker(SignalTracker):
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """Apply the rows in order, and return the estimate after each."""
-        out = np.zeros(len(slots), imm_kernel.ESTIMATE)
+        out = np.zeros(len(slots), ESTIMATE)
         rows = as_rows(slots, steps, elapsed_s, signal)
         imm_kernel.track(states, *rows, self._settings, self._new, out)
         return out
@@ -132,7 +149,7 @@ class ImmTracker(SignalTracker):
 
     def foresee(self, estimates: Rows, share: Floats, elapsed_s: Floats) -> Rows:
         """The likely estimates `elapsed_s` later, when this share of the wear to come is done."""
-        later = np.array(estimates, imm_kernel.ESTIMATE)
+        later = np.array(estimates, ESTIMATE)
         foresee(later, share, elapsed_s, self._terms, self.model.noise)
         return later
 
@@ -149,13 +166,33 @@ class ImmTracker(SignalTracker):
         return known
 
     def _laws(self, estimates: Rows, calibration: Floats, summaries: Floats) -> Floats:
-        rows = np.require(estimates, imm_kernel.ESTIMATE, ["C", "W"])
-        return life_laws(rows, self._terms, self._table, calibration, summaries)
+        rows = np.require(estimates, ESTIMATE, ["C", "W"])
+        table = self._both_tables if rows["found"].any() else self._table
+        return life_laws(rows, self._terms, table, calibration, summaries)
+
+    @cached_property
+    def _both_tables(self) -> Floats:
+        """Made on use, since a fit builds hundreds of trackers that meet no undated part."""
+        if self.model.onset is None:
+            return self._table
+        found = healthy_table(self.model.onset, *self._wear_law, found=True)
+        return np.concatenate([self._table, found])
 
 
 def filter_for(model: Model) -> ImmTracker | WienerTracker:
     """The tracker of a `wear` model: the papers' own filter, unless the model goes beyond them."""
     return ImmTracker(model) if model.adaptive else WienerTracker(model)
+
+
+def _passes_for_new(model: Model, band: float, span: float) -> float:
+    """How far above a new part's level an undated one may first read, and still count as new.
+
+    A healthy stage hides a part's age, so there no level shows that it is new. But a model that was
+    learnt from undated lives has counted all its ages from a first reading.
+    """
+    if model.undated:
+        return max(band, imm_kernel.RAISED * span)
+    return -math.inf if model.onset else band
 
 
 def _floor(model: Model, threshold: float, start: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from ...schemas.config.model import Model, Neural
 from ...schemas.errors import InputError
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ
+from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ, Explanation
 from ..life.path import KNOTS, PathLife, knots_of
 from .signal_tracker import SignalTracker
 from .windows import forecast
@@ -71,6 +71,14 @@ class NeuralTracker(SignalTracker):
     def life(self, estimates: Rows) -> PathLife:
         """The life distribution of each machine's latest forecast."""
         return PathLife(estimates["age_s"], estimates["knots_s"])
+
+    def explain(self, estimates: Rows) -> list[Explanation]:
+        """Adds the paper's own estimate of the life left: the end of the forecast path."""
+        left_s = np.maximum(estimates["knots_s"][:, -1] - estimates["age_s"], 0.0).round(3)
+        return [
+            Explanation(self.features, path_end_s=None if math.isnan(left) else left)
+            for left in left_s.tolist()
+        ]
 
     def plug_in(self, estimates: Rows) -> Rows:
         """The same estimates: the method has no drift."""

@@ -12,15 +12,16 @@ import numpy as np
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAILED, INSTALL, READ
+from ..interfaces import DEGRADING, FAILED, FOUND, INSTALL, READ
 from ..jit import jit
 from ..life.passage import PassageLife
 from ..scale import to_level
 from .signal_tracker import SignalTracker
 
+_VAGUE = 1e4  # so wide a doubt about the level that one reading sets it
 _POSTERIOR = ("age_s", "level", "drift", "drift_var", "lever", "spread")
 _START = ("start", "start_var", "start_level_cov", "start_drift_cov")
-STATE = np.dtype([(name, "f8") for name in _POSTERIOR + _START])
+STATE = np.dtype([(name, "f8") for name in _POSTERIOR + _START] + [("just_found", "u1")])
 ESTIMATE = np.dtype([(name, "f8") for name in _POSTERIOR] + [("stage", "u1"), ("renewed", "u1")])
 _SETTINGS = np.dtype(
     [(name, "f8") for name in ("power", "offset", "limit", "sign", "diffusion", "noise", "unit_s")]
@@ -48,6 +49,16 @@ def _read(state: Rows, elapsed: float, z: float, diffusion: float, noise: float)
 
 
 @jit
+def _meet(state: Rows, z: float, sign: float, noise: float) -> None:
+    """An undated part that reads higher than a new one has run a while, and says nothing yet of
+    its start or its drift."""
+    state["just_found"] = 0
+    if sign * (z - state["start"]) > 3 * math.sqrt(state["start_var"] + noise):
+        state["spread"] = _VAGUE * (z - state["start"]) ** 2
+        state["lever"] = state["start_level_cov"] = 0.0
+
+
+@jit
 def _track(
     states: Rows,
     slots: Ints,
@@ -68,10 +79,14 @@ def _track(
                 state["drift"], state["drift_var"] = drift, drift_var
                 state["spread"] = state["start_var"]
                 state["lever"] = state["start_drift_cov"] = 0.0
+        elif steps[i] == FOUND:
+            state["just_found"] = 1
         elif steps[i] == READ:
             z = to_level(signal[i], given["power"], given["offset"])
             state["age_s"] += elapsed_s[i]
             elapsed = elapsed_s[i] / given["unit_s"]
+            if math.isfinite(z) and state["just_found"]:
+                _meet(state, z, given["sign"], given["noise"])
             if math.isfinite(z):
                 _read(state, elapsed, z, given["diffusion"], given["noise"])
             else:
@@ -118,7 +133,7 @@ class WienerTracker(SignalTracker):
         lever, spread = shared / (prior.drift_var or 1), prior.start_var * (1 - correlation**2)
         now = (0.0, prior.start_mean, prior.drift_mean, prior.drift_var, lever, spread)
         start = (prior.start_mean, prior.start_var, prior.start_var, shared)
-        self._new = np.array([now + start], STATE)
+        self._new = np.array([(*now, *start, 0)], STATE)
 
     def fresh(self, count: int) -> Rows:
         """New parts, at the prior."""

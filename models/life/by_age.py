@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 
 _roots, _weights = np.polynomial.legendre.leggauss(48)
 _NODES, _WEIGHTS = (_roots + 1) / 2, _weights / 2
@@ -67,24 +68,49 @@ class Renewals:
         self._grid = np.append(0.0, typical * np.geomspace(1e-3, 1e4, 4096))
         self._tables = [-np.expm1(-lifetime.hazard(self._grid))]
 
-    def after(self, age_s: Floats, seconds: Floats, count: int) -> Floats:
+    @cached_property
+    def found(self) -> Lifetime:
+        """The life left in a part that is met at a random moment: its density is S(t) / mean."""
+        alive = 1 - self._tables[0]
+        run = np.cumsum(np.diff(self._grid) * (alive[1:] + alive[:-1]) / 2)
+        return Tabulated(self._grid, np.append(0.0, run / run[-1]))
+
+    def after(
+        self, age_s: Floats, seconds: Floats, count: int, first_life: Lifetime | None = None
+    ) -> Floats:
         """P(a part of this age, and `count` new ones after it, all fail within `seconds`)."""
+        lifetime = first_life or self.lifetime
         while len(self._tables) < count:
             self._tables.append(self.after(0 * self._grid, self._grid, len(self._tables)))
         age, span = age_s[:, None], seconds[:, None]
-        used = self.lifetime.hazard(age)
-        within = -np.expm1(used - self.lifetime.hazard(age + span))
+        used = lifetime.hazard(age)
+        within = -np.expm1(used - lifetime.hazard(age + span))
         # Integrating over the first life's quantiles puts the nodes where its mass is.
-        first = self.lifetime.age_at(used - np.log1p(-within * _NODES)) - age
+        first = lifetime.age_at(used - np.log1p(-within * _NODES)) - age
         rest = np.interp(span - first, self._grid, self._tables[count - 1])
         return np.asarray(within[:, 0] * (rest * _WEIGHTS).sum(axis=1))
 
 
-class LifeByAge:
-    """P(life ≤ t) = 1 − exp(H(age) − H(age + t))."""
+class _Either:
+    """For each row, the life of a part that was found in service, or else that of a new one."""
 
-    def __init__(self, renewals: Renewals, age_s: Floats) -> None:
+    def __init__(self, renewals: Renewals, found: Flags) -> None:
+        self._new, self._found, self._rows = renewals.lifetime, renewals.found, found[:, None]
+
+    def hazard(self, age_s: Floats) -> Floats:
+        return np.where(self._rows, self._found.hazard(age_s), self._new.hazard(age_s))
+
+    def age_at(self, hazard: Floats) -> Floats:
+        return np.where(self._rows, self._found.age_at(hazard), self._new.age_at(hazard))
+
+
+class LifeByAge:
+    """P(life ≤ t) = 1 − exp(H(age) − H(age + t)). Where `found`, the age is the time watched."""
+
+    def __init__(self, renewals: Renewals, age_s: Floats, found: Flags | None = None) -> None:
         self._renewals, self._lifetime = renewals, renewals.lifetime
+        if found is not None and found.any():
+            self._lifetime = _Either(renewals, found)
         self._age = np.ascontiguousarray(age_s)[:, None]
         self._used = self._lifetime.hazard(self._age)
 
@@ -101,4 +127,4 @@ class LifeByAge:
         seconds = np.maximum(np.broadcast_to(seconds, len(self._age)), 0.0)
         if nth == 1:
             return self.cdf(seconds[:, None])[:, 0]
-        return self._renewals.after(self._age[:, 0], seconds, nth - 1)
+        return self._renewals.after(self._age[:, 0], seconds, nth - 1, self._lifetime)

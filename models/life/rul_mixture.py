@@ -27,10 +27,11 @@ TERMS = np.dtype([(name, "f8") for name in _NUMBERS.split()])
 # The wait for onset is cut at these probabilities, with one component for each slice.
 _CUTS = np.array([0.0, 0.03, 0.17, 0.5, 1.0])
 SLICES = np.diff(_CUTS)
-_AGES = 48
+AGES = 48
 _WITHIN = (np.arange(12) + 0.5) / 12
 _NODES, _WEIGHTS = special.roots_hermitenorm(5)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_FAR_TAIL = 200.0  # a cumulative hazard past which the unknown start no longer matters
 MOST_STRETCH = 3.0
 USUAL, EARLY, LATE, HEALTHY = range(4)  # the components; the healthy ones run to the end
 _NEAR, _SLOW = 0.25, 0.35  # of the expected distance, and of the expected drift
@@ -90,12 +91,35 @@ def _early(e: Row, d: float, terms: Row) -> float:
     return _below(math.log((risen + _NEAR * d) / span), math.log(risen / span), 0.0, variance)
 
 
-def healthy_table(onset: Onset, median: float, spread: float, late: float) -> Floats:
-    """Location and spread of each healthy component, by age/(age + onset.scale)."""
-    share = np.arange(_AGES) / _AGES
+def found_hazard(onset: Onset) -> Floats:
+    """The rate of onset in a healthy part of unknown age, by watched/(watched + onset.scale).
+
+    Met at a random moment, it stays healthy for a further w with probability ∫ S over [w, ∞),
+    over the mean. For a Weibull S that is the upper gamma ratio Q(1/shape, (w/scale)^shape).
+    """
+    share = (np.arange(AGES) + 0.5) / AGES
+    watched, k = share / (1 - share), onset.shape
+    x = np.minimum(watched**k, _FAR_TAIL)
+    rate = np.exp(-x) / special.gammaincc(1 / k, x) / math.gamma(1 + 1 / k)
+    return np.asarray(np.where(x < _FAR_TAIL, rate, k * watched ** (k - 1)) / onset.scale)
+
+
+def healthy_table(
+    onset: Onset, median: float, spread: float, late: float, found: bool = False
+) -> Floats:
+    """Location and spread of each healthy component, by age/(age + onset.scale).
+
+    With `found` the age is only the time watched, as in `found_hazard`.
+    """
+    share = np.arange(AGES) / AGES
     age = (share / (1 - share))[:, None, None]
     exposure = -np.log1p(-(_CUTS[:-1, None] + SLICES[:, None] * _WITHIN))
-    wait = onset.scale * np.maximum((age**onset.shape + exposure) ** (1 / onset.shape) - age, 0)
+    x, inverse = age**onset.shape, 1 / onset.shape
+    at_onset = x + exposure
+    if found:
+        left = special.gammaincc(inverse, np.minimum(x, _FAR_TAIL)) * np.exp(-exposure)
+        at_onset = np.where(x < _FAR_TAIL, special.gammainccinv(inverse, left), at_onset)
+    wait = onset.scale * np.maximum(at_onset**inverse - age, 0)
     y = np.log(wait[..., None] + median * np.r_[np.exp(spread * _NODES), 1.5 / _SLOW])
     weights = np.r_[(1 - late) * _WEIGHTS, late] / len(_WITHIN)
     mean = (y * weights).sum((2, 3))
@@ -110,6 +134,7 @@ def life_laws(
 ) -> Floats:
     """The laws of `MixtureLife`.
 
+    `table` is a `healthy_table`, followed by that for found parts if there are any.
     `calibration` has a row for each summary (its bounds, then its effects) or none.
     `summaries` receives them: it has a row for each estimate, or a single row as scratch.
     """
@@ -144,8 +169,9 @@ def life_laws(
         if slices:
             wear = min(max(wear, 1e-7), 1 - 1e-7)
             wear = wear / (wear + (1 - wear) * math.exp(-_within(odds, 30.0)))
-            place = min(age / (age + terms["scale"]) * _AGES, _AGES - 1.000001)
+            place = min(age / (age + terms["scale"]) * AGES, AGES - 1.000001)
             at, part, centre = int(place), place - int(place), 0.0
+            at += AGES * e["found"]
             for k in range(slices):
                 for j in range(2):
                     before, after = table[at, j, k], table[at + 1, j, k]
@@ -179,8 +205,12 @@ def _summarise(e: Row, terms: Row, d: float, m: float, spread: float, out: Float
     span, life = terms["span"], terms["life"]
     level = e["flat"] + e["wear"] * (e["level"] - e["flat"])
     progress, rise = (level - terms["start"]) / span, (level - e["baseline"]) / span
-    age = math.log(e["age_s"] / terms["unit_s"] / life + 0.05)
     wear = min(max(e["wear"], 1e-7), 1 - 1e-7)
+    age, scale = e["age_s"] / terms["unit_s"], terms["scale"]
+    if e["found"]:  # a likely age: about half way through the healthy stage, or as worn as it is
+        unseen = scale * scale / (2 * scale + 4 * age) if scale else 0.0
+        age = (1 - wear) * (age + unseen) + wear * max(age, life - d / terms["drift"])
+    age = math.log(age / life + 0.05)
     out[i, 0] = 1.0
     out[i, 1] = progress
     out[i, 2] = max(progress, 0.0) ** 2

@@ -119,6 +119,8 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     inputs: tuple[Name, ...] = ()  # features that the model reads beside those of its signal
     threshold: float | None = None
     zones: tuple[Positive, Positive, Positive] | None = None  # the signal at A/B, B/C and C/D
+    falls: bool = False  # the signal falls to its threshold; a prior says so by itself
+    undated: bool = False  # learnt from lives whose ages were counted from their first readings
     time_unit: str
     scale: Scale = Scale()
     prior: Prior | None = None
@@ -209,6 +211,15 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         )
 
     @property
+    def direction(self) -> float:
+        """1 for a signal that rises to its threshold, and −1 for one that falls."""
+        if self.threshold is not None and self.prior:
+            return math.copysign(1.0, self.scale.level(self.threshold) - self.prior.start_mean)
+        if self.threshold is not None and self.kind == "neural":
+            return math.copysign(1.0, self.threshold + self.scale.offset)
+        return -1.0 if self.falls else 1.0
+
+    @property
     def features(self) -> tuple[str, ...]:
         """The features that it needs, in the order in which its tracker takes them."""
         return self.signal_features + self.inputs
@@ -233,7 +244,7 @@ _BEYOND_THE_PAPERS = (
     "renewal_readings",
     "calibration",
 )
-_SINCE_FORMAT_2 = ("points", "inputs", "zones", "settings")
+_SINCE_FORMAT_2 = ("points", "inputs", "zones", "falls", "undated", "settings")
 _NEEDS = {  # by the kinds whose settings are keys of the file itself
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),

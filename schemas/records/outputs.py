@@ -41,6 +41,7 @@ class Health(Output, frozen=True, kw_only=True):
     zone: Literal["A", "B", "C", "D"] | None = None  # of ISO 20816-3, if the model has a group
     drivers: list[str] = []  # the features behind the forecast
     defect: str | None = None  # the likely one, where the features tell
+    path_end_s: float | None = None  # `neural`: the life by its paper, to the end of its path
 
 
 class ForecastScore(msgspec.Struct, frozen=True, kw_only=True):

@@ -15,6 +15,7 @@ from ...schemas.config.plant import fingerprint, split_inline
 from .messages import EMERGENCY, FEATURE_ROW, INSTALLED, PARTIAL, READING, Features
 from .state_codec import FORMAT, Layout, StoredPages
 
+_NEW_IN_ESTIMATES = ("found", "warnings")
 # An INSTALLED row's signal is 1 for an emergency.
 _SIGNAL_ROW = np.dtype(
     [("position", "<i8"), ("time", "<i8"), ("signal", "<f8"), ("source", "<u4"), ("kind", "u1")]
@@ -51,6 +52,21 @@ def features_from(frame: Signals, component: Component | None) -> Features:
     machines = (frame.name_bounds, frame.name_text)
     packed = (rows.tobytes(), frame.originals, values.tobytes())
     return Features(frame.plant, frame.part, names, frame.sources, *machines, *packed)
+
+
+class Estimates:
+    """Reads a component's estimates as format 1 packed them, without the fields added since."""
+
+    def __init__(self, component: Component, dtype: np.dtype[Any]) -> None:
+        then = [(name, dtype[name]) for name in dtype.names or () if name not in _NEW_IN_ESTIMATES]
+        self._dtype, self._layout = dtype, Layout.of(np.dtype(then))
+        self.tag = fingerprint((component.model, self._layout))
+
+    def widen(self, packed: bytes) -> bytes:
+        """The same estimates in today's layout."""
+        rows = np.zeros(len(packed) // self._layout.itemsize, self._dtype)
+        self._layout.read_into(rows, packed)
+        return rows.tobytes()
 
 
 def migrate_update(stored: StoredPages) -> None:

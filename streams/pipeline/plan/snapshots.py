@@ -15,6 +15,7 @@ from ....models.maintenance.need import SWAP
 from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.times import NEVER, SECOND
+from .. import format_1
 from ..messages import RISK_ROW, STUCK
 from ..update.emit import model_tag, report_every
 
@@ -44,6 +45,7 @@ class SnapshotCodec:
             [("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype), ("swap", SWAP)]
         )
         self.tag = f"{self.model}+swap"  # the first release's snapshots have the model's alone
+        self._format_1 = format_1.Estimates(component, self.tracker.estimate_dtype)
         self._every = report_every(component)
         self.size = self._dtype.itemsize
 
@@ -51,6 +53,8 @@ class SnapshotCodec:
         self, rows: Rows, estimates: bytes, swaps: bytes, signal: str, model: str
     ) -> list[bytes]:
         """The snapshots of these rows. Estimates of another model are never read as this one's."""
+        if model == self._format_1.tag:
+            model, estimates = self.model, self._format_1.widen(estimates)
         if model != self.model:
             rows, estimates = self._estimate_afresh(rows.copy(), signal == self.signal)
         if model != self.model or not swaps:

@@ -39,7 +39,7 @@ def command(
     Example: sparecast init readings.csv --events events.csv --model bearing.json
     """
     from ..files.history.lifetimes import read_units
-    from ..files.history.plant_draft import draft_plant
+    from ..files.points.plant_draft import draft_plant
 
     if out.exists() and not force:
         raise InputError(

@@ -14,19 +14,25 @@ import typer
 
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
+from ...schemas.records.inputs import MACHINE_EVENTS, STOCK_EVENTS
 from ...schemas.times import UNIT_SECONDS, parse_duration
 
-ROLES = ("machine", "time", "event", "tag", "value")
+ROLES = (
+    *("machine", "component", "time", "date", "tag", "value", "quality"),
+    *("event", "failed", "part", "quantity", "order", "price", "ignore"),
+)
+_FOR_EVENTS = "events."  # before a role, it keeps the entry from the readings
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd", "excel"),
     "repeated_hour": ("first", "second", "in-order"),
     "decimal": ("point", "comma"),
+    "last_reading": ("failed", "removed"),
 }
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """One field for each flag in `_FLAGS`, and the feature names that the caller needs."""
+    """One field for each flag in `_FLAGS`, and what the caller knows."""
 
     column: tuple[str, ...] = ()
     machine: str | None = None
@@ -38,7 +44,19 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    expected: tuple[str, ...] = ()
+    component: tuple[str, ...] = ()
+    event_word: tuple[str, ...] = ()
+    last_reading: str | None = None
+    good_quality: tuple[str, ...] = ()
+    names: str | None = None
+    event_names: str | None = None
+    fill_down: tuple[str, ...] = ()
+    expected: tuple[str, ...] = ()  # the features that the caller needs
+    components: tuple[str, ...] = ()  # of the plant file
+    lone: str | None = None  # the models' one feature, which a row that names its point may hold
+    needs_readings: bool = True
+    flags_failures: bool = True  # a 0/1 column called `failure` gives events
+    other_headers: tuple[str, ...] = ()  # those of the history's other file
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -52,6 +70,8 @@ class ReadOptions:
                 f"--encoding: {self.encoding!r} is unknown; write one like cp1252 or shift_jis"
             ) from None
         self.named_columns()
+        self.for_events_only()
+        self.event_words()
         self.zone()
         self.count_s()
 
@@ -65,29 +85,62 @@ class ReadOptions:
 
     def flags(self) -> list[str]:
         """The command line that gives these options."""
-        given = [(name, getattr(self, name)) for name in _FLAGS if name != "column"]
-        given += [("column", entry) for entry in self.column]
-        return [f"--{name.replace('_', '-')}={value}" for name, value in given if value is not None]
+        given = {name: getattr(self, name) for name in _FLAGS}
+        return [
+            f"--{name.replace('_', '-')}={value}"
+            for name, values in given.items()
+            for value in (values if name in _REPEATED else [values])
+            if value is not None
+        ]
 
     def lone_feature(self) -> str:
         """The name for values whose feature the file does not name."""
         return self.feature or (self.expected[0] if len(self.expected) == 1 else "value")
 
-    def named_columns(self) -> dict[str, str]:
-        """The header that `--column` gives for each role."""
-        named = {}
-        for entry in self.column:
-            role, equals, header = entry.partition("=")
+    def for_events(self) -> "ReadOptions":
+        """These options as they apply to the events file."""
+        column = tuple(entry.removeprefix(_FOR_EVENTS) for entry in self.column)
+        return replace(
+            self, column=column, names=self.event_names, expected=(), flags_failures=True
+        )
+
+    def for_events_only(self) -> list[tuple[str, str]]:
+        """The roles and headers of the `--column events.ROLE=HEADER` entries."""
+        own = (entry for entry in self.column if entry.startswith(_FOR_EVENTS))
+        return [_role_and_header(entry.removeprefix(_FOR_EVENTS)) for entry in own]
+
+    def named_columns(self, ignored: bool = False) -> list[tuple[str, str]]:
+        """The roles and headers of `--column`; if asked, also the columns to ignore."""
+        named = (_role_and_header(e) for e in self.column if not e.startswith(_FOR_EVENTS))
+        return [entry for entry in named if ignored or entry[0] != "ignore"]
+
+    def column_for(self, role: str) -> str | None:
+        """The last header that `--column` gives for a role."""
+        return dict(self.named_columns()).get(role)
+
+    def header(self) -> list[str]:
+        """The column names that `--names` gives."""
+        return [name.strip() for name in (self.names or "").split(",")]
+
+    def event_words(self) -> dict[str, tuple[str, ...]]:
+        """The events that each word or pattern of `--event-word` stands for."""
+        known, words = (*MACHINE_EVENTS, *STOCK_EVENTS), {}
+        for entry in self.event_word:
+            word, equals, events = entry.rpartition("=")
             if not equals:
-                raise InputError(f"--column {entry}: write ROLE=HEADER, as in machine=Asset")
-            if role not in ROLES:
-                raise InputError(f"--column: unknown role {role!r}; {nearest(role, ROLES)}")
-            named[role] = header
-        return named
+                raise InputError(f"--event-word {entry}: write WORD=EVENT, as in PM=installed")
+            kinds = tuple(
+                e for e in re.split(r"[+,\s]+", events.lower()) if e not in ("", "ignore")
+            )
+            for kind in set(kinds) - set(known):
+                cure = nearest(kind, (*known, "ignore"))
+                raise InputError(f"--event-word {entry}: {kind!r} is no event; {cure}")
+            words[word.strip().casefold()] = kinds
+        return words
 
     def machine_tag(self) -> str:
         """The tag that names the machine in a Telegraf metric."""
-        return self.named_columns().get("machine") or "machine"
+        return self.column_for("machine") or "machine"
 
     def zone(self) -> tzinfo:
         """The zone of times that state none."""
@@ -119,10 +172,27 @@ class ReadOptions:
         return seconds
 
 
+def _role_and_header(entry: str) -> tuple[str, str]:
+    role, equals, header = entry.partition("=")
+    if not equals:
+        raise InputError(f"--column {entry}: write ROLE=HEADER, as in machine=Asset")
+    if role not in ROLES:
+        raise InputError(f"--column: unknown role {role!r}; {nearest(role, ROLES)}")
+    return role, header
+
+
+_REPEATED = ("column", "component", "event_word", "good_quality", "fill_down")
 _FLAGS = {
-    "column": ("ROLE=HEADER", f"Which column holds the {', '.join(ROLES)}. Repeat for several."),
+    "column": (
+        "ROLE=HEADER",
+        f"A column's role in either file: {', '.join(ROLES)}. Repeat for several.",
+    ),
+    "component": ("NAME", "Only this measuring point. Repeat for several."),
     "machine": ("NAME", "The machine of a file that has no machine column."),
-    "feature": ("NAME", "The feature of a file that has one column for each machine."),
+    "feature": (
+        "NAME",
+        "The feature of a file that has one column of values, or one for each machine.",
+    ),
     "time_unit": ("DURATION", "Times are counts, such as cycles, each this long: 1h, 10s."),
     "timezone": ("ZONE", "The zone of times that state none, such as Europe/Berlin. Default: UTC."),
     "repeated_hour": ("first|second|in-order", "Which is meant when a local time occurs twice."),
@@ -130,6 +200,12 @@ _FLAGS = {
     "decimal": ("point|comma", "The decimal mark, where 1,234 could be either."),
     "encoding": ("NAME", "The code page of a text file, such as cp1251."),
     "sheet": ("NAME", "The sheet of a workbook."),
+    "event_word": ("WORD=EVENT", "What a log's own word means: CM=failed+installed, *=ignore."),
+    "last_reading": ("failed|removed", "What befell each machine at its last reading."),
+    "good_quality": ("VALUE", "The quality of a good row, where the file leaves that open."),
+    "names": ("A,B,...", "The first columns of readings that have no header."),
+    "event_names": ("A,B,...", "The same for the events file."),
+    "fill_down": ("HEADER", "An empty cell in this column repeats the one above."),
 }
 
 
@@ -141,7 +217,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     for name in flags:
         metavar, text = _FLAGS[name]
         option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-        kind: Any = list[str] | None if name == "column" else str | None
+        kind: Any = list[str] | None if name in _REPEATED else str | None
         parameters.append(
             inspect.Parameter(
                 name,
@@ -154,7 +230,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(*arguments: Any, **options: Any) -> None:
         given = {name: options.pop(name, None) for name in flags}
-        given["column"] = tuple(given.get("column") or ())
+        given |= {name: tuple(given.get(name) or ()) for name in _REPEATED}
         command(*arguments, **options, read=ReadOptions(**given))
 
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

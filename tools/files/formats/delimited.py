@@ -8,14 +8,17 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from ....schemas.errors import InputError
 from ..notes import Notes
 from ..options import ReadOptions
-from .header import ROWS_SEARCHED, NoHeader, Score, find_header, header_names
+from ..parsing.headers import key, role_of
+from .header import ROWS_SEARCHED, Header, NoHeader, find_header, header_names, is_another_header
 from .table import Chunk, Loose, Table, text_batch
 
 BLOCK_CHARACTERS = 2**21
 _DELIMITERS = ",;\t| "
 _MOST_LINES_IN_CELL = 20
+_NUMBER_CELL = re.compile(r"\d:\d\d|[,;\t|]\d+\.\d")  # no header has one
 
 
 def delimited_table(
@@ -23,18 +26,27 @@ def delimited_table(
 ) -> Table:
     """The table in a text file."""
     head = next(blocks(2**16), "").split("\n")[:ROWS_SEARCHED]
+    if len(head) < 5:  # the lines of a very wide file
+        head = next(blocks(8 * len(head[0]) + 2**16), "").split("\n")[:ROWS_SEARCHED]
     declared = re.fullmatch(r'"?sep=(.)"?', head[0].strip(" "), re.IGNORECASE)
-    options: list[tuple[Score, str, tuple[int, int, list[str]]]] = []
+    options: list[tuple[Header, int, str]] = []
     for delimiter in declared[1] if declared else _DELIMITERS:
         if delimiter == " " and options:
             break
         rows = list(_rows(head, delimiter))
         if found := find_header([cells for _, _, cells in rows], read):
-            options.append((found[0], delimiter, rows[found[1]]))
+            options.append(
+                (found, rows[found.last_row][1] if found.last_row >= 0 else 0, delimiter)
+            )
     if not options:
+        if read.names:
+            raise InputError(
+                f"{name}: no row has a cell for each of the {len(read.header())} names"
+            )
         raise NoHeader(name)
-    _, delimiter, (_, skip, header) = max(options, key=lambda option: option[0])
-    return table_below(skip, header_names(header, name), delimiter, name, blocks, notes)
+    header, skip, delimiter = max(options, key=lambda option: option[0].score)
+    names = header_names(header.names, name)
+    return table_below(skip, names, delimiter, name, blocks, notes, None if read.names else read)
 
 
 def table_below(
@@ -44,24 +56,60 @@ def table_below(
     name: str,
     blocks: Callable[[int], Iterator[str]],
     notes: Notes,
+    read: ReadOptions | None = None,
 ) -> Table:
-    """The rows after a file's first `skip` lines."""
+    """The rows after a file's first `skip` lines. With `read`, a later header takes over."""
 
     def chunks() -> Iterator[Chunk]:
-        done = 0
+        done, current = 0, names
         for block in _whole_rows(blocks(BLOCK_CHARACTERS)):
             if done < skip:
                 parts = block.split("\n", skip - done)
                 done, block = done + len(parts) - 1, parts[-1]
-            if count := block.count("\n"):
-                cells = _regular(block, count, names, delimiter)
-                if cells is None:
-                    yield _irregular(block, done + 1, names, delimiter, name, notes)
-                else:
-                    yield Chunk(cells, np.arange(done + 1, done + 1 + count))
-            done += count
+            sections = _sections(block, names, delimiter, read) if read else [(block, None)]
+            for text, header in sections:
+                if count := text.count("\n"):
+                    cells = _regular(text, count, current, delimiter)
+                    if cells is None:
+                        yield _irregular(text, done + 1, current, delimiter, name, notes)
+                    else:
+                        yield Chunk(cells, np.arange(done + 1, done + 1 + count))
+                done += count + (header is not None)
+                if header is not None and (new := header_names(header, name)) != current:
+                    notes.add("header", f"{name}, line {done}: a new header, for the rows below it")
+                    current = _spelled_as(new, names)
 
     return Table(name, chunks, delimiter=delimiter)
+
+
+def _sections(
+    block: str, names: list[str], delimiter: str, read: ReadOptions
+) -> Iterator[tuple[str, list[str] | None]]:
+    """The text before each header in a block, with that header; and then the rest."""
+    times = [name for name in names[:50] if role_of(name, read) == "time"]
+    marks = {"ime", "IME", "ate", "ATE", *(times or names[:1])}
+    start = 0
+    # Searching for a few letters is far quicker than splitting every line.
+    for at, end in sorted({line for mark in marks for line in _lines_with(mark, block)}):
+        if not _NUMBER_CELL.search(line := block[at:end]):
+            cells = next(_rows([line], delimiter))[2]
+            if is_another_header(cells, names, read):
+                yield block[start:at], cells
+                start = end + 1
+    yield block[start:], None
+
+
+def _lines_with(mark: str, block: str) -> Iterator[tuple[int, int]]:
+    end = 0
+    while (at := block.find(mark, end)) >= 0 and (end := block.find("\n", at)) >= 0:
+        yield block.rfind("\n", 0, at) + 1, end
+
+
+def _spelled_as(names: list[str], first: list[str]) -> list[str]:
+    """A later header in the first one's spelling, so that `RMS` goes on with `rms`."""
+    known = {key(name): name for name in first}
+    spelled = [name if name in first else known.get(key(name), name) for name in names]
+    return spelled if len(set(spelled)) == len(names) else names
 
 
 def _whole_rows(blocks: Iterator[str]) -> Iterator[str]:

@@ -20,7 +20,6 @@ from .workbook import workbook_table
 _TEXT_FILE = re.compile(r"\.(csv|tsv|jsonl|ndjson)(\.(gz|bz2|zst))?$", re.IGNORECASE)
 _JSON_FILE = re.compile(r"\.(jsonl?|ndjson)(\.(gz|bz2|zst))?$", re.IGNORECASE)
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel file; save it as xlsx or CSV",
     b"RIFF": "a sound file; make readings of it with `sparecast features`",
     b"\x1f\x8b": "compressed; end its name in .gz, or unpack it",
     b"%PDF": "a PDF document; export the table as CSV",
@@ -63,7 +62,7 @@ def open_table(path: Path, name: str, read: ReadOptions, notes: Notes, events: b
         head = stream.read(4096)
     if head.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
         return parquet_table(path, name, read)
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_table(path, name, read, notes, events)
     if what := next((what for mark, what in _FOREIGN.items() if head.startswith(mark)), None):
         raise InputError(f"{name}: this is {what}")

@@ -1,41 +1,96 @@
 """Finding the header among a file's first rows, below any title."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ....schemas.errors import InputError
 from ..notes import quote
 from ..options import ReadOptions
-from ..parsing.columns import UNNAMED, key, role_of
-from ..parsing.dates import spell
+from ..parsing.columns import is_date
+from ..parsing.headers import ALIASES, UNNAMED, key, role_of, stem
+from ..shapes.header_rows import joined_header
+from ..shapes.unpivot import heads_a_date
 
 ROWS_SEARCHED = 200
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 _BLANKS = " \t\xa0\u200b\ufeff"
-Score = tuple[bool, int, int]
+# Exports with a time beside each value repeat these headers.
+_REPEATABLE = {*ALIASES["time"], *ALIASES["value"], "quality", "status", "unit"}
 
 
-def find_header(rows: Sequence[Sequence[str]], read: ReadOptions) -> tuple[Score, int] | None:
-    """The likeliest header row and how good it looks, to compare delimiters or sheets."""
+class Header(NamedTuple):
+    """A table's header."""
+
+    score: tuple[bool, int, int]  # how good it looks, to compare delimiters
+    last_row: int
+    names: list[str]
+
+
+def find_header(rows: Sequence[Sequence[str]], read: ReadOptions) -> Header | None:
+    """The likeliest header, or the one that `--names` gives."""
     cells = [[c.strip(_BLANKS) for c in row if c.strip(_BLANKS)] for row in rows[:ROWS_SEARCHED]]
-    dated = [any(not c.isdigit() and spell(c) for c in row[:8]) for row in cells]
+    dated = [any(map(is_date, row[:8])) for row in cells]
     data = [d or any(map(_NUMBER.fullmatch, row)) for d, row in zip(dated, cells, strict=True)]
+    if read.names:
+        return _given(rows, data, read.header())
     found = []
     for at, row in enumerate(cells):
-        if len(rows[at]) < 2 or not row or dated[at]:
+        if len(rows[at]) < 2 or not row:
             continue
-        roles = len({key(cell) for cell in row[:50] if role_of(cell, read)})
         below = [i for i in range(at + 1, len(cells)) if cells[i]][:3]
         # Rows of data are about as wide as their header, which tells it from "Machine, pump-7".
         widths = [len(cells[i]) for i in below if data[i]]
         fits = bool(widths) and max(widths) <= len(rows[at]) + 1
+        across = fits and _has_dates_across(row) and not any(dated[i] for i in below)
+        if dated[at] and not across:
+            continue
+        roles = len({key(cell) for cell in row[:50] if role_of(cell, read)}) + across
         indexed = not rows[at][0].strip() or any(dated[i] for i in below)
-        if roles or (fits and indexed and not data[at]):
+        if roles or (fits and not data[at] and (indexed or _heads_months(cells, below))):
             found.append(((roles > 1 or fits, roles if roles > 1 else 0, len(row)), -at))
     if not found:
         return None
     score, at = max(found)
-    return score, -at
+    names, last_row = joined_header(rows, -at, _is_data)
+    return Header(score, last_row, names)
+
+
+def _given(rows: Sequence[Sequence[str]], data: list[bool], names: list[str]) -> Header | None:
+    """Columns beyond the given names are called by their number."""
+    full = [at for at, is_data in enumerate(data) if is_data and len(rows[at]) >= len(names)]
+    if not full:
+        return None
+    width = Counter(len(rows[at]) for at in full).most_common(1)[0][0]
+    rest = [f"column {number + 1}" for number in range(len(names), width)]
+    numbers = sum(_is_data([cell]) for cell in rows[full[0]])
+    return Header((True, numbers, width), full[0] - 1, [*names, *rest])
+
+
+def _has_dates_across(row: Sequence[str]) -> bool:
+    return sum(map(heads_a_date, row[:12])) > 1 and not any(map(_NUMBER.fullmatch, row))
+
+
+def _heads_months(cells: list[list[str]], below: list[int]) -> bool:
+    return any(heads_a_date(cell) for at in below for cell in cells[at][:8])
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    return any(_NUMBER.fullmatch(cell.strip()) or is_date(cell.strip()) for cell in row)
+
+
+def is_another_header(row: Sequence[str], names: Sequence[str], read: ReadOptions) -> bool:
+    """Whether a row below the header `names` starts a table of its own, or repeats that header."""
+    cells = [text for cell in row if (text := cell.strip(_BLANKS))]
+    if len(cells) < 2 or any(map(_NUMBER.fullmatch, cells)) or cells[0].startswith("#"):
+        return False
+    known = set(map(key, names))
+    timed = any(role_of(cell, read) == "time" and stem(cell) not in _UNITS for cell in cells)
+    return (timed or known.issuperset(map(key, cells))) and not _is_data(cells)
+
+
+_UNITS = ("hours", "hrs", "days", "cycles", "minutes", "seconds")  # as in a row of units
 
 
 def header_names(row: Sequence[str], source: str) -> list[str]:
@@ -44,9 +99,14 @@ def header_names(row: Sequence[str], source: str) -> list[str]:
     if names and names[0].startswith("#"):
         names[0] = names[0].lstrip("# ")
     names = [name or f"{UNNAMED}{number}" for number, name in enumerate(names, start=1)]
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"{source}: two columns are called {quote(twice)}; rename one")
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    paired = any(stem(name) in ALIASES["time"] for name in repeated)
+    for name in repeated:
+        places = [at for at, other in enumerate(names) if other == name]
+        if not paired or stem(name) not in _REPEATABLE or places[1] - places[0] < 2:
+            raise InputError(f"{source}: two columns are called {quote(name)}; rename one")
+        for number, at in enumerate(places[1:], start=2):
+            names[at] = f"{name} #{number}"
     return names
 
 
@@ -55,6 +115,7 @@ class NoHeader(InputError):
 
     def __init__(self, source: str) -> None:
         super().__init__(
-            f"{source}: found no header row; start the table with one such as "
-            "`machine,time,rms`, or name its columns with --column time=HEADER"
+            f"{source}: found no header row; start the table with one such as `machine,time,rms`, "
+            "point out its time with --column time=HEADER, or name each column, as in "
+            "--names machine,time,rms"
         )

@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ....schemas.codecs.messages import decode, split
+from ....schemas.codecs.quality import graded_feature, is_quality_name
 from ....schemas.errors import Refusal
 from ..options import ReadOptions
-from ..parsing.columns import role_of
+from ..parsing.headers import role_of
 from .table import Chunk, Loose, Table
 
 _BLOCK_CHARACTERS = 2**21
@@ -96,16 +97,25 @@ def _parse(piece: bytes) -> Any:
 def _as_row(data: Any, read: ReadOptions) -> dict[str, Any] | None:
     if not isinstance(data, dict):
         return None
-    if data.keys() == _PLAIN_KEYS and isinstance(features := data["features"], dict):
+    if data.keys() - {"component"} == _PLAIN_KEYS and isinstance(
+        features := data["features"], dict
+    ):
         numbers = _NUMBERS.issuperset(map(type, features.values()))
         if not features or not numbers or _roles(tuple(features), read):
             return None
-        data = {"machine": data["machine"], "time": data["time"], **features}
-    if not _SCALARS.issuperset(map(type, data.values())) or "Quality" in data:
+        data = {name: value for name, value in data.items() if name != "features"} | features
+    if not _SCALARS.issuperset(map(type, data.values())):
         return None
+    if "machine" in data and _has_quality(tuple(data)) and not read.good_quality:
+        return None  # the decoder judges it, as it does in the worker
     roles = _roles(tuple(data), read)
     named = "machine" in roles or "event" in roles or read.machine or read.feature
     return data if "time" in roles and named else None
+
+
+@lru_cache(maxsize=256)
+def _has_quality(keys: tuple[str, ...]) -> bool:
+    return any(is_quality_name(name) or graded_feature(name) in keys for name in keys)
 
 
 @lru_cache(maxsize=256)
@@ -125,7 +135,8 @@ def _with_waveforms(data: Any) -> bytes | None:
 def _as_loose(line: int, message: bytes, machine_tag: str) -> Loose:
     for record in decode(message, machine_tag):
         if not isinstance(record, Refusal):
-            return Loose(line, message, record.time, getattr(record, "machine", None))
+            machine, point = getattr(record, "machine", None), getattr(record, "component", None)
+            return Loose(line, message, record.time, machine, component=point)
     return Loose(line, message)
 
 

@@ -13,7 +13,7 @@ from pyarrow import parquet
 from ....schemas.codecs.arrow import is_waveform
 from ....schemas.errors import InputError
 from ..options import ReadOptions
-from ..parsing.columns import role_of
+from ..parsing.headers import role_of
 from .header import header_names
 from .json_lines import record_chunk
 from .table import Chunk, Table

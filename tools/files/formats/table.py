@@ -20,6 +20,7 @@ class Loose:
     time: int | None = None
     machine: str | None = None
     fault: str | None = None  # why it cannot be a record, where that is known
+    component: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Events: from a table's rows, and to the rows of an Arrow batch."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import pyarrow as pa
@@ -11,28 +11,27 @@ from ....schemas.errors import Refusal
 from ....schemas.records.inputs import MachineEvent, Reading, StockEvent
 from ....schemas.times import format_time
 from ..notes import quote
+from ..parsing.columns import TRUTH
 
 Event = MachineEvent | StockEvent
+AnyEvent = TypeVar("AnyEvent", bound=Event)
 NUMBER_FIELDS = ("quantity", "price", "next_price")
 TIME = pa.timestamp("us", "UTC")
 _SCHEMA = pa.schema(
     {
         "machine": pa.string(),
         "time": TIME,
-        **dict.fromkeys(("event", "part", "order", "id"), pa.string()),
+        **dict.fromkeys(("event", "component", "part", "order", "id"), pa.string()),
         **dict.fromkeys(NUMBER_FIELDS, pa.float64()),
         "emergency": pa.bool_(),
     }
 )
-_TRUTH = {
-    **dict.fromkeys(("true", "yes", "y", "x", "1", "1.0", "wahr", "ja"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", ""), False),
-}
+_ENDS = {"failed": (1, "installed"), "removed": (2, "installed"), "stopped": (2, "started")}
 
 
 def event_from(cells: dict[str, Any], time: int) -> Event:
     """The event in one row, checked as one from a topic would be. Raises `Refusal`."""
-    emergency = _TRUTH.get((cells.get("emergency") or "").lower())
+    emergency = TRUTH.get((cells.get("emergency") or "").lower())
     if emergency is None:
         raise Refusal("bad_value", f"'emergency' is {quote(cells['emergency'])}, not true or false")
     given = {"event": cells["event"].lower(), "time": format_time(time), "emergency": emergency}
@@ -42,22 +41,26 @@ def event_from(cells: dict[str, Any], time: int) -> Event:
     return event
 
 
-def in_order(events: Iterable[Event]) -> list[tuple[Event, bool]]:
+def in_order(events: Iterable[AnyEvent]) -> list[tuple[AnyEvent, bool]]:
     """Each event once, in time order, and whether it follows the readings of its instant.
 
     A part is installed before it is read, and read before it fails or comes out. The part that
-    replaces it at that same instant comes last.
+    replaces it at that same instant comes last. So it is with a machine that starts and stops.
     """
     unique = list(dict.fromkeys(events))
-    of_machines = [event for event in unique if isinstance(event, MachineEvent)]
-    ends = {(event.machine, event.time) for event in of_machines if event.event != "installed"}
+    # For each end, the event that would follow it in the same instant.
+    sequels = {
+        (event.machine, event.component, event.time, _ENDS[event.event][1])
+        for event in unique
+        if isinstance(event, MachineEvent) and event.event in _ENDS
+    }
 
     def rank(event: Event) -> int:
-        if isinstance(event, StockEvent):
+        if not isinstance(event, MachineEvent):
             return 0
-        if event.event == "installed":
-            return 3 if (event.machine, event.time) in ends else 0
-        return 1 if event.event == "failed" else 2
+        if event.event in _ENDS:
+            return _ENDS[event.event][0]
+        return 3 if (event.machine, event.component, event.time, event.event) in sequels else 0
 
     unique.sort(key=lambda event: (event.time, rank(event)))
     return [(event, rank(event) > 0) for event in unique]

@@ -10,7 +10,7 @@ from ..formats.table import filled
 from ..options import ReadOptions
 from .events import event_rows, in_order
 from .merging import MESSAGE, join, times_of
-from .reader import open_history
+from .reader import History, open_history
 
 _ROWS_IN_BATCH = 2**16
 
@@ -23,20 +23,25 @@ def feed(
     The files are checked whole before the first item, so an `InputError` leaves nothing half done.
     """
     with open_history(readings, events, read) as history:
-        ordered = in_order(history.events)
-        rows = event_rows(event for event, _ in ordered)
-        # An event goes before the first reading that is at or past its mark.
-        marks = np.array([event.time + after for event, after in ordered], np.int64)
-        done = 0
-        for table in history.readings():
-            times = times_of(table)
-            due = int(np.searchsorted(marks, times[-1], side="right"))
-            if due > done:
-                places = np.r_[np.searchsorted(times, marks[done:due]), np.arange(len(times))]
-                both = join([table[:0], rows[done:due], table])
-                table, done = both.take(np.argsort(places, kind="stable")), due
-            yield from _items(table)
-        yield from _items(rows[done:])
+        yield from items_of(history)
+
+
+def items_of(history: History) -> Iterator[pa.RecordBatch | bytes]:
+    """The same for a history that is open already."""
+    ordered = in_order(history.events)
+    rows = event_rows(event for event, _ in ordered)
+    # An event goes before the first reading that is at or past its mark.
+    marks = np.array([event.time + after for event, after in ordered], np.int64)
+    done = 0
+    for table in history.readings():
+        times = times_of(table)
+        due = int(np.searchsorted(marks, times[-1], side="right"))
+        if due > done:
+            places = np.r_[np.searchsorted(times, marks[done:due]), np.arange(len(times))]
+            both = join([table[:0], rows[done:due], table])
+            table, done = both.take(np.argsort(places, kind="stable")), due
+        yield from _items(table)
+    yield from _items(rows[done:])
 
 
 def _items(table: pa.Table) -> Iterator[pa.RecordBatch | bytes]:

@@ -40,6 +40,8 @@ def name_series(names: list[str], source: str, read: ReadOptions, notes: Notes) 
         return {name: (read.machine, name) for name in names}
     if read.feature:
         return {name: (name, lone) for name in names}
+    if not names:
+        return {}
     parts = {name: split_series(name) for name in names}
     if all(parts.values()):
         machine, feature = parts[names[0]] or ("", "")

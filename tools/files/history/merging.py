@@ -11,6 +11,7 @@ from ..formats.table import filled
 
 # A raw message has a row of its own, with its bytes in this column. No header can be called so.
 MESSAGE = " message"
+_LABELS = ("machine", "component", "time", MESSAGE)
 
 
 def join(tables: Iterable[pa.Table]) -> pa.Table:
@@ -25,22 +26,25 @@ def times_of(table: pa.Table) -> Ints:
 
 def features_of(table: pa.Table) -> list[str]:
     """The names of the feature columns."""
-    return [name for name in table.column_names if name not in ("machine", "time", MESSAGE)]
+    return [name for name in table.column_names if name not in _LABELS]
 
 
-def machine_codes(table: pa.Table) -> Ints:
-    """A number for each row's machine. A raw message gets one of its own."""
+def series_codes(table: pa.Table) -> Ints:
+    """A number for each row's machine and point. A raw message gets one of its own."""
     coded = table["machine"].combine_chunks().dictionary_encode()
     codes = np.array(coded.indices.fill_null(-1), dtype=np.int64)
+    if "component" in table.column_names:
+        points = table["component"].combine_chunks().dictionary_encode()
+        codes = codes * (len(points.dictionary) + 1) + points.indices.fill_null(-1).to_numpy() + 1
     if MESSAGE in table.column_names:
         raw = np.flatnonzero(filled(table[MESSAGE].combine_chunks()))
-        codes[raw] = -2 - raw
+        codes[raw] = codes.min() - 1 - raw
     return codes
 
 
 def merge_rows(table: pa.Table) -> pa.Table:
     """One row for each reading, where its first row was. Readings that disagree stay apart."""
-    codes, times = machine_codes(table), times_of(table)
+    codes, times = series_codes(table), times_of(table)
     order = np.lexsort((times, codes))
     is_first = np.r_[True, (np.diff(codes[order]) != 0) | (np.diff(times[order]) != 0)]
     if is_first.all():

@@ -14,12 +14,13 @@ from ....schemas.times import format_time
 from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.feature_cells import RESERVED
-from .events import TIME, Event
+from .events import TIME
 from .merging import MESSAGE, join
+from .reader import History
 
 
-def decoded(table: pa.Table, read: ReadOptions, events: list[Event], notes: Notes) -> pa.Table:
-    """The table with its messages decoded. Their events are added to `events`."""
+def decoded(table: pa.Table, read: ReadOptions, history: History, notes: Notes) -> pa.Table:
+    """The table with its messages decoded. Their events join the history's."""
     if MESSAGE not in table.column_names:
         return table
     readings, rows = [], []
@@ -29,14 +30,17 @@ def decoded(table: pa.Table, read: ReadOptions, events: list[Event], notes: Note
                 readings.append(record)
                 rows.append(_features(record, read, notes))
             elif not isinstance(record, Refusal):  # the reader has noted those
-                events.append(record)
+                history.events += history.survey.chosen_events([history.spelled(record)])
     names = dict.fromkeys(name for row in rows for name in row if name not in RESERVED)
     columns = {
         "machine": pa.array([reading.machine for reading in readings], pa.string()),
         "time": pa.array([reading.time for reading in readings], TIME),
         **{name: pa.array([row.get(name) for row in rows], pa.float64()) for name in names},
     }
-    return join([table.filter(table[MESSAGE].is_null()).drop_columns(MESSAGE), pa.table(columns)])
+    if any(points := [history.spelled(reading).component for reading in readings]):
+        columns["component"] = pa.array(points, pa.string())
+    rest = table.filter(table[MESSAGE].is_null()).drop_columns(MESSAGE)
+    return join([rest, history.survey.chosen_rows(pa.table(columns))])
 
 
 def _features(reading: Reading, read: ReadOptions, notes: Notes) -> dict[str, Any]:

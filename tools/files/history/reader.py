@@ -1,47 +1,71 @@
 """A history's files, checked from end to end before anything is made of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from msgspec import structs
 
 from ....schemas.codecs.messages import decode
 from ....schemas.config.strict import nearest
 from ....schemas.errors import InputError, Refusal
-from ....schemas.records.inputs import MachineEvent, Reading
+from ....schemas.records.inputs import MachineEvent, Reading, Record
 from ....schemas.times import EARLIEST
+from ..checks.identities import note_lookalikes
+from ..checks.mixups import refuse_repeated_hour, refuse_restarted_counts
 from ..formats.detect import open_tables
 from ..formats.table import Loose, Table
 from ..notes import Notes, quote, some
 from ..options import ReadOptions
 from ..parsing.clock import Habits
 from ..parsing.feature_cells import FeatureCells
+from ..parsing.headers import key
 from ..parsing.zones import may_be_repeated
-from .events import TIME, Event
+from ..points.names import PointNames
+from ..points.survey import Survey
+from .events import TIME, Event, event_from
 from .layouts import Values
 from .merging import MESSAGE, features_of, join, merge_rows, times_of
-from .mixups import refuse_repeated_hour, refuse_restarted_counts
-from .rows import RowReader, Sorted
+from .rows import RowReader, Shared, Sorted
 from .spool import Spool
 
 _ROWS_IN_BATCH = 2**16
+AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 @contextmanager
-def open_history(readings: Path, events: Path | None, read: ReadOptions) -> Iterator["History"]:
+def open_history(
+    readings: Path | None, events: Path | None, read: ReadOptions
+) -> Iterator["History"]:
     """Read and check a history, and tell the user what was assumed."""
     with ExitStack() as cleanup:
         notes = Notes()
-        tables = open_tables(readings, read, notes, cleanup)
-        history = History(str(readings), tables, read, notes, Spool(cleanup))
-        if events is not None:
-            history.add_events(open_tables(events, read, notes, cleanup, events=True))
-        history.note_strangers()
+        tables = open_tables(readings, read, notes, cleanup) if readings else []
+        logs = open_tables(events, read.for_events(), notes, cleanup, True) if events else []
+        if logs and (read.column or read.fill_down):
+            read = replace(read, other_headers=_headers(logs[0], read))
+        if logs and read.column_for("failed") is None:  # or each failure would count twice
+            read = replace(read, flags_failures=False)
+        history = History(str(readings or events), tables, read, notes, Spool(cleanup))
+        history.add_events(logs)
+        history.finish()
         notes.tell()
         yield history
+
+
+def _headers(log: Table, read: ReadOptions) -> tuple[str, ...]:
+    """The headers of an events file, which must have those that `--column` seeks only there."""
+    names = next((chunk.cells.schema.names for chunk in log.chunks() if len(chunk.lines)), [])
+    for _, header in read.for_events_only():
+        if names and not {key(part) for part in header.split("+")} <= {"", *map(key, names)}:
+            cure = nearest(header, names)
+            raise InputError(f"{log.name}: has no column {quote(header)} for --column; {cure}")
+    return tuple(names)
 
 
 class History:
@@ -52,44 +76,65 @@ class History:
     ) -> None:
         self.name = name
         self.events: list[Event] = []
-        self.machines: set[str] = set()
+        self.survey = Survey()
         self._read, self._notes, self._spool = read, notes, spool
-        self._habits, self._cells = Habits(), FeatureCells()
+        self._shared = Shared(Habits(), PointNames((*read.components, *read.component)), notes)
+        self._cells = FeatureCells()
         self._rows, self._messages, self._faults, self._first_fault = 0, 0, 0, ""
+        self._event_rows = 0
         self._latest, self._in_order = EARLIEST, True
         self._spread = False  # whether one reading's features may lie in several rows
         self._shapes: set[frozenset[str]] = set()
         self._night: list[pa.Table] = []  # zoneless rows from when clocks may have gone back
+        self._places: dict[int, str] = {}  # of each chunk's first and last time
         self._survey(tables)
-        self._refuse_nonsense(records=any(table.records for table in tables))
+        self.is_log = self._event_rows >= self._rows + self._messages  # every row is an event
+        if read.needs_readings or not self.is_log:
+            self._refuse_nonsense(records=any(table.records for table in tables))
         self._texts = self._cells.report(read.expected, notes)
 
     def readings(self) -> Iterator[pa.Table]:
         """The readings in time order; rows of one instant keep the order that they had."""
         tables: Iterator[pa.Table] = map(self._without_texts, self._spool)
-        if not self._in_order:
-            tables = self._sorted(join(tables))
+        tables = filter(len, map(self.survey.chosen_rows, tables))
+        if not self._in_order and (parts := list(tables)):
+            tables = self._sorted(join(parts))
         return _merged(tables) if self._spread else tables
 
     def add_events(self, tables: list[Table]) -> None:
         """Read events files. A lost event would falsify a life, so any fault is an error."""
         before = len(self.events)
         for table in tables:
-            reader = RowReader(table, self._read, self._habits, FeatureCells(), self._notes, True)
-            for found in reader:
+            for found in RowReader(table, self._read.for_events(), self._shared):
                 self.events += found.events
                 for loose in found.loose:
-                    self.events += self._loose_events(loose, table)
-        if len(self.events) == before:
+                    self.events += map(self.spelled, self._loose_events(loose, table))
+        if tables and len(self.events) == before:
             self._notes.add("no events", f"{tables[0].name}: holds no events")
 
-    def note_strangers(self) -> None:
-        """Point out events of machines that have no readings, since one may be mistyped."""
+    def finish(self) -> None:
+        """Settle what takes both the readings and the events."""
+        survey, points = self.survey, self._shared.points
+        survey.features = {name: None for name in survey.features if name not in self._texts}
+        if self._read.last_reading:
+            self.events += _last_readings(self._spool, self._read.last_reading)
+        chosen = list(dict.fromkeys(map(points, self._read.component)))
+        self.events = survey.finish(self.events, points, chosen, self.name)
+        note_lookalikes(survey.machines, self._notes)
         named = dict.fromkeys(e.machine for e in self.events if isinstance(e, MachineEvent))
-        if strangers := [machine for machine in named if machine not in self.machines]:
-            cure = nearest(strangers[0], self.machines)
+        if not self.is_log and (strangers := [m for m in named if m not in survey.machines]):
+            cure = nearest(strangers[0], survey.machines)  # it may be mistyped
             hint = f"; for {quote(strangers[0])}, {cure}" if cure.endswith("?") else ""
             self._notes.add("strangers", f"events but no readings for {some(strangers)}{hint}")
+
+    def spelled(self, record: AnyRecord) -> AnyRecord:
+        """A record with its point spelled as the rest of the history has it."""
+        point = getattr(record, "component", None)
+        return structs.replace(record, component=self._shared.points(point)) if point else record
+
+    def place_of(self, time: int) -> str:
+        """Where a time that stands out is written, or else the history's name."""
+        return self._places.get(time, self.name)
 
     def _loose_events(self, loose: Loose, table: Table) -> Iterator[Event]:
         if loose.fault:
@@ -102,12 +147,13 @@ class History:
 
     def _survey(self, tables: list[Table]) -> None:
         for source in tables:
-            for found in RowReader(source, self._read, self._habits, self._cells, self._notes):
+            for found in RowReader(source, self._read, self._shared, self._cells):
                 self.events += found.events
+                self._event_rows += found.event_rows
                 for loose in sorted(found.loose, key=lambda loose: loose.line):
                     self._count_loose(loose, source)
                 for values in found.values:
-                    self._count_values(values, found)
+                    self._count_values(values, found, source)
                 for table in _tables_of(found, self._latest):
                     times = times_of(table)
                     self._in_order &= bool((np.diff(times, prepend=self._latest) >= 0).all())
@@ -124,11 +170,17 @@ class History:
             self._notes.add("rows", f"{self._first_fault}; the row is not used", 1)
         else:
             self._messages += 1
-            self.machines.update(filter(None, [loose.machine]))
+            self.survey.machines.update(filter(None, [loose.machine]))
+            if loose.machine and loose.component:
+                self.survey.add_point(loose.machine, self._shared.points(loose.component))
 
-    def _count_values(self, values: Values, found: Sorted) -> None:
+    def _count_values(self, values: Values, found: Sorted, source: Table) -> None:
         self._rows += len(values.rows)
-        self.machines.update(values.machines.unique().to_pylist())
+        self.survey.machines.update(values.machines.unique().to_pylist())
+        self.survey.add(_table(values, found), list(values.features))
+        times = found.times[values.rows]
+        for at in (times.argmin(), times.argmax()) if len(times) else ():
+            self._places.setdefault(int(times[at]), source.place(found.lines[values.rows[at]]))
         self._shapes.add(frozenset(values.features))
         gaps = any(cells.null_count for cells in values.features.values())
         self._spread |= gaps or len(self._shapes) > 1
@@ -144,7 +196,7 @@ class History:
             raise InputError(
                 f"{self._first_fault}; {self._faults:,} of the rows cannot be read. Each needs a "
                 "machine and a time such as 2026-03-01T08:00:00Z; --column ROLE=HEADER picks "
-                "other columns"
+                "other columns, and --fill-down HEADER fills cells that were merged"
             )
         if not good:
             needs = "each needs a machine, a time and a number"
@@ -162,7 +214,7 @@ class History:
         return table.drop_columns([name for name in features_of(table) if name in self._texts])
 
     def _sorted(self, table: pa.Table) -> Iterator[pa.Table]:
-        if self._habits.count_s:
+        if self._shared.habits.count_s:
             refuse_restarted_counts(table, self.name)
         table = table.combine_chunks()
         order = np.argsort(times_of(table), kind="stable")
@@ -172,7 +224,22 @@ class History:
 
 def _table(values: Values, found: Sorted) -> pa.Table:
     time = pa.array(found.times[values.rows], TIME)
-    return pa.table({"machine": values.machines, "time": time, **values.features})
+    points = {} if found.components is None else {"component": found.components.take(values.rows)}
+    return pa.table({"machine": values.machines, "time": time, **points, **values.features})
+
+
+def _last_readings(tables: Iterable[pa.Table], kind: str) -> Iterator[Event]:
+    """An event of this kind at the last reading of each machine, or of each of its points."""
+    last: dict[tuple[str, str | None], int] = {}
+    for table in tables:
+        keys = [name for name in ("machine", "component") if name in table.column_names]
+        rows = table.select(keys).append_column("at", pa.array(times_of(table)))
+        for row in rows.group_by(keys, use_threads=False).aggregate([("at", "max")]).to_pylist():
+            series = row["machine"], row.get("component")
+            last[series] = max(row["at_max"], last.get(series, EARLIEST))
+    for (machine, point), time in last.items():
+        if machine:
+            yield event_from({"machine": machine, "component": point, "event": kind}, time)
 
 
 def _tables_of(found: Sorted, latest: int) -> list[pa.Table]:

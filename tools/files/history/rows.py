@@ -11,18 +11,22 @@ import pyarrow.compute as pc
 from ....models.arrays import Flags, Ints
 from ....schemas.errors import InputError, Refusal
 from ....schemas.times import format_time
-from ..formats.table import Chunk, Loose, Table, as_names, as_text, filled, flags
-from ..notes import Notes, quote
+from ..checks.quality_columns import QualityColumns
+from ..formats.table import Chunk, Loose, Table, as_names, as_text, filled
+from ..notes import Notes, quote, some
 from ..options import ReadOptions
 from ..parsing.clock import UNREADABLE, Clock, Habits
-from ..parsing.columns import Columns, find_columns, key
-from ..parsing.feature_cells import RESERVED, FeatureCells, is_row_number
+from ..parsing.columns import Columns, find_columns
+from ..parsing.feature_cells import FeatureCells
+from ..parsing.headers import key
 from ..parsing.numbers import Numbers
-from ..parsing.series import feature_name, split_series
+from ..points.names import PointNames
+from ..shapes.reshape import reshaped
+from .event_cells import EventCells
 from .events import NUMBER_FIELDS, Event, event_from
-from .layouts import Naming, Values, from_long, from_wide, name_series, no_machine
+from .layouts import Values
+from .values import Labelled, ValueReader
 
-_GOOD_QUALITY = r"(?i)^ok\b|^good|StatusGood|\(0x0\)|^192$"
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "summe", "average", "mean", "min", "max")
 
 
@@ -33,29 +37,37 @@ class Sorted:
     lines: Ints
     times: Ints
     zoneless: Flags
+    components: pa.Array | None = None
     values: list[Values] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    event_rows: int = 0
     loose: list[Loose] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Shared:
+    """What the tables of one history have in common."""
+
+    habits: Habits
+    points: PointNames
+    notes: Notes
+
+
 class RowReader:
-    """Reads one table once. `only_events` is for an events file, where a bad row is an error."""
+    """Reads one table once. Without `cells` it is an events file, where a bad row is an error."""
 
     def __init__(
-        self,
-        table: Table,
-        read: ReadOptions,
-        habits: Habits,
-        cells: FeatureCells,
-        notes: Notes,
-        only_events: bool = False,
+        self, table: Table, read: ReadOptions, shared: Shared, cells: FeatureCells | None = None
     ) -> None:
-        self.table, self.read, self.cells, self.notes = table, read, cells, notes
-        self.only_events = only_events
+        self.table = table = reshaped(table, read, shared.notes)
+        self.read, self.notes, self.points = read, shared.notes, shared.points
         self.numbers = Numbers(table, read.decimal)
-        self.clock = Clock(table, read, self.numbers, habits, notes)
+        self.clock = Clock(table, read, self.numbers, shared.habits, self.notes)
+        self.only_events = cells is None
+        self._events = EventCells(table, read, self.notes, self.only_events)
+        self._values = ValueReader(table, read, cells or FeatureCells(), self.numbers, self.notes)
         self._columns: dict[pa.Schema, Columns] = {}
-        self._naming: dict[str, tuple[str, str]] = {}
+        self._qualities: dict[pa.Schema, QualityColumns] = {}
 
     def __iter__(self) -> Iterator[Sorted]:
         for chunk in self.table.chunks():
@@ -65,163 +77,105 @@ class RowReader:
             if chunk.cells.num_rows:
                 self._sort(chunk, found)
             yield found
+        self._values.finish()
 
     def columns(self, chunk: Chunk) -> Columns:
         """The roles of a chunk's columns."""
         if (schema := chunk.cells.schema) not in self._columns:
-            self._columns[schema] = find_columns(
-                chunk.cells, self.table.name, self.read, self.only_events
-            )
+            columns = find_columns(chunk.cells, self.table.name, self.read, self.only_events)
+            if not self.only_events:
+                quality = QualityColumns(self.table, columns, self.read, self.notes)
+                others = [name for name in columns.others if name not in quality.names]
+                self._qualities[schema], columns = quality, replace(columns, others=others)
+            self._columns[schema] = columns
+            self._note_choices(columns)
         return self._columns[schema]
+
+    def _note_choices(self, columns: Columns) -> None:
+        name, others = self.table.name, columns.other_dates
+        if others:
+            self.notes.add(
+                f"dates {self.only_events}",
+                f"{name}: the time is {quote(columns.day or columns.time)}, not {some(others)}; "
+                f"to change that, give --column {quote(f'time={others[0]}')}",
+            )
+        if self.only_events and (rest := [n for n in columns.others if n not in others]):
+            self.notes.add("unused events", f"{name}: the columns {some(rest, 12)} are not used")
 
     def _sort(self, chunk: Chunk, found: Sorted) -> None:
         columns, count = self.columns(chunk), chunk.cells.num_rows
-        if self.only_events and not columns.event:
-            raise InputError(
-                f"{self.table.name}: has no column called `event`; an events file has the columns "
-                "machine, time and event, or give --column event=HEADER"
-            )
         found.times, found.zoneless = self.clock.instants(chunk, columns)
         machines = as_names(chunk.cells[columns.machine]) if columns.machine else None
-        if machines is None and (self.read.machine or self.table.records) and not self.read.feature:
+        if machines is None and (
+            self.read.machine or (self.table.records and not self.read.feature)
+        ):
             machines = pa.repeat(pa.scalar(self.read.machine, pa.string()), count)
+        if columns.component:
+            coded = as_names(chunk.cells[columns.component]).dictionary_encode()
+            spelled = pa.array(map(self.points, coded.dictionary.to_pylist()), pa.string())
+            found.components = spelled.take(coded.indices)
+        rows = Labelled(chunk, columns, found.times, machines, found.components)
         usable: Flags = found.times != UNREADABLE
         for row in np.flatnonzero(~usable).tolist():
             if not self._is_decoration(chunk, row, columns):
-                time = chunk.cells[columns.time][row]
-                fault = f"{quote(time)} is no time" if time.is_valid else "the time is missing"
-                found.loose.append(self._loose(chunk, row, machines, None, fault))
-        is_event = np.zeros(count, np.bool_)
-        if columns.event:
-            is_event = filled(as_text(chunk.cells[columns.event]))
-            self._events(chunk, np.flatnonzero(is_event & usable), machines, found)
+                found.loose.append(self._loose(chunk, row, machines, None, _time_fault(rows, row)))
+        is_event = self._take_events(rows, usable, found)
         if machines is not None:
             for row in np.flatnonzero(usable & ~is_event & ~filled(machines)).tolist():
-                time = int(found.times[row])
-                found.loose.append(
-                    self._loose(chunk, row, machines, time, "the machine is missing")
-                )
+                fault = "the machine is missing"
+                found.loose.append(self._loose(chunk, row, machines, int(found.times[row]), fault))
             usable &= filled(machines)
         if self.only_events:
             for row in np.flatnonzero(usable & ~is_event).tolist():
                 found.loose.append(self._loose(chunk, row, machines, None, "the event is missing"))
             return
-        if columns.quality:
-            quality = as_text(chunk.cells[columns.quality])
-            bad = (
-                usable & filled(quality) & ~flags(pc.match_substring_regex(quality, _GOOD_QUALITY))
-            )
-            if bad.any():
-                place, cell = self.table.place(chunk.lines[bad.argmax()]), quality[bad.argmax()]
-                self.notes.add("quality", f"{place}: skipped for quality {quote(cell)}", bad.sum())
-            usable &= ~bad
-        if columns.tag and columns.value:
-            found.values += self._long(chunk, columns.tag, columns.value, usable, machines)
-        else:
-            found.values += self._by_column(chunk, columns, usable, is_event, machines, found.times)
+        chunk, usable = self._qualities[chunk.cells.schema].apply(chunk, usable)
+        found.values = self._values.values(replace(rows, chunk=chunk), usable, is_event)
 
-    def _by_column(
-        self,
-        chunk: Chunk,
-        columns: Columns,
-        usable: Flags,
-        is_event: Flags,
-        machines: pa.Array | None,
-        times: Ints,
-    ) -> Iterator[Values]:
-        names = [name for name in columns.others if not is_row_number(name, chunk)]
-        values = {n: self.cells.read(n, chunk, usable, self.numbers, self.table) for n in names}
-        if machines is None:
-            names = [name for name in names if self.cells.has_numbers(name)]
-            self._check_wide(columns, chunk, times[usable])
-            naming = self._name(names)
-            yield from from_wide(
-                {name: values[name] for name in names}, naming, np.flatnonzero(usable)
-            )
-            return
-        if is_event.any():  # such a row is a reading too if it has a number
-            numeric = [flags(pc.is_finite(cells)) for cells in values.values()]
-            usable = usable & np.logical_or.reduce([~is_event, *numeric])
-        features = {}
-        for name, cells in values.items():
-            lone = name == columns.value or (len(names) == 1 and key(name) == "value")
-            feature = self.read.lone_feature() if lone else self._feature(name, tuple(names))
-            if feature and self.cells.has_numbers(name):
-                features[feature] = cells if usable.all() else cells.filter(usable)
-                self.cells.note_feature(name, feature)
-        yield Values(np.flatnonzero(usable), machines.filter(usable), features)
-
-    def _feature(self, name: str, headers: tuple[str, ...] = ()) -> str | None:
-        feature = feature_name(name, self.read.expected, headers)
-        if feature not in RESERVED:
-            return feature
-        text = f"{self.table.name}: skipped {quote(name)}, as no feature can have that name"
-        self.notes.add(f"reserved {name}", text)
-        return None
-
-    def _check_wide(self, columns: Columns, chunk: Chunk, times: Ints) -> None:
-        """A wide table has each time once and starts with no names, unlike a tall one."""
-        if self.read.feature or not columns.others:
-            return
-        first = next((n for n in columns.others if not is_row_number(n, chunk)), columns.others[0])
-        repeats = len(times) - len(np.unique(times))
-        distinct = repeats and len(pc.unique(as_text(chunk.cells[first])))
-        if self.cells.is_text(first) or (repeats > len(times) / 4 and 1 < distinct <= repeats / 2):
-            raise no_machine(self.table.name, first)
-
-    def _name(self, names: list[str]) -> Naming:
-        if any(name not in self._naming for name in names):
-            every = list(dict.fromkeys([*self._naming, *names]))
-            naming = name_series(every, self.table.name, self.read, self.notes)
-            for name, (machine, feature) in naming.items():
-                self._naming.setdefault(name, (machine, self._feature(feature) or f"{feature}_"))
-        return self._naming
-
-    def _long(
-        self, chunk: Chunk, tag: str, value: str, usable: Flags, machines: pa.Array | None
-    ) -> Iterator[Values]:
-        tags = as_text(chunk.cells[tag])
-        if (lost := usable & ~filled(tags)).any():
-            place = self.table.place(chunk.lines[lost.argmax()])
-            self.notes.add("tag", f"{place}: skipped, as the tag is missing", lost.sum())
-        values = self.cells.read(value, chunk, usable, self.numbers, self.table)
-        rows = np.flatnonzero(usable & ~lost & flags(pc.is_finite(values)))
-        coded = tags.take(rows).dictionary_encode()
-        names = coded.dictionary.to_pylist()
-        if machines is None:
-            naming = self._name(names)
-            owners = pa.array([naming[name][0] for name in names], pa.string()).take(coded.indices)
-            features = [naming[name][1] for name in names]
-        else:
-            owners = machines.take(rows)
-            whose = owners.take(np.unique(coded.indices, return_index=True)[1]).to_pylist()
-            short = map(_without_machine, names, whose)
-            features = [self._feature(name) or f"{name}_" for name in short]
-        spread = pa.array(features, pa.string()).take(coded.indices)
-        return from_long(rows, owners, spread, values.take(rows))
-
-    def _events(self, chunk: Chunk, rows: Ints, machines: pa.Array | None, found: Sorted) -> None:
-        columns = self.columns(chunk)
-        cells = {} if machines is None else {"machine": machines.take(rows)}
-        for role, name in {"event": columns.event or "", **columns.event_fields}.items():
+    def _take_events(self, labelled: Labelled, usable: Flags, found: Sorted) -> Flags:
+        """Add the chunk's events to `found`. Returns the rows that are about events."""
+        chunk, columns, machines = labelled.chunk, labelled.columns, labelled.machines
+        is_event = np.zeros(len(usable), np.bool_)
+        if not (columns.event or columns.failed or self.only_events):
+            return is_event
+        labels = {"machine": machines, "component": labelled.components}
+        labels = {role: cells for role, cells in labels.items() if cells is not None}
+        series = pc.binary_join_element_wise(
+            *(cells.fill_null("") for cells in labels.values()), pa.repeat("", len(usable)), "/"
+        )
+        kinds = self._events.kinds(chunk, columns, usable, series, found.times)
+        rows = np.array(sorted(kinds), np.int64)
+        is_event[rows], found.event_rows = True, len(rows)
+        cells = {role: column.take(rows) for role, column in labels.items()} | {"row": rows}
+        for role, name in columns.event_fields.items():
             cells[role] = as_text(chunk.cells[name].take(rows))
             if role in NUMBER_FIELDS:
                 values, bad = self.numbers.parse(
                     name, chunk.cells[name].take(rows), chunk.lines[rows]
                 )
                 cells[role] = pc.if_else(bad, cells[role], values.cast(pa.string()))
-        for row, given in zip(rows.tolist(), pa.table(cells).to_pylist(), strict=True):
+        for given in pa.table(cells).to_pylist():
+            row = given.pop("row")
             time = int(found.times[row])
             try:
-                found.events.append(event_from(given, time))
+                found.events += [event_from(given | {"event": kind}, time) for kind in kinds[row]]
             except Refusal as refusal:
                 if self.table.records:
                     found.loose.append(self._loose(chunk, row, machines, time, refusal.detail))
                     continue
-                other = not self.only_events and refusal.reason == "unknown_event"
-                cure = " (if this column holds no events, give --column event=)" if other else ""
                 place = self.table.place(chunk.lines[row])
-                raise InputError(f"{place}: {refusal.detail}{cure}") from None
+                raise InputError(f"{place}: {refusal.detail}{self._cure(refusal)}") from None
+        return is_event
+
+    def _cure(self, refusal: Refusal) -> str:
+        if refusal.reason == "missing_field" and "'machine'" in refusal.detail:
+            return "; --column machine=HEADER says which column names it"
+        if refusal.reason != "unknown_event":
+            return ""
+        other = "" if self.only_events else "; if this column holds no events, give --column event="
+        return (
+            f" (--event-word WORD=EVENT says what a word means, and '*=ignore' skips others{other})"
+        )
 
     def _is_decoration(self, chunk: Chunk, row: int, columns: Columns) -> bool:
         """An empty row, a comment, the header again, a row of units or one of totals."""
@@ -263,6 +217,8 @@ class RowReader:
         return replace(loose, message=json.dumps(record).encode())
 
 
-def _without_machine(tag: str, machine: str) -> str:
-    parts = split_series(tag)
-    return parts[1] if parts and key(parts[0]).endswith(key(machine)) else tag
+def _time_fault(rows: Labelled, row: int) -> str:
+    cells = [rows.chunk.cells[name][row] for name in (rows.columns.day, rows.columns.time) if name]
+    if not all(cell.is_valid for cell in cells):
+        return "the time is missing"
+    return f"{quote(' '.join(map(str, cells)) if len(cells) > 1 else cells[0])} is no time"

@@ -15,9 +15,10 @@ from ....schemas.times import EARLIEST, LATEST, SECOND, from_unix, parse_time, s
 from ..formats.table import Chunk, Table, as_text, flags
 from ..notes import Notes, quote
 from ..options import ReadOptions
-from .columns import Columns, count_unit, remark
+from .columns import Columns, sample
 from .date_order import possible_orders
 from .dates import DAY, spell
+from .headers import count_unit, remark
 from .numbers import Numbers
 from .zones import Zone
 
@@ -52,10 +53,7 @@ class Clock:
         """Each row's instant or `UNREADABLE`, and which were taken for UTC for want of a zone."""
         cells = chunk.cells[columns.time]
         if columns.day:
-            day = pc.replace_substring_regex(
-                as_text(chunk.cells[columns.day]), "[ T]00:00:00.*", ""
-            )
-            cells = pc.binary_join_element_wise(day, as_text(cells), " ")
+            cells = _day_and_clock(as_text(chunk.cells[columns.day]), as_text(cells))
         unit_s = self._count_unit(cells, columns.time)
         if unit_s is None:
             times, local = self._dates(cells, chunk, columns)
@@ -75,7 +73,7 @@ class Clock:
         rows = np.flatnonzero(local)
 
         def series(row: int) -> Hashable:
-            names = filter(None, (columns.machine, columns.tag, columns.event))
+            names = filter(None, (columns.machine, columns.component, columns.tag, columns.event))
             return tuple(str(chunk.cells[name][rows[row]]) for name in names)
 
         if stated is None:
@@ -108,11 +106,11 @@ class Clock:
         unit_s = self._read.count_s() or named or self._habits.count_s
         if unit_s is None or pa.types.is_temporal(cells.type):
             return None
-        sample = as_text(cells.drop_null()[:20]).drop_null().to_pylist()
-        if any(not text.isdigit() and spell(text) for text in sample):
+        first = as_text(cells.drop_null()[:20]).drop_null().to_pylist()
+        if any(not text.isdigit() and spell(text) for text in first):
             return None
         # "time_s" and "time (ms)" often head Unix times.
-        unix = unit_s <= 1 and any(len(text.partition(".")[0]) > 9 for text in sample)
+        unix = unit_s <= 1 and any(len(text.partition(".")[0]) > 9 for text in first)
         return None if unix and self._read.count_s() is None else unit_s
 
     def _keep_habit(self, unit_s: float | None) -> None:
@@ -228,6 +226,18 @@ class Clock:
 
 
 _NUMBER = r"^[+-]?\d{1,25}([.,]\d*)?([eE][+-]?\d{1,3})?$"
+
+
+def _day_and_clock(days: pa.Array, clocks: pa.Array) -> pa.Array:
+    """Dates and times of day as one text. Either may be bare digits: 20260227 and 233000."""
+    days = pc.replace_substring_regex(days, "[ T]0?0:00.*", "")
+    days = pc.replace_substring_regex(days, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+    if (first := sample(clocks)) and all(map(str.isdigit, first)):
+        longest = pc.max(pc.utf8_length(clocks)).as_py()
+        width = longest + longest % 2  # hours, with minutes, or with seconds too
+        clocks = pc.utf8_rpad(pc.utf8_lpad(clocks, width, "0"), 6, "0")
+        clocks = pc.replace_substring_regex(clocks, r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3")
+    return pc.binary_join_element_wise(days, clocks, " ")
 
 
 def _iso(cells: pa.Array) -> pa.Array | None:

@@ -1,94 +1,39 @@
-"""Which column holds what, from the names that people give them."""
+"""Which column holds what, from its header and its first cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from ....schemas.config.strict import nearest
 from ....schemas.errors import InputError
-from ....schemas.times import UNIT_SECONDS
 from ..notes import quote, some
 from ..options import ReadOptions
+from ..points.names import names_position, point_key
 from .dates import spell
+from .headers import ALIASES, NUMBERED, UNNAMED, count_unit, key, spellings, stem, words
 
-HOUR = 3600.0
-UNNAMED = "unnamed column "
 EVENT_FIELDS = ("part", "quantity", "order", "price", "next_price", "id", "emergency")
-
-
-def _named(stems: str, endings: str = "") -> list[str]:
-    return [stem + ending for stem in stems.split() for ending in ("", *endings.split())]
-
-
-# Best first, as `key` spells them.
-_ALIASES = {
-    "machine": _named(
-        "machine asset equipment device engine unit maschine anlage", "id name tag no nr number"
-    ),
-    "time": _named(
-        "time timestamp datetime dateandtime eventtime localtime ts zeitstempel zeit uhrzeit "
-        "date datum",
-        "utc local",
-    ),
-    "event": _named("event eventtype ereignis"),
-    "tag": _named("tag feature variable metric parameter signal sensor field measurement", "name")
-    + _named("point channel name"),
-    "value": _named("value val reading wert"),
-    "quality": _named("quality"),
-}
-_USE = "operating operation op run running service engine machine elapsed total"
-_COUNTS = {
-    use + word: seconds
-    for words, seconds in (
-        ("cycle cycles cyclecount cyclenumber timecycles timeincycles", HOUR),
-        ("hours hour hrs betriebsstunden", HOUR),
-        ("days day", 86400.0),
-        ("minutes", 60.0),
-        ("seconds", 1.0),
-    )
-    for word in words.split()
-    for use in ("", *_USE.split())
-}
-_SPANS = ("time", "zeit", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
-_QUALITY = re.compile(r"good|bad|uncertain|^ok\b", re.IGNORECASE)
+_FIELD_ALIASES = {"quantity": ("qty",), "order": ("orderid",), "part": ("partname",)}
+# These head a feature as often as a name, so the cells must bear them out.
+_MACHINE_KINDS = spellings(
+    "pump fan motor compressor blower turbine gearbox conveyor crusher mill press spindle robot "
+    "pumpe",
+    NUMBERED,
+)
+_PLACES = spellings("position location bearing sensor channel", "id name")
+_FAILURES = spellings("failure failed fail machinefailure breakdown ausfall", "flag")
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-
-
-def key(name: str) -> str:
-    """A name without case, spacing and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def stem(name: str) -> str:
-    """The `key` of a header without its remark in brackets, such as a unit."""
-    return key(_BRACKETS.sub("", name))
-
-
-def remark(name: str) -> str:
-    """What a header says in brackets."""
-    found = _BRACKETS.search(name)
-    return found[1].strip() if found else ""
-
-
-def count_unit(name: str) -> float | None:
-    """The seconds in one count, if the header says that it counts: `cycle`, `time (h)`."""
-    if stem(name) in _COUNTS:
-        return _COUNTS[stem(name)]
-    units = (key(name).removeprefix(span) for span in _SPANS if key(name).startswith(span))
-    found = (UNIT_SECONDS.get(unit) or _COUNTS.get(unit) for unit in units if key(name) != "ts")
-    return next(filter(None, found), None)
-
-
-def role_of(name: str, read: ReadOptions) -> str | None:
-    """The role that a header suggests, taken by itself."""
-    named = (
-        role for role, header in read.named_columns().items() if key(header) == key(name) != ""
-    )
-    known = (role for role, aliases in _ALIASES.items() if stem(name) in aliases)
-    return next(named, None) or next(known, None) or ("time" if count_unit(name) else None)
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan|inf", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[+-]\d\d:?\d\d|uhr)?", re.I)
+_DIGIT_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
+_DURATION = re.compile("duration|down|elapsed|run|hours|dauer|labou?r")
+_MIDNIGHT = re.compile(r"[^:]*([ T]0?0:00(:00(\.0*)?)?)?")
+TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "x", "1", "1.0", "1,0", "wahr", "ja"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "0.0", "0,0", "falsch", "nein", ""), False),
+}
 
 
 @dataclass(frozen=True)
@@ -97,105 +42,229 @@ class Columns:
 
     time: str
     day: str | None  # where the date stands apart from the time of day
+    other_dates: list[str]  # that the time was chosen over
     machine: str | None
+    component: str | None
     event: str | None
+    failed: str | None  # true where a part failed
     tag: str | None
     value: str | None
-    quality: str | None
     event_fields: dict[str, str]
     others: list[str]
 
 
-def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: bool) -> Columns:
-    """Give each column its role. `events` says that the table is known to hold events."""
-    free = list(cells.schema.names)
-    found: dict[str, str | None] = {}
+class _Free:
+    """The columns that have no role yet."""
 
-    def take(names: Iterable[str]) -> str | None:
-        stems = {stem(name): name for name in reversed(free)}
-        name = next((stems[alias] for alias in names if alias in stems), None)
+    def __init__(self, cells: pa.RecordBatch) -> None:
+        self.cells, self.names = cells, list(cells.schema.names)
+        self._stems = {name: stem(name) for name in self.names}
+
+    def peek(
+        self, aliases: Iterable[str], fits: Callable[[list[str]], bool] | None = None
+    ) -> str | None:
+        """The column with the first of these names whose cells fit."""
+        stems = {self._stems[name]: name for name in reversed(self.names)}
+        found = (stems[alias] for alias in aliases if alias in stems)
+        return next((name for name in found if not fits or fits(sample(self.cells[name]))), None)
+
+    def take(self, name: str | None) -> str | None:
+        """Give a column its role."""
         if name is not None:
-            free.remove(name)
+            self.names.remove(name)
         return name
 
-    for role, header in read.named_columns().items():
-        match = next((name for name in free if key(name) == key(header)), None)
-        if match is not None:
-            found[role] = free.pop(free.index(match))
+
+def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: bool) -> Columns:
+    """Give each column its role. `events` says that the table is known to hold events."""
+    free = _Free(cells)
+    found = _named(free, source, read, events)
+    if "tag" not in found and "value" not in found and not events:
+        tag, value = free.peek(ALIASES["tag"]), free.peek(ALIASES["value"])
+        if tag and value and not _has_fractions(sample(cells[tag])):  # a feature called `signal`
+            found["tag"], found["value"] = free.take(tag), free.take(value)
+    elif found.get("tag") or found.get("value"):
+        for role in {"tag", "value"} - set(found):
+            found[role] = free.take(free.peek(ALIASES[role]))
+    if found.get("tag") and not found.get("value"):
+        raise InputError(f"{source}: has tags but no values; give --column value=HEADER")
+
+    def choose(role: str, *candidates: str | None) -> None:
+        if role not in found:
+            found[role] = free.take(next(filter(None, candidates), None))
+
+    machines = ALIASES["machine"]
+    if (value := found.get("value")) and free.peek(["unit"]) in _from(cells, value):
+        machines = [alias for alias in machines if alias != "unit"]  # it is the value's unit
+    kind = None if read.machine else free.peek(_MACHINE_KINDS, _are_names)
+    choose("machine", free.peek(machines), kind)
+    known = set(map(point_key, (*read.components, *read.component)))
+
+    def are_points(texts: list[str]) -> bool:
+        return bool(texts) and all(names_position(t) or point_key(t) in known for t in texts)
+
+    choose(
+        "component",
+        free.peek(ALIASES["component"], lambda texts: not _are_measured(texts)),
+        free.peek(_PLACES, are_points),
+    )
+    choose("event", free.peek(ALIASES["event"]))
+    flag = free.peek(_FAILURES, lambda texts: all(text.lower() in TRUTH for text in texts))
+    if flag and flag not in read.expected and "failed" not in found and not found["event"]:
+        free.take(flag)  # as a feature, it would give the outcome away
+        found["failed"] = flag if read.flags_failures else None
+    if events and not found["event"] and not found.get("failed"):
+        found["event"] = free.take(free.peek(("type", "kind", "action", "status")))
+    time, day, other_dates = _times(free, found, source)
+    if events or found["event"]:
+        for field in EVENT_FIELDS:
+            choose(field, free.peek([key(field), *_FIELD_ALIASES.get(field, ())]))
+    return Columns(
+        time=time,
+        day=day,
+        other_dates=other_dates,
+        machine=found["machine"],
+        component=found["component"],
+        event=found["event"],
+        failed=found.get("failed"),
+        tag=found.get("tag"),
+        value=value,
+        event_fields={field: name for field in EVENT_FIELDS if (name := found.get(field))},
+        others=free.names,
+    )
+
+
+def _named(free: _Free, source: str, read: ReadOptions, events: bool) -> dict[str, str | None]:
+    """The roles that `--column` settles. A header may be one of the history's other file."""
+    found: dict[str, str | None] = {}
+    headers = free.cells.schema.names
+    every = [*headers, *read.other_headers]
+    for role, header in read.named_columns():
+        match = next((name for name in free.names if key(name) == key(header)), None)
+        if match is not None and role != "quality":
+            found[role] = free.take(match)
         elif not header and not events:
             found[role] = None
-        elif header and not events and role != "event" and not _has_events(free):
-            cure = nearest(header, cells.schema.names)
+        elif header and not events and role != "event" and not _among(header, every):
+            if free.peek(ALIASES["event"]) and not read.other_headers:
+                continue  # the events among a folder's files
+            cure = nearest(header, every)
             raise InputError(f"{source}: has no column {quote(header)} for --column; {cure}")
-    if "tag" not in found and "value" not in found:
-        before = list(free)
-        found["tag"], found["value"] = take(_ALIASES["tag"]), take(_ALIASES["value"])
-        tags = _sample(cells[found["tag"]]) if found["tag"] else []
-        measured = any(_FRACTION.fullmatch(str(tag)) for tag in tags)  # a feature called `signal`
-        if not (found["tag"] and found["value"]) or measured or events:
-            free[:], found["tag"], found["value"] = before, None, None
-    for role in ("tag", "value", "time", "event", "machine"):
-        if role not in found:
-            aliases = _ALIASES[role]
-            if role == "machine" and _follows(cells.schema.names, "unit", found["value"]):
-                aliases = [alias for alias in aliases if alias != "unit"]  # it is the value's unit
-            found[role] = take(aliases)
-    if found["value"] and not found["tag"]:
-        free = [found["value"]]
-    elif found["tag"] and not found["value"]:
-        raise InputError(f"{source}: has tags but no values; give --column value=HEADER")
-    if events and not found["event"]:
-        found["event"] = take(("type", "kind", "action", "status"))
-    time = found["time"] or take(stem(n) for n in free if _holds_dates(cells[n]))
-    time = time or take(stem(name) for name in free if count_unit(name))
-    time = time or (None if found["machine"] else take([key(f"{UNNAMED}1")]))
+    return found
+
+
+def _among(header: str, names: list[str]) -> bool:
+    known = set(map(key, names))
+    return key(header) in known or known.issuperset(map(key, header.split("+")))
+
+
+def _times(
+    free: _Free, found: dict[str, str | None], source: str
+) -> tuple[str, str | None, list[str]]:
+    """The time column, the date that goes with a time of day, and the dates passed over."""
+    cells = free.cells
+    dates = [name for name in free.names if holds_dates(cells[name])]
+    time = found.get("time") or free.take(
+        free.peek(ALIASES["time"])
+        or next(iter(dates), None)
+        or next(filter(count_unit, free.names), None)
+        or (None if found["machine"] else free.peek([key(f"{UNNAMED}1")]))
+    )
     if time is None:
         raise InputError(
             f"{source}: has no time column among {some(cells.schema.names, 8)}; "
             "name it `time` in a header row, or give --column time=HEADER"
         )
-    apart = not _holds_dates(cells[time]) and ":" in str(_sample(cells[time])[:1])
-    day = take(("date", "datum", "day")) if apart else None
-    fields = {f: take([key(f), *_FIELD_ALIASES.get(f, ())]) for f in EVENT_FIELDS if found["event"]}
-    graded = any(_QUALITY.search(str(cell)) for cell in _quality_sample(cells, free))
-    return Columns(
-        time=time,
-        day=day,
-        machine=found["machine"],
-        event=found["event"],
-        tag=found["tag"],
-        value=found["value"],
-        quality=take(_ALIASES["quality"]) if graded else None,
-        event_fields={field: name for field, name in fields.items() if name},
-        others=free,
+    day, guessed = found.get("date"), not found.get("time") and stem(time) not in ALIASES["time"]
+    if "date" not in found and (_holds_clock(cells[time]) or _is_digit_clock(time, free)):
+        days = (name for name in _nearest_first(cells, time, -1) if name in dates)
+        day = free.take(free.peek(("date", "datum", "day")) or next(days, None))
+        guessed = day is not None and stem(day) not in ALIASES["time"]
+    elif "date" not in found and (clock := _clock_for(time, free, dates)):
+        day, time = time, clock
+        free.take(clock)
+    return time, day, [name for name in dates if guessed and name in free.names]
+
+
+def _clock_for(day: str, free: _Free, dates: list[str]) -> str | None:
+    """The time of day that goes with a date: the next one, unless another date comes between."""
+    if not _holds_days(free.cells[day]):
+        return None
+    clocks = [
+        name
+        for name in free.names
+        if (_holds_clock(free.cells[name]) or _is_digit_clock(name, free))
+        and not _DURATION.search(key(name))
+    ]
+    following = next((n for n in _from(free.cells, day)[1:] if n in clocks or n in dates), None)
+    if following in clocks:
+        return following
+    days = [name for name in free.cells.schema.names if name == day or name in dates]
+    return clocks[days.index(day)] if len(clocks) == len(days) else None
+
+
+def _from(cells: pa.RecordBatch, name: str) -> list[str]:
+    names: list[str] = cells.schema.names
+    return names[names.index(name) :]
+
+
+def _nearest_first(cells: pa.RecordBatch, name: str, side: int) -> list[str]:
+    places = {other: at for at, other in enumerate(cells.schema.names)}
+    return sorted(places, key=lambda other: abs(places[other] - places[name] - side / 2))
+
+
+def sample(cells: pa.Array) -> list[str]:
+    """A column's first filled cells, as text."""
+    first = cells.drop_null()[:20]
+    if pa.types.is_temporal(cells.type) and not pa.types.is_duration(cells.type):
+        first = first.cast(pa.string())
+    return [text for cell in first.to_pylist() if (text := str(cell).strip())]
+
+
+def holds_dates(cells: pa.Array) -> bool:
+    """Whether most of a column's first cells are dates."""
+    texts = sample(cells)
+    return sum(map(is_date, texts)) > len(texts) / 2
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell is a date, and no mere number."""
+    plain = text.replace(".", "", 1).isdigit()
+    return not plain and spell(text) is not None
+
+
+def _holds_days(cells: pa.Array) -> bool:
+    return holds_dates(cells) and all(map(_MIDNIGHT.fullmatch, sample(cells)))
+
+
+def _holds_clock(cells: pa.Array) -> bool:
+    texts = sample(cells)
+    return sum(_CLOCK.match(text) is not None and not is_date(text) for text in texts) > (
+        len(texts) / 2
     )
 
 
-_FIELD_ALIASES = {"quantity": ("qty",), "order": ("orderid",), "part": ("partname",)}
+def _is_digit_clock(name: str, free: _Free) -> bool:
+    """A time of day such as 233000 or 2330, in the column after a date."""
+    names = free.cells.schema.names
+    if words(name)[-1:] not in (["time"], ["zeit"], ["uhrzeit"]) or name == names[0]:
+        return False
+    texts, before = sample(free.cells[name]), names[names.index(name) - 1]
+    dated = _holds_days(free.cells[before]) or stem(before) in ("date", "datum")
+    return dated and len(set(map(len, texts))) == 1 and all(map(_DIGIT_CLOCK.fullmatch, texts))
 
 
-def _has_events(names: Sequence[str]) -> bool:
-    return any(stem(name) in _ALIASES["event"] for name in names)
+def _has_fractions(texts: list[str]) -> bool:
+    return any(map(_FRACTION.fullmatch, texts))
 
 
-def _follows(names: Sequence[str], alias: str, other: str | None) -> bool:
-    return other is not None and alias in map(stem, names[names.index(other) :])
+def _are_names(texts: list[str]) -> bool:
+    """Names, and not numbers or the states of a switch."""
+    states = {"on", "off", "running", "stopped", *TRUTH}
+    return bool(texts) and not any(_NUMBER.fullmatch(t) or t.lower() in states for t in texts)
 
 
-def _sample(cells: pa.Array) -> list[object]:
-    some_cells = cells.drop_null()[:20]
-    return list(
-        (
-            some_cells.cast(pa.string()) if pa.types.is_temporal(cells.type) else some_cells
-        ).to_pylist()
-    )
-
-
-def _quality_sample(cells: pa.RecordBatch, names: Sequence[str]) -> list[object]:
-    return [cell for name in names if stem(name) == "quality" for cell in _sample(cells[name])]
-
-
-def _holds_dates(cells: pa.Array) -> bool:
-    sample = _sample(cells)
-    dates = sum(isinstance(c, str) and not c.isdigit() and bool(spell(c.strip())) for c in sample)
-    return dates > len(sample) / 2
+def _are_measured(texts: list[str]) -> bool:
+    """Fractions, or numbers that never repeat, as a feature or a row counter has."""
+    counter = len(set(texts)) == len(texts) > 12 and all(map(str.isdigit, texts))
+    return counter or _has_fractions(texts)

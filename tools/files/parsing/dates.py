@@ -42,6 +42,7 @@ _CLOCK = re.compile(
     r"|([a-z]{1,5})\b(?=\s*(?:\d{4})?$))?"
 )
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t _-]?(\d\d):?(\d\d):?(\d\d)?)?(?!\d)")
+_MONTH = re.compile(r"([^\W\d_]+|\d{1,4})(?:[ '/-]+|\. )([^\W\d_]+|\d{1,4})")
 _NO_COLONS = re.compile(r"^(\d+[./-]\d+[./-]\d+)[t ._-](\d\d?)[.h_-](\d\d)(?:[._-](\d\d))?(?!\d)")
 
 
@@ -90,6 +91,21 @@ def spell(text: str) -> Spelled | None:
         text = f"{text[: found.start()]} {text[found.end() :]}"
     days, marked = _days(text)
     return Spelled(days, marked, clock, offset, zone) if days else None
+
+
+def month_start(text: str) -> str | None:
+    """The first day of a month that is written as Jan-25, January 2025, 2025-01 or 01/2025."""
+    found = _MONTH.fullmatch(text.strip().lower())
+    if not found:
+        return None
+    month, year = (
+        found.groups() if len(found[1]) != 4 or found[1].isalpha() else found.groups()[::-1]
+    )
+    if month in _MONTHS and re.fullmatch(r"\d\d|(19|20)\d\d", year):
+        return f"{year if len(year) == 4 else f'20{year}'}-{_MONTHS[month]:02}-01"
+    if month.isdecimal() and 1 <= int(month) <= 12 and re.fullmatch(r"(19|20)\d\d", year):
+        return f"{year}-{int(month):02}-01"
+    return None
 
 
 @lru_cache(maxsize=4096)

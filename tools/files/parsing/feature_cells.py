@@ -1,5 +1,6 @@
 """Which columns are features: those that turn out to hold numbers."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -7,19 +8,25 @@ import numpy as np
 import pyarrow as pa
 
 from ....models.arrays import Flags
-from ..formats.table import Chunk, Table, filled
+from ....schemas.errors import InputError
+from ..formats.table import Chunk, Table, as_text, filled
 from ..notes import Notes, quote, some
-from .columns import EVENT_FIELDS, UNNAMED
+from .columns import EVENT_FIELDS
+from .headers import UNNAMED
 from .numbers import Numbers
 
-RESERVED = frozenset(("machine", "time", "event", "waveforms", "sample_rate", *EVENT_FIELDS))
+RESERVED = frozenset(
+    ("machine", "component", "time", "event", "waveforms", "sample_rate", *EVENT_FIELDS)
+)
+_WITH_UNKNOWN_UNIT = re.compile(r"[+-]?\d+(?:[.,]\d+ ?| )([^\d\s.,:-]\S{0,8})")
 
 
 @dataclass
 class _Tally:
     numbers: int = 0
     unreadable: int = 0
-    first: str = ""
+    first: str = ""  # where the first unreadable cell is
+    cell: str = ""
     feature: str | None = None
 
 
@@ -36,8 +43,9 @@ class FeatureCells:
         values, unreadable = numbers.parse(name, chunk.cells[name], chunk.lines)
         tally, bad = self._tallies.setdefault(name, _Tally()), np.flatnonzero(unreadable & used)
         if len(bad) and not tally.unreadable:
-            cell = quote(chunk.cells[name][int(bad[0])])
-            tally.first = f"{table.place(chunk.lines[bad[0]])}: {cell} in column {quote(name)}"
+            tally.cell = as_text(chunk.cells[name][int(bad[0]) :][:1])[0].as_py() or ""
+            place = table.place(chunk.lines[bad[0]])
+            tally.first = f"{place}: {quote(tally.cell)} in column {quote(name)}"
         tally.unreadable += len(bad)
         tally.numbers += int((filled(values) & used).sum()) - len(bad)
         return values
@@ -55,6 +63,15 @@ class FeatureCells:
         """Record which feature a column became."""
         self._tallies[name].feature = feature
 
+    def refuse_unknown_unit(self, name: str) -> None:
+        """Raise `InputError` if a text column holds numbers that are followed by something."""
+        tally = self._tallies[name]
+        if found := _WITH_UNKNOWN_UNIT.fullmatch(tally.cell):
+            raise InputError(
+                f"{tally.first} has the unit {quote(found[1])}, which is unknown or not that of "
+                "the other cells; export plain numbers in one unit"
+            )
+
     def example(self) -> str:
         """The first cell that is no number, to end a message with."""
         return next((f"; see {tally.first}" for tally in self._tallies.values() if tally.first), "")
@@ -67,7 +84,7 @@ class FeatureCells:
         ]
         if texts:
             first = self._tallies[texts[0]].first
-            notes.add("texts", f"{first} is text; skipped the text columns {some(texts)}")
+            notes.add("texts", f"{first} is text; skipped the text columns {some(texts, 12)}")
         for name, tally in self._tallies.items():
             if tally.unreadable and name not in texts:
                 text = f"{tally.first} is no number; the rest of its row is used"
@@ -81,7 +98,7 @@ class FeatureCells:
 
 def is_row_number(name: str, chunk: Chunk) -> bool:
     """Whether a column is the index that pandas or R writes."""
-    first = name == chunk.cells.schema.names[0]
+    first = name == chunk.cells.schema.field(0).name
     return name.startswith(("__index_level", "Unnamed: ")) or (
         first and (name.startswith(UNNAMED) or name.lower() in ("index", "row"))
     )

@@ -19,8 +19,13 @@ _SPACES = " '’\xa0\u202f\u2009"
 _EITHER = r"^\s*[+\-−]?[1-9]\d{0,2}[.,]\d{3}\s*$"
 _WITH_UNIT = re.compile(
     r"([$€£¥])?\s*[+-]?[\d.,]*\d\s*"
-    r"([$€£¥%gAVNh]|[mµ]?m(?:/s[²2]?)?|in/s|°[CF]|[kM]?Pa|m?bar|psi|Hz|rpm|dB|kW|kg|Nm|EUR|USD)?"
+    r"([$€£¥%gAVNWh]|[mµ]?m(?:/s[²2]?)?|in/s|°[CF]|[kM]?Pa|m?bar|psi|Hz|rpm|dB|kW|kg|Nm|EUR|USD"
+    r"|[nµμumkM](?:[VAWN]|Hz)|[µμm]g)?"
 )
+# Dashboards choose a prefix for each value: 526 mV, and then 1.23 V.
+_PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6}
+_PREFIXED = re.compile(r"([nµμumkM]?)([VAWNg]|Hz|Pa|bar|m(?:/s[²2]?)?)")
+_USUAL_UNITS = {"mm", "µm", "mm/s", "µm/s", "mm/s2", "mm/s²", "kPa", "MPa", "mbar", "kW", "kg"}
 _TO_ASCII = {ord("−"): ord("-")} | {code + 0xFEE0: code for code in b"+,-.0123456789"}  # full width
 _SPECIAL = r"(?i)^[+-]?(nan|inf|infinity)$"
 
@@ -41,6 +46,7 @@ class Numbers:
         self._table = table
         self._decimal = decimal
         self._units: dict[str, str | None] = {}
+        self.rescaled: dict[str, str] = {}  # the unit of each column whose cells had others
         self._marks: dict[str | None, str | None] = {}
 
     def parse(self, name: str, cells: pa.Array, lines: Ints) -> tuple[pa.Array, Flags]:
@@ -60,7 +66,7 @@ class Numbers:
         text = pc.utf8_ltrim(as_text(cells), "'")
         if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
             text = pa.array([c and c.translate(_TO_ASCII) for c in text.to_pylist()], pa.string())
-        text = self._without_unit(name, text)
+        text, factors = self._without_unit(name, text)
         if pc.any(pc.match_substring_regex(text, "[)-]$")).as_py():  # as accounts write a minus
             text = pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
         comma = pc.match_substring_regex(text, _COMMA)
@@ -75,17 +81,33 @@ class Numbers:
         readable = pc.or_(comma, point)
         empty = pc.is_in(pc.utf8_lower(text), _EMPTY)
         values = pc.if_else(empty, None, pc.if_else(readable, bare, "nan")).cast(pa.float64())
+        if factors is not None:
+            values = pc.multiply(values, factors)
         return values, filled(values) & ~flags(readable)
 
-    def _without_unit(self, name: str, text: pa.Array) -> pa.Array:
-        """Cells without the unit that most of the column's first cells have. Another is a fault."""
+    def _without_unit(self, name: str, text: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+        """Cells without the unit that most of the column's first cells have, and their factors.
+
+        A cell may have another SI prefix. Any other unit is a fault.
+        """
         if name not in self._units and (first := text.drop_null()[:50].to_pylist()):
             found = (_WITH_UNIT.fullmatch(cell) for cell in first)
-            unit, count = Counter(f and (f[1] or f[2]) for f in found).most_common(1)[0]
+            units = Counter(f and _column_unit(f[1] or f[2] or "") for f in found)
+            unit, count = units.most_common(1)[0]
             self._units[name] = unit if count > len(first) / 2 else None
-        if unit := self._units.get(name):
-            return as_text(pc.replace_substring(text, unit, "", max_replacements=1))
-        return text
+        if not (unit := self._units.get(name)):
+            return text, None
+        if not (parts := _PREFIXED.fullmatch(unit)):
+            return as_text(pc.replace_substring(text, unit, "", max_replacements=1)), None
+        pattern = rf"^(?P<number>.*\d)\s*(?P<prefix>[nµμumkM]?){re.escape(parts[2])}$"
+        split = pc.extract_regex(text, pattern)
+        prefixes = pc.struct_field(split, "prefix").fill_null(parts[1])
+        text = pc.coalesce(pc.struct_field(split, "number"), text)
+        if pc.all(pc.equal(prefixes, parts[1])).as_py():
+            return text, None
+        self.rescaled[name] = unit
+        factors = pa.array([factor / _PREFIXES[parts[1]] for factor in _PREFIXES.values()])
+        return text, factors.take(pc.index_in(prefixes, pa.array(list(_PREFIXES))))
 
     def _is_comma(self, name: str, cells: pa.Array, lines: Ints) -> bool:
         if mark := self._decimal or self._marks.get(name):
@@ -118,6 +140,12 @@ class Numbers:
             f"{self._table.place(line)}: {quote(cell)} in column {quote(name)} may have decimals "
             "or thousands, and no other number tells; give --decimal point or --decimal comma"
         )
+
+
+def _column_unit(unit: str) -> str:
+    """The unit without its prefix, unless that is how the quantity is usually given."""
+    parts = _PREFIXED.fullmatch(unit)
+    return parts[2] if parts and unit not in _USUAL_UNITS else unit
 
 
 def _evidence(columns: Iterable[pa.Array]) -> str | None:

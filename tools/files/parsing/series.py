@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
-from .columns import key, remark, stem
+from .headers import key, remark, stem
 
 _QUANTITY = (
     "rms|peak|crest|kurtosis|skew(?:ness)?|vib(?:ration)?|velocity|accel(?:eration)?|amplitude|"
@@ -28,14 +27,18 @@ def split_series(name: str) -> tuple[str, str] | None:
     return (found[1], f"{found[2]} {unit}".strip()) if found else None
 
 
-@lru_cache(maxsize=4096)
-def feature_name(header: str, expected: Sequence[str], headers: Sequence[str] = ()) -> str:
-    """The expected name that a header is another spelling of, or else the header."""
-    if header in expected:
-        return header
-    for spelling in (key, stem):
-        alike = [name for name in expected if key(name) == spelling(header) and name not in headers]
-        rivals = [other for other in headers if spelling(other) == spelling(header)]
-        if len(alike) == 1 and len(rivals) < 2:
-            return alike[0]
-    return header
+def feature_names(headers: Sequence[str], expected: Sequence[str]) -> dict[str, str]:
+    """For each header, the expected name that it is another spelling of, or else itself."""
+    names = {header: header for header in headers}
+    for name in expected:
+        for spelling in () if name in names else (key, stem):
+            alike = [h for h in headers if spelling(h) == key(name) and h not in expected]
+            if len(alike) == 1 and names[alike[0]] == alike[0]:
+                names[alike[0]] = name
+                break
+    return names
+
+
+def feature_name(header: str, expected: Sequence[str]) -> str:
+    """The same for one header or tag."""
+    return feature_names([header], expected)[header]

@@ -23,8 +23,9 @@ from ..formats.text import text_opener
 from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.clock import UNREADABLE, Clock, Habits
-from ..parsing.columns import UNNAMED, count_unit, find_columns, key, role_of, stem
+from ..parsing.columns import find_columns
 from ..parsing.feature_cells import is_row_number
+from ..parsing.headers import UNNAMED, count_unit, key, role_of, stem
 from ..parsing.numbers import Numbers
 
 _NUMBERS_ONLY = re.compile(r'[-+\d.,;|\s"eE]*\d[-+\d.,;|\s"eE]*')

@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from ....schemas.errors import InputError
+from ..history.merging import features_of, merge_rows, series_codes, times_of
 from ..notes import quote
 from ..parsing.zones import say_local
-from .merging import features_of, machine_codes, merge_rows, times_of
 
 
 def refuse_repeated_hour(night: pa.Table, source: str) -> None:
     """Refuse different readings at one zoneless time, in a night when clocks go back."""
     merged = merge_rows(night)
-    codes, times = machine_codes(merged), times_of(merged)
+    codes, times = series_codes(merged), times_of(merged)
     order = np.lexsort((times, codes))
     twice = order[1:][(np.diff(codes[order]) == 0) & (np.diff(times[order]) == 0)].tolist()
     # A logger that does not read on the minute repeats no time, but steps back once.
@@ -38,7 +38,7 @@ def refuse_restarted_counts(table: pa.Table, source: str) -> None:
     In file order such a count rises, falls back, and rises again through values that it has
     covered. Shuffled rows fall about as often as they rise.
     """
-    codes, times = machine_codes(table), times_of(table)
+    codes, times = series_codes(table), times_of(table)
     order = np.argsort(codes, kind="stable")
     columns = [table[name].to_numpy() for name in features_of(table)]
     for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):

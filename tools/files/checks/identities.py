@@ -1,0 +1,116 @@
+"""Columns that tell series apart, which must not be dropped: that would weave them into one."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....models.arrays import Flags, Ints
+from ....schemas.errors import InputError
+from ..formats.table import as_text
+from ..notes import Notes, quote, some
+from ..parsing.headers import key, spellings, stem, words
+
+_NUMBERING = frozenset(("id", "no", "nr", "num", "number", "name", "code", "sn"))
+_COUNTED = frozenset(
+    spellings(
+        "sensor probe channel ch point serial site plant line area axis device node tag entity host "
+        "asset equipment machine component bearing station pump fan motor unit"
+    )
+)
+_NAMED = _COUNTED | {"position", "location", "direction", "measurement", "measuring", "functional"}
+_UNITS = ("unit", "units", "uom", "engineeringunits", "engunits", "unitofmeasure", "einheit")
+_LEAST_READINGS = 3  # of a series; fewer may be a remark that was made twice
+_MOST_GROUPS = 200_000
+
+
+def names_identity(header: str, numeric: bool) -> bool:
+    """Whether a header sounds like `sensor_id`. A numeric `position` is more likely measured."""
+    own = set(words(header))
+    vocabulary = _COUNTED if numeric and _NUMBERING.isdisjoint(own) else _NAMED
+    return bool(own) and own <= vocabulary | _NUMBERING and own != {"code"}
+
+
+class Identities:
+    """Gathers when each value of a spare column occurs in each series of one table."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._spans: dict[str, list[pa.Table] | None] = {}  # None: it has too many values
+
+    def add(
+        self, columns: Mapping[str, pa.Array], series: Iterable[pa.Array], times: Ints, used: Flags
+    ) -> None:
+        """Take a chunk's spare columns, and those that are known to tell its series apart."""
+        keys = [as_text(cells).fill_null("") for cells in series]
+        joined = pc.binary_join_element_wise(*keys, pa.repeat("", len(times)), "\x1f")
+        for name, cells in columns.items():
+            if (spans := self._spans.setdefault(name, [])) is None:
+                continue
+            rows = pa.table({"series": joined, "value": as_text(cells), "time": times}).filter(used)
+            spans.append(
+                rows.drop_null()
+                .group_by(["series", "value"], use_threads=False)
+                .aggregate([("time", "min"), ("time", "max"), ("time", "count")])
+            )
+            if sum(map(len, spans)) > _MOST_GROUPS:
+                self._spans[name] = None
+
+    def check(self, machines_named: bool) -> None:
+        """Raise `InputError` for a column that parts what would be read as one series."""
+        found = {
+            name: values
+            for name, spans in self._spans.items()
+            if spans and (values := _parted(name, pa.concat_tables(spans), machines_named))
+        }
+        if not found:
+            return
+        name = min(found, key=lambda n: (not names_identity(n, False), found[n][0].isdigit()))
+        if stem(name) in _UNITS:
+            raise InputError(
+                f"{self._source}: column {quote(name)} gives one series the units "
+                f"{some(found[name])}; convert them to one, or give "
+                f"--column {quote(f'tag={name}')} if they are different features"
+            )
+        raise InputError(
+            f"{self._source}: column {quote(name)} tells apart readings ({some(found[name])}) that "
+            f"would be merged; give --column {quote(f'machine={name}')} if it names machines "
+            "(machine=A+B joins two columns), component= for measuring points, tag= for "
+            "features, or ignore= if they are one series"
+        )
+
+
+def _parted(name: str, spans: pa.Table, machines_named: bool) -> list[str]:
+    """Two values that stand for different series, if there are such."""
+    whole = spans.group_by(["series", "value"], use_threads=False).aggregate(
+        [("time_min", "min"), ("time_max", "max"), ("time_count", "sum")]
+    )
+    whole = whole.filter(np.asarray(whole["time_count_sum"]) >= _LEAST_READINGS)
+    of_series = defaultdict(list)
+    fields = ("series", "time_min_min", "time_max_max", "value")
+    for series, *span in zip(*(whole[field].to_pylist() for field in fields), strict=True):
+        of_series[series].append(span)
+    identity = names_identity(name, numeric=False)
+    for own in of_series.values():
+        for (start, end, one), (next_start, next_end, other) in pairwise(sorted(own)):
+            if (
+                start == next_start
+                or end == next_end
+                or (identity and (next_start < end or not machines_named))
+                or (stem(name) in _UNITS and key(one) != key(other))
+            ):
+                return [one, other]
+    return []
+
+
+def note_lookalikes(machines: Iterable[str], notes: Notes) -> None:
+    """Point out machines whose names differ only in case, spacing or punctuation."""
+    first: dict[str, str] = {}
+    for machine in sorted(machines):
+        spelling = "_".join(words(f"{machine.casefold()}."))  # the point keeps a remark in
+        if first.setdefault(spelling or machine, machine) != machine:
+            both = f"{quote(first[spelling])} and {quote(machine)}"
+            notes.add("alike", f"{both} are read as two machines; if not, spell them alike", 1)

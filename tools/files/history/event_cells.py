@@ -1,0 +1,100 @@
+"""The events in a table's rows: by their names, in a log's own words, or as a failure flag."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ....models.arrays import Flags, Ints
+from ....schemas.errors import InputError
+from ....schemas.records.inputs import MACHINE_EVENTS, STOCK_EVENTS
+from ..formats.table import Chunk, Table, as_text, filled, flags
+from ..notes import Notes, quote
+from ..options import ReadOptions
+from ..parsing.columns import TRUTH, Columns
+
+_OWN_WORDS = (*MACHINE_EVENTS, *STOCK_EVENTS)  # no pattern takes these
+_TRUE = pa.array([word for word, truth in TRUTH.items() if truth])
+
+
+class EventCells:
+    """Reads which events each row of one table holds. `log` says that it is an events file."""
+
+    def __init__(self, table: Table, read: ReadOptions, notes: Notes, log: bool) -> None:
+        self._table, self._notes, self._log = table, notes, log
+        self._words = read.event_words()
+        self._latest: dict[str, tuple[int, bool]] = {}  # each series' last time and flag
+
+    def kinds(
+        self, chunk: Chunk, columns: Columns, usable: Flags, series: pa.Array, times: Ints
+    ) -> dict[int, tuple[str, ...]]:
+        """The events of each row that is about any. A row that is to be ignored has none."""
+        found: dict[int, tuple[str, ...]] = {}
+        if columns.failed:
+            found = self._flagged(chunk, columns.failed, usable, series, times)
+        if columns.event:
+            words = as_text(chunk.cells[columns.event])
+            rows = np.flatnonzero(filled(words) & usable)
+            for row, word in zip(rows.tolist(), words.take(rows).to_pylist(), strict=True):
+                found[row] = tuple(dict.fromkeys((*found.get(row, ()), *self._meaning(word))))
+        elif self._log and not columns.failed:
+            if "*" not in self._words:
+                raise InputError(
+                    f"{self._table.name}: has no column called `event`; an events file has the "
+                    "columns machine, time and event. Give --column event=HEADER, --column "
+                    "failed=HEADER for a 0/1 column, or --event-word '*=failed' if every row is one"
+                )
+            found = dict.fromkeys(np.flatnonzero(usable).tolist(), self._words["*"])
+        return found
+
+    def _meaning(self, word: str) -> tuple[str, ...]:
+        spelled = word.casefold()
+        if spelled in self._words:
+            return self._words[spelled]
+        if spelled in _OWN_WORDS:
+            return (spelled,)
+        patterns = (kinds for text, kinds in self._words.items() if fnmatchcase(spelled, text))
+        return next(patterns, (word,))
+
+    def _flagged(
+        self, chunk: Chunk, name: str, usable: Flags, series: pa.Array, times: Ints
+    ) -> dict[int, tuple[str, ...]]:
+        cells = pc.utf8_lower(as_text(chunk.cells[name])).fill_null("")
+        if (odd := usable & ~flags(pc.is_in(cells, pa.array(list(TRUTH))))).any():
+            row = int(odd.argmax())
+            raise InputError(
+                f"{self._table.place(chunk.lines[row])}: {quote(chunk.cells[name][row])} in column "
+                f"{quote(name)} is neither 0 nor 1; for words, give --column event=HEADER and "
+                "--event-word WORD=EVENT"
+            )
+        true = flags(pc.is_in(cells, _TRUE))
+        failure, other = self._words.get("1", ("failed",)), self._words.get("0", ())
+        if self._log:
+            rows = np.flatnonzero(usable).tolist()
+            cure = "if a row with 0 is a planned replacement, give --event-word 0=installed"
+            found = {row: failure if true[row] else other for row in rows}
+        else:
+            rows = self._onsets(np.flatnonzero(usable), true, series, times)
+            cure = "of several in a row the first counts; --column failed= makes it a feature"
+            found = dict.fromkeys(rows, failure)
+        if not other:
+            text = f"{self._table.name}: 1 in column {quote(name)} is read as a failure; {cure}"
+            self._notes.add(f"failed {self._log}", text)
+        return found
+
+    def _onsets(self, rows: Ints, true: Flags, series: pa.Array, times: Ints) -> list[int]:
+        """The rows where a flag comes on. It often stays on until the repair."""
+        if not len(rows):
+            return []
+        coded = series.take(rows).dictionary_encode()
+        codes, names = coded.indices.to_numpy(), coded.dictionary.to_pylist()
+        order = np.lexsort((times[rows], codes))
+        rows, codes = rows[order], codes[order]
+        before = np.r_[False, true[rows][:-1]]
+        firsts = np.flatnonzero(np.r_[True, np.diff(codes) != 0])
+        for first, last in zip(firsts, np.r_[firsts[1:], len(rows)] - 1, strict=True):
+            time, was_on = self._latest.get(names[codes[first]], (0, False))
+            before[first] = was_on and time < times[rows[first]]
+            self._latest[names[codes[first]]] = (int(times[rows[last]]), bool(true[rows[last]]))
+        return sorted(rows[true[rows] & ~before].tolist())

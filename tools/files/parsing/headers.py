@@ -1,0 +1,98 @@
+"""What a header says, taken by itself: its role, its unit, its words."""
+
+import re
+
+from ....schemas.times import UNIT_SECONDS
+from ..options import ReadOptions
+
+HOUR = 3600.0
+UNNAMED = "unnamed column "
+
+
+def spellings(stems: str, endings: str = "") -> list[str]:
+    """Each stem alone, and with each ending."""
+    return [stem + ending for stem in stems.split() for ending in ("", *endings.split())]
+
+
+NUMBERED = "id name tag no nr num number"
+# Best first, as `key` spells them.
+ALIASES = {
+    "machine": spellings("machine asset equipment device engine unit maschine anlage", NUMBERED),
+    "time": spellings(
+        "time timestamp datetime dateandtime eventtime localtime ts zeitstempel zeit uhrzeit "
+        "date datum",
+        "utc local",
+    ),
+    "event": spellings("event eventtype ereignis"),
+    "tag": spellings(
+        "tag feature variable metric parameter signal sensor field measurement", "name"
+    )
+    + spellings("point channel name"),
+    "value": spellings("value val reading wert"),
+    "component": spellings(
+        "component comp komponente measuringpoint measurementpoint measpoint messpunkt messstelle "
+        "point",
+        "id name no",
+    ),
+    "quality": spellings("quality"),
+}
+_USE = "operating operation op run running service engine machine elapsed total"
+_COUNTS = {
+    use + word: seconds
+    for words, seconds in (
+        ("cycle cycles cyclecount cyclenumber timecycles timeincycles", HOUR),
+        ("hours hour hrs betriebsstunden", HOUR),
+        ("days day", 86400.0),
+        ("minutes", 60.0),
+        ("seconds", 1.0),
+    )
+    for word in words.split()
+    for use in ("", *_USE.split())
+}
+_SPANS = ("time", "zeit", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_WORD = re.compile(r"\d+|[^\W\d_]+")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
+def key(name: str) -> str:
+    """A name without case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def bare(name: str) -> str:
+    """A header without its remark in brackets, such as a unit."""
+    return _BRACKETS.sub("", name).strip()
+
+
+def stem(name: str) -> str:
+    """The `key` of a header without its remark."""
+    return key(bare(name))
+
+
+def remark(name: str) -> str:
+    """What a header says in brackets."""
+    found = _BRACKETS.search(name)
+    return found[1].strip() if found else ""
+
+
+def words(name: str) -> list[str]:
+    """The words and numbers of a header, in lower case and without its remark."""
+    return _WORD.findall(_CAMEL.sub(" ", bare(name)).casefold())
+
+
+def count_unit(name: str) -> float | None:
+    """The seconds in one count, if the header says that it counts: `cycle`, `time (h)`."""
+    if stem(name) in _COUNTS:
+        return _COUNTS[stem(name)]
+    units = (key(name).removeprefix(span) for span in _SPANS if key(name).startswith(span))
+    found = (UNIT_SECONDS.get(unit) or _COUNTS.get(unit) for unit in units if key(name) != "ts")
+    return next(filter(None, found), None)
+
+
+def role_of(name: str, read: ReadOptions) -> str | None:
+    """The role that a header suggests."""
+    named = (role for role, header in read.named_columns() if key(header) == key(name) != "")
+    spelled = stem(name)
+    known = (role for role, aliases in ALIASES.items() if spelled in aliases)
+    return next(named, None) or next(known, None) or ("time" if count_unit(name) else None)

@@ -1,0 +1,115 @@
+"""Tables with several times in a row: dates across the top, or a time beside each value."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from ..formats.table import Chunk, as_text, filled
+from ..notes import Notes, quote, some
+from ..options import ReadOptions
+from ..parsing.columns import holds_dates, is_date, sample
+from ..parsing.dates import month_start
+from ..parsing.headers import ALIASES, UNNAMED, role_of, stem, words
+
+_REPEAT = re.compile(r" #\d+$|\.\d+$")  # how `header_names` and pandas number a repeated header
+_VALUE = re.compile(r"[\W_]+(value|val|wert)s?$", re.IGNORECASE)
+_TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "zeit", "datum", "ts", "utc"}
+
+
+def heads_a_date(header: str) -> bool:
+    """Whether a header is itself a date or a month."""
+    return is_date(header) or month_start(header) is not None
+
+
+def unpivoted(chunk: Chunk, read: ReadOptions, source: str, notes: Notes) -> Iterator[Chunk]:
+    """The chunk with a row for each value if it has either layout, and else as it is."""
+    names = chunk.cells.schema.names
+    dates = [name for name in names if heads_a_date(name)]
+    if len(dates) > 1 and not any(role_of(name, read) == "time" for name in names[:2]):
+        text = f"{source}: the headers {some(dates, 2)} are read as the dates of their columns"
+        notes.add("across", text)
+        pieces = [{"time": pa.repeat(name, len(chunk.lines)), "value": name} for name in dates]
+        yield _stacked(chunk, names[: names.index(dates[0])], pieces)
+        if rest := [n for n in names[names.index(dates[0]) :] if n not in dates]:
+            notes.add("after dates", f"{source}: the columns {some(rest)} are not used")
+    elif blocks := _pairs(chunk.cells, read):
+        time, value, *_ = blocks[-1]
+        text = f"{source}: each value has its own time; {quote(value)} is at {quote(time)}"
+        notes.add("pairs", text)
+        pieces = [piece for block in blocks for piece in _pieces(block, len(chunk.lines), read)]
+        yield _stacked(chunk, names[: names.index(blocks[0][0])], pieces)
+    else:
+        yield chunk
+
+
+def _pairs(cells: pa.RecordBatch, read: ReadOptions) -> list[list[str]]:
+    """Runs of columns that each start with a time, if there are several and they are alike."""
+    names = cells.schema.names
+    starts = [
+        at
+        for at, name in enumerate(names)
+        if (name.startswith(UNNAMED) or not _TIME_WORDS.isdisjoint(words(name)))
+        and _holds_times(cells[name])
+    ]
+    if len(starts) < 2 or "time" in dict(read.named_columns()):
+        return []
+    blocks = [
+        [name for name in names[start:end] if not name.startswith(UNNAMED) or sample(cells[name])]
+        for start, end in zip(starts, [*starts[1:], len(names)], strict=True)
+    ]
+    if min(map(len, blocks)) < 2 or any(role_of(n, read) == "machine" for n in names[starts[0] :]):
+        return []
+    # "Time fan-3" and "Time fan-4" say the same once their values' names are taken out.
+    kinds = {
+        frozenset(word for word in words(time) if not word.isdigit())
+        - {word for name in rest for word in words(name)}
+        for time, *rest in blocks
+        if not time.startswith(UNNAMED)
+    }
+    return blocks if len(kinds) <= 1 else []
+
+
+def _holds_times(cells: pa.Array) -> bool:
+    texts = sample(cells)
+    unix = bool(texts) and all(re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?", text) for text in texts)
+    return unix or holds_dates(cells)
+
+
+def _pieces(block: list[str], count: int, read: ReadOptions) -> Iterator[dict[str, pa.Array | str]]:
+    time, *rest = block
+    plain = {name: _REPEAT.sub("", name) for name in rest}
+    shared = {
+        role: name
+        for name in rest
+        for role in ("quality", "status", "unit")
+        if words(plain[name])[-1:] == [role]
+    }
+    for name in rest:
+        if name not in shared.values():
+            nameless = stem(plain[name]) in ALIASES["value"] or name.startswith(UNNAMED)
+            owner = " ".join(w for w in time.split() if stem(w) not in _TIME_WORDS)
+            tag = _VALUE.sub("", name)
+            if nameless:
+                tag = name if not owner or _REPEAT.fullmatch(f" {owner}") else owner
+            yield {"time": time, "tag": pa.repeat(tag, count), "value": name, **shared}
+
+
+def _stacked(chunk: Chunk, labels: list[str], pieces: list[dict[str, pa.Array | str]]) -> Chunk:
+    """One piece below another, without empty values. A piece maps roles to cells, or a header."""
+    tables = [
+        pa.table(
+            {name: chunk.cells[name] for name in labels}
+            | {
+                role: as_text(chunk.cells[cells]) if isinstance(cells, str) else cells
+                for role, cells in piece.items()
+            }
+        )
+        for piece in pieces
+    ]
+    table = pa.concat_tables(tables, promote_options="default").combine_chunks()
+    cells = table.to_batches()[0]
+    used = filled(cells["value"])
+    return replace(chunk, cells=cells.filter(used), lines=np.tile(chunk.lines, len(pieces))[used])

@@ -1,7 +1,7 @@
 """The public Python interface: the production stages, for notebooks and scripts."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -23,10 +23,14 @@ from ..schemas.errors import InputError
 from ..schemas.records.outputs import Demand, Health, Order, Rejected
 from ..streams.pipeline.in_memory import Pipeline
 from ..streams.pipeline.outputs import Outputs
-from .files.history.feed import feed
-from .files.history.lifetimes import read_units
+from .files.history.feed import items_of
+from .files.history.reader import History as OpenHistory
+from .files.history.reader import open_history
+from .files.notes import note
 from .files.options import ReadOptions
-from .offline import features_of
+from .files.points.coverage import plant_coverage
+from .files.points.one_model import plant_around
+from .files.points.training import read_training
 from .plants import open_plant
 
 __all__ = ["InputError", "Monitor", "fit", "load_model", "save_model"]
@@ -36,17 +40,22 @@ History = Any  # a file, or a table: a pandas, Polars or Arrow one, or a dict of
 
 
 def fit(
-    readings: History,
+    readings: History | None = None,
     events: History | None = None,
     *,
     signal: str | None = None,
     threshold: float | None = None,
     model: str = "auto",
+    component: str | Sequence[str] = (),
 ) -> Model:
     """Learn a model from a history, as `sparecast fit` does."""
-    with _files(readings, events) as paths:
-        units = read_units(*paths, ReadOptions().expecting([signal] if signal else []))
-    return fit_units(units, model=model, signal=signal, threshold=threshold)
+    read = ReadOptions(component=(component,) if isinstance(component, str) else tuple(component))
+    with _file(readings, "readings") as path, _file(events, "events") as log:
+        training = read_training(path, log, read, signal, model)
+    fitted = fit_units(training.units, model=model, signal=signal, threshold=threshold)
+    for line in training.notes(fitted):
+        note(line)
+    return training.described(fitted)
 
 
 def load_model(path: File) -> Model:
@@ -101,9 +110,9 @@ class Monitor:
             raise InputError(f"{source}: with a plant file, set {', '.join(part)} in the file")
         else:
             plant = open_plant(Path(source))
-        self._pipeline = Pipeline(plant)
-        self._find = plant.component_finder()
-        self._read = ReadOptions().expecting(features_of(plant))
+        self._follow(plant)
+        # One model's components come from the first history, if that has measuring points.
+        self._awaits_points = isinstance(source, Model)
         self._review = Review([], [])
         self.rejected: list[Rejected] = []
 
@@ -112,10 +121,20 @@ class Monitor:
         if isinstance(readings, Mapping) and np.ndim(readings.get("time", ())) == 0:
             readings = [readings]
         if isinstance(readings, list):
+            self._awaits_points = False
             records = (msgspec.json.encode(r, enc_hook=_builtin) for r in readings + (events or []))
             return self._keep(self._pipeline.feed(*records))
-        with _files(readings, events) as paths:
-            items = feed(*paths, self._read)
+        with (
+            _file(readings, "readings") as path,
+            _file(events, "events") as log,
+            open_history(path, log, ReadOptions().for_plant(self._plant)) as history,
+        ):
+            if self._awaits_points:
+                self._follow(plant_around(self._plant.components["part"], history))
+                self._awaits_points, self._points = False, history.survey.chosen
+            else:
+                self._check_points(history)
+            items = items_of(history)
             return [record for item in items for record in self._keep(self._pipeline.feed(item))]
 
     def health(self) -> list[Health]:
@@ -138,6 +157,17 @@ class Monitor:
         review, self._review = self._review, Review([], [])
         return review
 
+    def _follow(self, plant: Plant) -> None:
+        self._plant, self._pipeline, self._find = plant, Pipeline(plant), plant.component_finder()
+        self._points: Sequence[str] = ()  # if only some are watched
+
+    def _check_points(self, history: OpenHistory) -> None:
+        if self._points:
+            needed = ReadOptions().for_plant(self._plant).expected
+            history.keep_to(self._points, needed)
+        for line in plant_coverage(self._plant, history.survey, history.name):
+            note(line)
+
     def _keep(self, out: Outputs) -> list[Health]:
         self._review.demand.extend(out.demand)
         self._review.orders.extend(out.orders)
@@ -153,19 +183,15 @@ def _builtin(value: Any) -> Any:
 
 
 @contextmanager
-def _files(readings: History, events: History | None) -> Iterator[tuple[Path, Path | None]]:
+def _file(history: History | None, name: str) -> Iterator[Path | None]:
     """Tables go through a file too, so that one reader decides what their columns mean."""
+    if history is None or isinstance(history, str | PathLike):
+        yield None if history is None else Path(history)
+        return
+    try:
+        table = pa.table(pa.array(history)) if isinstance(history, list) else pa.table(history)
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(f"the {name} are neither a file nor a table: {error}") from None
     with tempfile.TemporaryDirectory(prefix="sparecast-") as folder:
-
-        def path_of(history: History, name: str) -> Path:
-            if isinstance(history, str | PathLike):
-                return Path(history)
-            try:
-                rows = isinstance(history, list)
-                table = pa.table(pa.array(history)) if rows else pa.table(history)
-            except (pa.ArrowException, TypeError, ValueError) as error:
-                raise InputError(f"the {name} are neither a file nor a table: {error}") from None
-            parquet.write_table(table, Path(folder, f"{name}.parquet"))
-            return Path(folder, f"{name}.parquet")
-
-        yield path_of(readings, "readings"), None if events is None else path_of(events, "events")
+        parquet.write_table(table, path := Path(folder, f"{name}.parquet"))
+        yield path

@@ -2,23 +2,31 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from itertools import islice
+from contextlib import ExitStack, contextmanager
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeAlias
 
 import msgspec
 import numpy as np
 import pyarrow as pa
+from msgspec.structs import replace
 
 from ..schemas.codecs.arrow import instants
-from ..schemas.config.component import DEFAULT_MAX_GAP_S
+from ..schemas.config.component import DEFAULT_MAX_GAP_S, inline_component
+from ..schemas.config.model import load_model
 from ..schemas.config.plant import Plant
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Rejected
 from ..schemas.times import SECOND
 from ..streams.pipeline.in_memory import Pipeline
 from ..streams.pipeline.outputs import Outputs
+from .files.history.feed import items_of
+from .files.history.reader import open_history
+from .files.notes import note
+from .files.options import ReadOptions
+from .files.points.coverage import plant_coverage
+from .files.points.one_model import plant_around
 from .terminal import plain
 
 TOPICS = ("health", "demand", "orders", "rejected")
@@ -28,9 +36,29 @@ _RAW_BYTES = 4 * 2**20
 Item: TypeAlias = pa.RecordBatch | bytes
 
 
-def features_of(plant: Plant) -> list[str]:
-    """Every feature that some component needs."""
-    return [name for c in plant.components.values() for name in c.reading_features]
+def plant_items(
+    readings: Path, events: Path | None, read: ReadOptions, plant: Plant
+) -> Iterator[Item]:
+    """A history in a plant's spelling. The user is told of points that the plant does not watch."""
+    with open_history(readings, events, read.for_plant(plant)) as history:
+        for line in plant_coverage(plant, history.survey, history.name):
+            note(line)
+        yield from items_of(history)
+
+
+@contextmanager
+def model_items(
+    readings: Path, events: Path | None, read: ReadOptions, path: Path
+) -> Iterator[tuple[Plant, Iterator[Item]]]:
+    """A plant that watches a history's points with the model at `path`, and that history."""
+    model = load_model(path)
+    with open_history(readings, events, read.expecting(model.features)) as history:
+        plant = plant_around(inline_component(model, path.stem), history)
+        items = items_of(history)
+        first = list(islice(items, 16))
+        gap_s = max_gap_s(first)
+        patient = (replace(component, max_gap_s=gap_s) for component in plant.components.values())
+        yield Plant.of(*patient), chain(first, items)
 
 
 def outputs_of(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Outputs]:

@@ -23,7 +23,7 @@ _RATIOS = (2.0, 20.0)
 def fit_weibull(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
     """A Weibull life. Its signal is only shown, and tells that the machine still reports."""
     life, signal = weibull_of(units), choose_signal(units, signal)
-    time_unit = choose_time_unit(paths_of(units, signal))
+    time_unit = choose_time_unit(units)
     failures = sum(unit.failed for unit in units)
     return Model(
         format=1,

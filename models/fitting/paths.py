@@ -91,7 +91,7 @@ def choose_threshold(paths: Sequence[Path], threshold: float | None) -> float:
     return float(np.median(last))
 
 
-def choose_time_unit(paths: Sequence[Path]) -> str:
+def choose_time_unit(paths: Sequence[Path | Unit]) -> str:
     """The longest unit of which a typical life has at least twenty."""
     typical = np.median([path.end_s for path in paths])
     return next((unit for unit in ("d", "h", "min") if typical >= 20 * UNIT_SECONDS[unit]), "s")

@@ -62,7 +62,8 @@ def command(
     from ..backtest.accuracy import backtest
     from ..backtest.costs import price_policies, print_comparison
     from ..backtest.table import print_accuracy
-    from ..files.history.lifetimes import read_units
+    from ..files.notes import note
+    from ..files.points.training import read_training
 
     cap_s = _seconds(cap) if cap is not None else None
     if report and report.resolve() in [
@@ -72,7 +73,10 @@ def command(
     parts, costs = load_plant(plant) if plant else None, None
     with progress() as show:
         show(f"Reading {readings.name}", None)
-        units = read_units(readings, events, read.expecting([signal] if signal else []))
+        training = read_training(readings, events, read.for_plant(parts) if parts else read, signal)
+        units = training.units
+        for line in training.notes():
+            note(line)
         try:
             if parts:  # first, so that a fault in the plant file shows at once
                 costs = price_policies(

@@ -12,10 +12,12 @@ from ..terminal import out, plain, progress
 
 @with_read_options
 def command(
-    readings: Annotated[Path, typer.Argument(metavar="READINGS", help="The history.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The model file to write.")
     ],
+    readings: Annotated[
+        Path | None, typer.Argument(metavar="READINGS", help="The history. `weibull` needs none.")
+    ] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Installations, failures and removals.")
     ] = None,
@@ -54,17 +56,17 @@ def command(
     """
     from ...models.fitting.fit import fit
     from ...schemas.config.model import save_model
-    from ..files.history.lifetimes import read_units
+    from ..files.points.training import read_training
 
     for source in filter(None, (readings, events)):
         if output.resolve() == source.resolve():
             raise InputError(f"{output}: is the history itself; write the model to another file")
     with progress() as show:
-        show(f"Reading {readings.name}", None)
-        units = read_units(readings, events, read.expecting([signal] if signal else []))
+        show("Reading the history", None)
+        training = read_training(readings, events, read, signal, model)
         try:
             fitted = fit(
-                units,
+                training.units,
                 model=model,
                 signal=signal,
                 threshold=threshold,
@@ -73,7 +75,8 @@ def command(
                 progress=show,
             )
         except InputError as error:
-            raise InputError(f"{readings}: {error}") from None
+            raise InputError(f"{training.name}: {error}") from None
+    fitted = training.described(fitted)
     save_model(fitted, output)
     for note in fitted.notes:
         out.print(plain(note))

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,10 @@ def command(
     part: Annotated[
         str | None, typer.Option(help="The spare's name. Default: the model file's, or `spare`.")
     ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The signal at which a part fails, for the `fit` to come."),
+    ] = None,
     out: Annotated[Path, typer.Option("--out", "-o", help="The file to write.")] = Path(
         "plant.toml"
     ),
@@ -33,13 +38,16 @@ def command(
     *,
     read: ReadOptions,
 ) -> None:
-    """Write a commented plant file from a history.
+    """Write a commented plant file from a history, with a component for each measuring point.
 
     \b
     Example: sparecast init readings.csv --events events.csv --model bearing.json
     """
-    from ..files.history.lifetimes import read_units
+    from ...schemas.config.model import load_model
+    from ..files.notes import note, some
     from ..files.points.plant_draft import draft_plant
+    from ..files.points.proposals import propose
+    from ..files.points.training import read_training
 
     if out.exists() and not force:
         raise InputError(
@@ -52,14 +60,41 @@ def command(
         raise InputError(f"--part: a name has 1 to {MAX_NAME_LENGTH} characters")
     with progress() as show:
         show(f"Reading {readings}", None)
-        units = read_units(readings, events, read)
-    relative = Path(os.path.relpath(model.resolve(), out.resolve().parent)).as_posix()
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(draft_plant(units, part, relative), encoding="utf-8")
+        training = read_training(readings, events, read, None)
+    fitted = load_model(model) if model.exists() else None
+    components, fits = propose(training, model, fitted, threshold)
 
-    history = [readings, *(("--events", events) if events else ()), *read.flags()]
-    steps = [] if model.exists() else [["fit", *history, "-o", model]]
-    steps.append(["run", *history, "--plant", out, "--out", "results"])
-    print(plain(f"Wrote {out}. Put your own values where it says PLACEHOLDER. Then:"))
+    def relative(path: Path) -> Path:
+        return Path(os.path.relpath(path.resolve(), out.resolve().parent))
+
+    components = [replace(component, model=relative(component.model)) for component in components]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    text = draft_plant(training.units, part, relative(model).as_posix(), components)
+    out.write_text(text, encoding="utf-8")
+
+    files = [readings, *(("--events", events) if events else ())]
+    fits = [fit for fit in fits if not fit.model.exists()]
+    steps = [
+        [
+            *("fit", *files, *replace(read, component=tuple(fit.points) or read.component).flags()),
+            *(["--signal", fit.signal] if fit.signal else []),
+            *(["--threshold", fit.threshold] if fit.threshold else []),
+            *("-o", fit.model),
+        ]
+        for fit in fits
+    ]
+    steps.append(["run", *files, *read.flags(), "--plant", out, "--out", "results"])
+    names = [component.name for component in components]
+    if not names and len(training.survey.columns) > 1:
+        note(
+            f"the events name no component, so the points {some(training.survey.names, 12)} "
+            "become one part; add a column `component` to watch each by itself"
+        )
+    made = f", with the components {some(names, 12)}" if names else ""
+    print(plain(f"Wrote {out}{made}. Put your own values where it says PLACEHOLDER."))
+    if threshold is None and any(fit.threshold for fit in fits):
+        print("No failure is on record, so the --threshold below is a placeholder too: put in the")
+        print("signal at which you would take the machine out of service.")
+    print("Then:")
     for step in steps:
         print(plain(f"  sparecast {shlex.join(map(str, step))}"))

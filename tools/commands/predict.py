@@ -1,7 +1,7 @@
 """`sparecast predict`."""
 
 import sys
-from itertools import chain, islice
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -13,11 +13,19 @@ from ...schemas.times import say_duration
 from ..files.options import ReadOptions, with_read_options
 from ..terminal import err, plain, print_table, progress
 
+_HEADERS = (
+    *("Machine", "Component", "Stage", "Signal", "Life left", "5 to 95 %"),
+    *("Advice", "Warnings", "As of"),
+)
+
 
 @with_read_options
 def command(
     readings: Annotated[Path, typer.Argument(metavar="READINGS", help="The history.")],
-    model: Annotated[Path, typer.Option(metavar="FILE", help="The model file.")],
+    model: Annotated[Path | None, typer.Option(metavar="FILE", help="The model file.")] = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A plant file, in place of one model.")
+    ] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Installations, failures and removals.")
     ] = None,
@@ -27,55 +35,73 @@ def command(
     *,
     read: ReadOptions,
 ) -> None:
-    """Show each machine's health and remaining life at its last reading.
+    """Show each component's health and remaining life at its last reading.
 
     \b
     Example: sparecast predict readings.csv --model bearing.json
     """
     import msgspec
 
-    from ...schemas.config.model import load_model
-    from ...streams.pipeline.in_memory import Pipeline, plant_for
-    from ..files.history.feed import feed
-    from ..offline import Rejections, max_gap_s, outputs_of
+    from ...streams.pipeline.in_memory import Pipeline
+    from ..offline import Rejections, model_items, outputs_of, plant_items
+    from ..plants import open_plant
 
-    fitted, rejections, used = load_model(model), Rejections(), 0
-    with progress() as show:
+    rejections, used = Rejections(), 0
+    with progress() as show, ExitStack() as files:
         show(f"Reading {readings.name}", None)
-        items = feed(readings, events, read.expecting(fitted.features))
-        first = list(islice(items, 16))
-        plant = plant_for(fitted, name=model.stem, max_gap_s=max_gap_s(first))
-        pipeline = Pipeline(plant, plans=False)
-        for batch in outputs_of(pipeline, chain(first, items)):
+        if plant and not model:
+            settings = open_plant(plant)
+            items = plant_items(readings, events, read, settings)
+        elif model and not plant:
+            settings, items = files.enter_context(model_items(readings, events, read, model))
+        else:
+            raise InputError("give either --model FILE or --plant FILE")
+        pipeline = Pipeline(settings, plans=False)
+        for batch in outputs_of(pipeline, items):
             rejections.add(batch.rejected)
             used += batch.counts["reading"]
             show(f"{used:,} readings", None)
     if not used:
         raise InputError("\n".join([f"{readings}: has no usable reading", *rejections.lines()]))
-    records = sorted(pipeline.health(), key=lambda record: record.machine)
+    records = sorted(pipeline.health(), key=lambda record: (record.machine, record.component))
     if as_json:
         sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(records))
     else:
-        _print_table(records)
+        _print_table(records, named=not all(c.inline for c in settings.components.values()))
     for line in rejections.lines():
         err.print(line, soft_wrap=True)
 
 
-def _print_table(records: list[Health]) -> None:
+def _print_table(records: list[Health], named: bool) -> None:
+    """The most urgent first. The optional columns show only where they tell something."""
     from rich.table import Table
 
-    table = Table("Machine", "Stage", "Signal", "Life left", "5 to 95 %", "As of", box=None)
-    for record in sorted(records, key=lambda r: (r.life_p50_s is None, r.life_p50_s)):
-        low, median, high = map(
-            say_duration, (record.life_p05_s, record.life_p50_s, record.life_p95_s)
-        )
-        over = record.stage == "failed" or (record.stage == "idle" and record.life_p05_s is None)
-        table.add_row(
-            plain(record.machine),
-            record.stage + (", sensor stuck" if record.sensor == "stuck" else ""),
-            "" if record.signal is None else f"{record.signal:.4g}",
-            "" if over else median,
-            "" if over else f"{low} to {high}",
-            record.time[:16].replace("T", " "),
-        )
+    records = sorted(
+        records, key=lambda r: (r.stage != "failed", r.life_p50_s is None, r.life_p50_s)
+    )
+    rows = list(map(_row, records))
+    hidden = set() if named else {"Component"}
+    hidden |= {"Advice"} if all(record.action == "run" for record in records) else set()
+    hidden |= set() if any(record.warnings for record in records) else {"Warnings"}
+    headers = [header for header in _HEADERS if header not in hidden]
+    table = Table(*headers, box=None)
+    for row in rows:
+        table.add_row(*(row[header] for header in headers))
     print_table(table)
+
+
+def _row(record: Health) -> dict[str, str]:
+    low, median, high = map(say_duration, (record.life_p05_s, record.life_p50_s, record.life_p95_s))
+    over = record.stage == "failed" or (record.stage == "idle" and record.life_p05_s is None)
+    cells = (
+        plain(record.machine),
+        plain(record.component),
+        record.stage + (", sensor stuck" if record.sensor == "stuck" else ""),
+        "" if record.signal is None else f"{record.signal:.4g}",
+        "" if over else median,
+        "" if over else f"{low} to {high}",
+        record.action,
+        ", ".join(record.warnings),
+        record.time[:16].replace("T", " "),
+    )
+    return dict(zip(_HEADERS, cells, strict=True))

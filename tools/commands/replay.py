@@ -22,7 +22,7 @@ def command(
     plant: Annotated[
         Path | None,
         typer.Option(
-            envvar="SPARECAST_PLANT", help="Spell the features as this plant file's models do."
+            envvar="SPARECAST_PLANT", help="Spell features and components as this plant file does."
         ),
     ] = None,
     broker: Broker = DEFAULT_BROKER,
@@ -46,16 +46,16 @@ def command(
     from ...streams.kafka.sender import Sender
     from ..files.history.feed import feed
 
+    items = feed(readings, events, read)
     if plant:
         from ...schemas.config.plant import load_plant
-        from ..offline import features_of
+        from ..offline import plant_items
 
-        read = read.expecting(features_of(load_plant(plant)))
+        items = plant_items(readings, events, read, load_plant(plant))
     connection = Connection(broker, prefix)
     count = 0
     with progress() as show:
         show(f"Reading {readings}", None)
-        items = feed(readings, events, read)
         first = list(islice(items, 1))  # a bad file is refused before any topic is made
         with Sender(connection, arrow) as sender:
             for item in chain(first, items):

@@ -33,13 +33,12 @@ def command(
     """
     from ...streams.pipeline.in_memory import Pipeline
     from ...streams.pipeline.outputs import Outputs
-    from ..files.history.feed import feed
-    from ..offline import Rejections, features_of, outputs_of, write_outputs
+    from ..offline import Rejections, outputs_of, plant_items, write_outputs
     from ..plants import open_plant
 
     settings = open_plant(plant)
     pipeline = Pipeline(settings)
-    items = feed(readings, events, read.expecting(features_of(settings)))
+    items = plant_items(readings, events, read, settings)
     rejections, used = Rejections(), 0
 
     def watched() -> Iterator[Outputs]:

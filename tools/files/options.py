@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
+from ...schemas.config.plant import Plant
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from ...schemas.records.inputs import MACHINE_EVENTS, STOCK_EVENTS
@@ -53,7 +54,7 @@ class ReadOptions:
     fill_down: tuple[str, ...] = ()
     expected: tuple[str, ...] = ()  # the features that the caller needs
     components: tuple[str, ...] = ()  # of the plant file
-    lone: str | None = None  # the models' one feature, which a row that names its point may hold
+    model_features: tuple[str, ...] = ()  # as a row that names its point may call them
     needs_readings: bool = True
     flags_failures: bool = True  # a 0/1 column called `failure` gives events
     other_headers: tuple[str, ...] = ()  # those of the history's other file
@@ -82,6 +83,18 @@ class ReadOptions:
         is just one, so do the values of an export that does not name its feature.
         """
         return replace(self, expected=tuple(dict.fromkeys(features)))
+
+    def for_plant(self, plant: Plant) -> "ReadOptions":
+        """These options for a history that is to be read by a plant's components."""
+        components = plant.components.values()
+        named = [c for c in components if not c.inline]
+        own = {name for component in components for name in component.model.signal_features}
+        wanted = [name for component in components for name in component.reading_features]
+        return replace(
+            self.expecting(wanted),
+            components=tuple(component.name for component in named),
+            model_features=tuple(sorted(own)) if named else (),
+        )
 
     def flags(self) -> list[str]:
         """The command line that gives these options."""

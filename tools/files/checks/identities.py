@@ -16,10 +16,8 @@ from ..parsing.headers import key, spellings, stem, words
 
 _NUMBERING = frozenset(("id", "no", "nr", "num", "number", "name", "code", "sn"))
 _COUNTED = frozenset(
-    spellings(
-        "sensor probe channel ch point serial site plant line area axis device node tag entity host "
-        "asset equipment machine component bearing station pump fan motor unit"
-    )
+    spellings("sensor probe channel ch point serial site plant line area axis device node tag")
+    + spellings("entity host asset equipment machine component bearing station pump fan motor unit")
 )
 _NAMED = _COUNTED | {"position", "location", "direction", "measurement", "measuring", "functional"}
 _UNITS = ("unit", "units", "uom", "engineeringunits", "engunits", "unitofmeasure", "einheit")

@@ -125,6 +125,6 @@ def zero_stops(columns: list[Floats]) -> Flags:
     levels = table[running]
     low = np.quantile(levels, 0.1)
     before = np.searchsorted(running, np.arange(len(table))) - 1
-    clear = low > 3 * np.median(np.abs(np.diff(levels)))
+    clear = low > 3 * np.median(np.abs(np.diff(levels))) and np.quantile(levels, 0.01) > low / 2
     stops: Flags = zero & clear & (before >= 0) & (levels[before] >= low / 2)
     return stops

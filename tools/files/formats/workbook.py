@@ -32,7 +32,8 @@ def workbook_table(path: Path, name: str, read: ReadOptions, notes: Notes, event
     of_events = [
         title
         for title, header in headers.items()
-        if any(role_of(cell, read) in ("event", "failed") for cell in header.names[:50])
+        if any(role_of(cell, read) == "event" for cell in header.names[:50])
+        or read.column_for("failed") in header.names
     ]
     titles = [title for title in headers if (title in of_events) == events] or list(headers)
     if read.sheet is not None and (not events or read.sheet in titles):

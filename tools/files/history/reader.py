@@ -1,6 +1,6 @@
 """A history's files, checked from end to end before anything is made of them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -126,6 +126,11 @@ class History:
             cure = nearest(strangers[0], survey.machines)  # it may be mistyped
             hint = f"; for {quote(strangers[0])}, {cure}" if cure.endswith("?") else ""
             self._notes.add("strangers", f"events but no readings for {some(strangers)}{hint}")
+
+    def keep_to(self, points: Sequence[str], needed: Collection[str]) -> None:
+        """Leave out the other measuring points, but for the `needed` columns."""
+        self.survey.choose(points, needed)
+        self.events = self.survey.chosen_events(self.events)
 
     def spelled(self, record: AnyRecord) -> AnyRecord:
         """A record with its point spelled as the rest of the history has it."""

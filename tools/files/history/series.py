@@ -49,7 +49,11 @@ def read_series(readings: Path | None, events: Path | None, read: ReadOptions) -
     if not survey.columns or (survey.unassigned and not read.component):
         return history
     owner = next((p for p, own in survey.columns.items() if signal in own.values()), None)
-    if signal is None or read.component or signal not in survey.features:
+    first = next(iter(survey.columns))
+    alike = (
+        signal and signal not in survey.features and columns_for([signal], first, survey.columns)
+    )
+    if signal is None or read.component or alike:
         return by_point(history, list(survey.columns), signal)
     return by_point(history, [owner], signal) if owner else history
 
@@ -82,7 +86,7 @@ def by_point(history: Readings, points: list[str], signal: str | None = None) ->
     lead = next((point for point in points if signal in columns[point].values()), None)
     names = dict(columns[lead or most_risen(history, points)])
     if signal and not lead and signal not in history.survey.features:
-        found = columns_for([signal], points[0], columns).values()
+        found = columns_for([signal], points[0], columns, guess=True).values()
         names |= {
             quantity: signal for quantity, name in columns[points[0]].items() if name in found
         }

@@ -86,9 +86,11 @@ class ValueReader:
     def _feature_names(self, rows: Labelled, names: list[str]) -> dict[str, str]:
         read, numeric = self._read, [name for name in names if not self._cells.is_text(name)]
         features = feature_names(names, read.expected)
+        if rows.components is not None and read.model_features:
+            read = read.expecting(read.model_features)
+            features |= {h: f for h, f in feature_names(names, read.expected).items() if f != h}
         if len(numeric) == 1 and (read.feature or rows.columns.value or key(numeric[0]) == "value"):
-            own = read.lone if rows.components is not None else None
-            features[numeric[0]] = read.feature or own or read.lone_feature()
+            features[numeric[0]] = read.lone_feature()
         return features
 
     def _is_allowed(self, feature: str) -> bool:

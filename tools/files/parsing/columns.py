@@ -23,7 +23,6 @@ _MACHINE_KINDS = spellings(
     NUMBERED,
 )
 _PLACES = spellings("position location bearing sensor channel", "id name")
-_FAILURES = spellings("failure failed fail machinefailure breakdown ausfall", "flag")
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan|inf", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[+-]\d\d:?\d\d|uhr)?", re.I)
@@ -109,7 +108,7 @@ def find_columns(cells: pa.RecordBatch, source: str, read: ReadOptions, events: 
         free.peek(_PLACES, are_points),
     )
     choose("event", free.peek(ALIASES["event"]))
-    flag = free.peek(_FAILURES, lambda texts: all(text.lower() in TRUTH for text in texts))
+    flag = free.peek(ALIASES["failed"], lambda texts: all(text.lower() in TRUTH for text in texts))
     if flag and flag not in read.expected and "failed" not in found and not found["event"]:
         free.take(flag)  # as a feature, it would give the outcome away
         found["failed"] = flag if read.flags_failures else None

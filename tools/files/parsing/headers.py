@@ -34,6 +34,7 @@ ALIASES = {
         "point",
         "id name no",
     ),
+    "failed": spellings("failure failed fail machinefailure breakdown ausfall", "flag"),
     "quality": spellings("quality"),
 }
 _USE = "operating operation op run running service engine machine elapsed total"

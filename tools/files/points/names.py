@@ -10,27 +10,20 @@ from ..parsing.headers import bare, key, remark, spellings, words
 PointColumns = dict[str, dict[str, str]]
 
 # These words always name a place on a machine.
-_POSITIONS = frozenset(
-    spellings(
-        "de nde ode ds nds fe ib ob inboard outboard bearing brg lager point pos position mp end "
-        "mde mnde pde pnde fde fnde"
-    )
+_LABELLED = frozenset(spellings("bearing brg lager point pos position mp"))  # as in "Bearing A"
+_POSITIONS = _LABELLED.union(
+    spellings("de nde ode ds nds fe ib ob inboard outboard end mde mnde pde pnde fde fnde")
 )
-_LABELLED = frozenset(("bearing", "brg", "lager", "point", "pos", "position", "mp", "stage"))
 # These do so only before a vibration: `motor_speed` and `fan_speed` are no measuring points.
 _PLACES = frozenset(
-    spellings(
-        "motor pump fan gearbox gear compressor blower turbine generator spindle shaft coupling drive "
-        "driven non free fixed side upper lower top bottom left right front rear input output thrust "
-        "stage"
-    )
+    spellings("motor pump fan gearbox gear compressor blower turbine generator spindle shaft")
+    + spellings("coupling drive driven non free fixed side upper lower top bottom left right")
+    + spellings("front rear input output thrust stage")
 )
 _DIRECTIONS = frozenset(spellings("h v a x y z horizontal vertical axial radial hor horiz vert ax"))
 _VIBRATION = frozenset(
-    spellings(
-        "rms peak pk crest kurtosis vib vibration vel velocity acc accel acceleration overall envelope "
-        "env displacement amplitude mm s mms"
-    )
+    spellings("rms peak pk crest kurtosis vib vibration vel velocity acc accel acceleration")
+    + spellings("overall envelope env displacement amplitude mm s mms")
 )
 _VIBRATION_UNIT = re.compile(r"mm/s(ec)?|in/s(ec)?|ips|m/s\^?[2²]|ge?\b", re.IGNORECASE)
 # As route collectors write them: 2H is the second bearing, horizontally; MOV the motor's outboard.
@@ -133,13 +126,20 @@ def _is_point(feature: str, place: str, quantity: str) -> bool:
     return all(word in _VIBRATION or word in _DIRECTIONS for word in words(quantity))
 
 
-def columns_for(features: Sequence[str], point: str, columns: PointColumns) -> dict[str, str]:
-    """The point's column for each of a model's features, which may be named as another point's."""
-    quantities = {name: quantity for own in columns.values() for quantity, name in own.items()}
+def columns_for(
+    features: Sequence[str], point: str, columns: PointColumns, guess: bool = False
+) -> dict[str, str]:
+    """The point's column for each of a model's features, which may be named as another point's.
+
+    With `guess`, a point's only column serves as the first feature, whatever that is called.
+    """
     own, found = columns[point], {}
+    quantities = {name: quantity for other in columns.values() for quantity, name in other.items()}
     for feature in features:
-        if column := own.get(quantities.get(feature, "_".join(words(feature)))):
-            found[feature] = column
-    if not found and len(own) == len(features) == 1 and features[0] not in quantities:
-        return dict(zip(features, own.values(), strict=True))
+        place, quantity = _split(feature)
+        quantity = quantities.get(feature, quantity if place else "_".join(words(feature)))
+        if quantity in own:
+            found[feature] = own[quantity]
+    if guess and features and not found and len(own) == 1:
+        return {features[0]: next(iter(own.values()))}
     return found

@@ -7,7 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ....models.history import Unit
+from ....schemas.config.plant import matcher
 from ....schemas.times import parse_duration, say_duration
+from .one_model import literal
+from .proposals import Proposal
 
 _ROUND = (
     "1s 2s 5s 10s 30s 1m 2m 5m 10m 15m 30m 1h 2h 4h 8h 12h 1d 2d 3d 7d 14d 30d 60d 90d 180d 365d"
@@ -16,19 +19,23 @@ _PERIODS = {text: parse_duration(text) for text in _ROUND.split()}
 _HOUR, _DAY = _PERIODS["1h"], _PERIODS["1d"]
 _MOST_PATTERNS = 8
 
-_COSTS = (
+_STOCK_COSTS = (
     ("unit = 100", "the price of a spare"),
     ("emergency = 500", "the premium for a spare bought at once"),
     ("holding_per_day = 0.1", "keeping one spare in stock"),
     ("shortage_per_day = 2000", "a machine standing still"),
+    ("ordering = 50", "placing an order"),
+)
+_SWAP_COSTS = (
     ("planned = 300", "a planned replacement"),
     ("failure = 3000", "a replacement after failure"),
-    ("ordering = 50", "placing an order"),
 )
 
 
-def draft_plant(units: Sequence[Unit], part: str, model: str) -> str:
-    """The text of a plant file with one part. `model` is relative to the file."""
+def draft_plant(
+    units: Sequence[Unit], part: str, model: str, components: Sequence[Proposal] = ()
+) -> str:
+    """The text of a plant file with one part. The models' paths are relative to the file."""
     machines = {unit.machine for unit in units}
     steps = [np.diff(np.unique(unit.age_s)) for unit in units]
     spacings = [float(np.median(step)) for step in steps if len(step)]
@@ -45,29 +52,67 @@ def draft_plant(units: Sequence[Unit], part: str, model: str) -> str:
     publish = _round_up(min(_HOUR, max(usual, _PERIODS[review] / 10)))
     lead_time = _round_up(max(_PERIODS[review], min(14 * _DAY, life / 15)))
     notice = _round_up(min(8 * _HOUR, life / 100))
-    table = f"parts.{part if re.fullmatch(r'[A-Za-z0-9_-]+', part) else _string(part)}"
-    patterns = ", ".join(map(_string, machine_patterns(machines)))
+    watching = [
+        _line(f'publish_every = "{publish}"', "how often unchanged health is published"),
+        _line(f'notice = "{notice}"', "PLACEHOLDER: what the crew needs before a planned swap"),
+    ]
+    if (gap := max(step.max(initial=0) for step in steps)) > 90 * _DAY:
+        pause = f'max_gap = "{2 * gap / _DAY:.0f}d"'
+        watching.append(_line(pause, "a longer pause is a clock fault"))
     lines = [
         f"# From a history of {len(machines):,} machine{'s' * (len(machines) > 1)}: {seen}.",
         "# A history does not tell the values marked PLACEHOLDER. They are made up, and the",
         "# orders depend on them, so put in your own. `sparecast check` validates this file.",
         "",
-        "# One table for each kind of spare. A machine belongs to the first that lists it.",
-        f"[{table}]",
-        _line(f"model = {_string(model)}", "written by `sparecast fit`; relative to this file"),
-        _line(f"machines = [{patterns}]", "names, or patterns with * and ?"),
+        "# One table for each kind of spare."
+        + ("" if components else " A machine belongs to the first that lists it."),
+        f"[parts.{_key(part)}]",
+        *([] if components else [*_selection(model, machine_patterns(machines)), *watching]),
         _line('policy = "base-stock"', "or sequential, joint, optimal, spot"),
         _line(f'review_every = "{review}"', "how often stock is reviewed and orders are placed"),
-        _line(f'publish_every = "{publish}"', "how often unchanged health is published"),
         _line(f'lead_time = "{lead_time}"', "PLACEHOLDER: from order to delivery"),
-        _line(f'notice = "{notice}"', "PLACEHOLDER: what the crew needs before a planned swap"),
         _line("on_hand = 0", "PLACEHOLDER: spares in stock at the start"),
+        "",
+        "# Money, in any one currency.",
+        f"[parts.{_key(part)}.costs]",
     ]
-    if (gap := max(step.max(initial=0) for step in steps)) > 90 * _DAY:
-        lines.append(_line(f'max_gap = "{2 * gap / _DAY:.0f}d"', "a longer pause is a clock fault"))
-    lines += ["", "# Money, in any one currency.", f"[{table}.costs]"]
-    lines += [_line(setting, f"PLACEHOLDER: {meaning}") for setting, meaning in _COSTS]
-    return "\n".join(lines) + "\n"
+    costs = _STOCK_COSTS if components else (*_STOCK_COSTS, *_SWAP_COSTS)
+    lines += [_line(setting, f"PLACEHOLDER: {meaning}") for setting, meaning in costs]
+    if components:
+        lines += ["", "# One table for each measuring point. Those that take other spares need"]
+        lines += ["# parts of their own."]
+    for component in components:
+        lines += [*_component(component, part, machines), *watching, _swap_costs(), ""]
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _selection(model: str, patterns: list[str]) -> list[str]:
+    return [
+        _line(f"model = {_string(model)}", "written by `sparecast fit`; relative to this file"),
+        _line(
+            f"machines = [{', '.join(map(_string, patterns))}]", "names, or patterns with * and ?"
+        ),
+    ]
+
+
+def _component(component: Proposal, part: str, machines: set[str]) -> list[str]:
+    patterns = machine_patterns(component.machines)
+    if any(map(matcher(patterns), machines.difference(component.machines))):
+        patterns = list(map(literal, component.machines))  # not every machine has this point
+    lines = [
+        f"[components.{_key(component.name)}]",
+        _line(f"part = {_string(part)}", "PLACEHOLDER: the spare that fits here"),
+        *_selection(component.model.as_posix(), patterns),
+    ]
+    if component.features:
+        pairs = (f"{_key(name)} = {_string(own)}" for name, own in component.features.items())
+        lines.append(_line(f"features = {{ {', '.join(pairs)} }}", "the model's name = this one's"))
+    return lines
+
+
+def _swap_costs() -> str:
+    settings, meanings = zip(*_SWAP_COSTS, strict=True)
+    return _line(f"costs = {{ {', '.join(settings)} }}", f"PLACEHOLDER: {'; '.join(meanings)}")
 
 
 def machine_patterns(machines: Iterable[str]) -> list[str]:
@@ -75,12 +120,12 @@ def machine_patterns(machines: Iterable[str]) -> list[str]:
     patterns = set()
     for machine in machines:
         found = re.match(r"\D+(?=\d)|.+[ _-](?=\w$)", machine)
-        patterns.add(f"{_literal(found[0])}*" if found else _literal(machine))
+        patterns.add(f"{literal(found[0])}*" if found else literal(machine))
     return sorted(patterns) if len(patterns) <= _MOST_PATTERNS else ["*"]
 
 
-def _literal(name: str) -> str:
-    return re.sub(r"[*?[]", r"[\g<0>]", name)
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _string(name)
 
 
 def _round_up(seconds: float) -> str:

@@ -1,7 +1,7 @@
 """Which measuring points a history has, and the part of it that `--component` chooses."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TypeGuard
 
@@ -28,7 +28,8 @@ class Survey:
     columns: PointColumns = field(default_factory=dict)
     of_events: list[str] = field(default_factory=list)  # the points that life events name
     unassigned: MachineEvent | None = None  # the first life event that names none
-    _chosen: Sequence[str] = ()
+    chosen: Sequence[str] = ()
+    unchosen: Sequence[str] = ()
     _others: Sequence[str] = ()  # the columns of points that were not chosen
 
     @property
@@ -68,13 +69,15 @@ class Survey:
         self.of_events = list(dict.fromkeys(e.component for e in lives if e.component))
         if not self.rows:
             self.columns = point_columns(self.features, spelled.names())
+            if len(self.columns) == 1 and not chosen:  # the machine's other columns matter too
+                self.columns = {}
         if chosen:
             known = [*self.names, *self.of_events]
             for name in chosen:
                 if name not in known and (known or len(chosen) > 1):
                     cure = nearest(name, known) if known else "it names no points"
                     raise InputError(f"{source}: has no measuring point {quote(name)}; {cure}")
-            self._choose(chosen)
+            self.choose(chosen)
         events = self.chosen_events(events)
         unnamed = (e for e in events if is_life_event(e) and e.component is None)
         self.unassigned = next(unnamed, None)
@@ -82,31 +85,35 @@ class Survey:
 
     def chosen_events(self, events: list[Event]) -> list[Event]:
         """Events without those of other points. A lone choice takes those that name none."""
-        if not self._chosen:
+        if not self.chosen:
             return events
-        lone = self._chosen[0] if len(self._chosen) == 1 else None
+        lone = self.chosen[0] if len(self.chosen) == 1 else None
         return [
             replace(event, component=event.component or lone) if is_life_event(event) else event
             for event in events
-            if not is_life_event(event) or event.component in (None, *self._chosen)
+            if not is_life_event(event) or event.component in (None, *self.chosen)
         ]
 
     def chosen_rows(self, table: pa.Table) -> pa.Table:
         """Readings without the points that were not chosen. A lone choice names unnamed rows."""
-        if not self._chosen:
+        if not self.chosen:
             return table
         table = table.drop_columns([name for name in self._others if name in table.column_names])
         if "component" in table.column_names:
             points = table["component"]
-            return table.filter(pc.or_(points.is_null(), pc.is_in(points, pa.array(self._chosen))))
-        if self.rows or self.columns or len(self._chosen) > 1:
+            return table.filter(pc.or_(points.is_null(), pc.is_in(points, pa.array(self.chosen))))
+        if self.rows or self.columns or len(self.chosen) > 1:
             return table
-        return table.append_column("component", pa.repeat(self._chosen[0], len(table)))
+        return table.append_column("component", pa.repeat(self.chosen[0], len(table)))
 
-    def _choose(self, chosen: Sequence[str]) -> None:
-        self._chosen = chosen
+    def choose(self, chosen: Sequence[str], needed: Collection[str] = ()) -> None:
+        """Keep to these points, and to these columns of the others."""
+        self.chosen, self.unchosen = chosen, [name for name in self.names if name not in chosen]
         others = [own for point, own in self.columns.items() if point not in chosen]
-        self._others = [name for own in others for name in own.values()]
+        self._others = [
+            *self._others,
+            *(name for own in others for name in own.values() if name not in needed),
+        ]
         self.features = {name: None for name in self.features if name not in self._others}
         self.rows = {point: own for point, own in self.rows.items() if point in chosen}
         self.columns = {point: self.columns[point] for point in chosen if point in self.columns}

@@ -1,0 +1,77 @@
+"""Whether a model or a plant file watches each of a history's measuring points by itself."""
+
+from collections.abc import Collection, Sequence
+
+from ....schemas.config.plant import Plant
+from ....schemas.errors import InputError
+from ..notes import quote, some
+from .survey import Survey
+
+_INIT = "`sparecast init` writes a plant file with a component for each point"
+
+
+def plant_coverage(plant: Plant, survey: Survey, source: str) -> list[str]:
+    """What a plant leaves unwatched or blends. Raises `InputError` if it would merge points."""
+    find, components = plant.component_finder(), plant.components.values()
+    watched = {name for component in components for name in component.reading_features}
+    unwatched = [p for p, own in survey.columns.items() if watched.isdisjoint(own.values())]
+    lines = []
+    for machine, points in survey.of_machines().items():
+        own = find(machine)
+        if len(own) == 1 and own[0].inline:
+            needed = set(own[0].reading_features)
+            merged = [point for point in points if needed & survey.rows[point][machine]]
+            if len(merged) > 1:
+                raise InputError(
+                    f"{source}: {quote(machine)} has readings from {some(merged)}, which "
+                    f"[{own[0].place}] would take for one signal; {_INIT}, and --component NAME "
+                    "follows one"
+                )
+            if (
+                sum(not survey.rows[point][machine] for point in points) > 1
+            ):  # raw messages do not show their features
+                lines[:1] = [f"{some(points)} are blended by [{own[0].place}]; {_INIT}"]
+            unwatched += [point for point in points if merged and point not in merged]
+        elif own:
+            unwatched += [point for point in points if all(c.name != point for c in own)]
+    for component in components:
+        signal = [component.features.get(n, n) for n in component.model.signal_features]
+        lines += blends(signal, survey, f"the model of [{component.place}]")
+    if any(component.inline for component in components):
+        lines += mixed_events(survey)
+    return [*unwatched_points(list(dict.fromkeys(unwatched))), *lines]
+
+
+def unwatched_points(points: Sequence[str]) -> list[str]:
+    """A line about these points, if there are any."""
+    if not points:
+        return []
+    subject = (
+        f"points {some(list(points), 12)} are" if points[1:] else f"point {quote(points[0])} is"
+    )
+    return [
+        f"The measuring {subject} not watched. {_INIT}, for `run` and `predict --plant`; "
+        "`fit --component NAME` fits a model to one point, or to several if repeated."
+    ]
+
+
+def blends(signal: Collection[str], survey: Survey, model: str) -> list[str]:
+    """A line about a signal that is made of several points' columns, if it is."""
+    points = [p for p, own in survey.columns.items() if not set(signal).isdisjoint(own.values())]
+    if len(points) < 2:
+        return []
+    return [
+        f"The measuring points {some(points, 12)} are blended into one signal by {model}, so wear "
+        "at one may be hidden by the others. To keep them apart, name the `component` of each "
+        f"event and fit again; {_INIT}."
+    ]
+
+
+def mixed_events(survey: Survey) -> list[str]:
+    """A line about events of several components that are taken for those of one part."""
+    if len(survey.of_events) < 2:
+        return []
+    return [
+        f"The events of {some(survey.of_events, 12)} all count for the one part of their machine; "
+        f"--component NAME keeps to one, and {_INIT}."
+    ]

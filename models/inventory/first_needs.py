@@ -38,8 +38,12 @@ class FirstNeeds:
 
     def risk(self, horizon_s: float) -> Floats:
         """For each row, the chance of a need within the horizon."""
-        risk, rows = np.ones(len(self.due_s)), np.flatnonzero(self.latest_s > horizon_s)
-        risk[rows] = self.unscheduled(rows, np.full((len(rows), 1), horizon_s))[:, 0]
+        reach_s = np.full(len(self.due_s), horizon_s)
+        if (shutdowns_s := self.group.shutdowns_s) is not None:
+            last_s = np.where(shutdowns_s <= horizon_s, shutdowns_s, -np.inf).max(axis=1)
+            reach_s = np.maximum(reach_s, last_s + self.group.brought_forward_s)
+        risk, rows = np.ones(len(self.due_s)), np.flatnonzero(self.latest_s > reach_s)
+        risk[rows] = self.unscheduled(rows, reach_s[rows, None])[:, 0]
         return risk
 
     def unscheduled(self, rows: Ints, seconds: Floats) -> Floats:

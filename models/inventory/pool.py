@@ -26,6 +26,10 @@ class Group:
     order_in_s: Floats  # NaN without advice; negative once past
     replace_in_s: Floats
     swaps: Rows  # SWAP: when each part will be swapped, while its date is not fixed
+    # For each row, the running time until the next planned shutdowns in which its part may be
+    # swapped. It is, if it would otherwise go within `brought_forward_s` after one.
+    shutdowns_s: Floats | None = None
+    brought_forward_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,17 @@ class Pool:
     time: int  # the instant of the review: that of the latest reading in it
     groups: Sequence[Group]
     pace: float = 1.0  # needs come this much faster than the models say, by the part's score
+    stopped: int = 0  # rows that stand by an event, or in a planned shutdown
+    silent_together: int = 0  # rows whose silence was not taken for running time
+    shutdowns_s: Sequence[tuple[float, float]] = ()  # from when until when all of it will stand
+
+    def running_s(self, seconds: float) -> float:
+        """How much of the time ahead is not taken up by shutdowns."""
+        return seconds - sum(max(min(end, seconds) - start, 0.0) for start, end in self.shutdowns_s)
+
+    def running_again_s(self, seconds: float) -> float:
+        """The first time from then on that is in no shutdown."""
+        return next((end for start, end in self.shutdowns_s if start <= seconds < end), seconds)
 
     def __len__(self) -> int:
         return len(self.machines)

@@ -43,6 +43,12 @@ def _timing(part: Part, review: Review) -> list[str]:
         )
     if review.gap_s > 1.5 * part.review_every_s:
         said.append(f"The next readings may not come for {say_duration(review.gap_s)}")
+    pool, horizon_s = review.pool, review.forecast.horizon_s
+    if (down_s := horizon_s - pool.running_s(horizon_s)) > 0:
+        said.append(f"The forecast allows for {say_duration(down_s)} of planned shutdown")
+    if pool.silent_together:
+        silent = say_count(pool.silent_together, pool.noun)
+        said.append(f"It takes {silent} that went silent with most others to have stood still")
     return said
 
 

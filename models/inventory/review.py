@@ -9,7 +9,7 @@ from ...schemas.errors import InputError
 from ...schemas.records.outputs import Demand, Order
 from ...schemas.times import LATEST, SECOND, format_time
 from .. import economics
-from .demand import Forecaster
+from .demand import Forecast, Forecaster
 from .ledger import Ledger
 from .policies.base_stock import BaseStock
 from .policies.critical import Critical
@@ -61,11 +61,11 @@ class Planner:
         """
         part = self._part
         ledger.advance(part, pool.time)
-        lead, gap_s = LeadTime.of(part, ledger), gap_s or part.review_every_s
+        lead, gap_s = LeadTime.of(part, ledger), pool.running_again_s(gap_s or part.review_every_s)
         card = card or Scorecard()
         card.settle(pool, ledger.on_hand, gap_s)
         pool = replace(pool, pace=card.pace)
-        forecast = lead.demand(partial(self._forecaster.forecast, pool), gap_s)
+        forecast = lead.demand(partial(self._forecast, pool), gap_s)
         coming = OpenOrders(ledger, lead, pool.time, forecast.horizon_s)
         position = coming.position
         review = Review(pool, forecast, ledger, lead, gap_s, position)
@@ -86,6 +86,7 @@ class Planner:
             machines=len(set(pool.machines)),
             components=len(pool),
             stale=int(pool.column("stale").sum()),
+            stopped=pool.stopped,
             open_orders=coming.records(),
             lead_time_s=lead.mean_s,
             reorder_point=decision.level - 1,
@@ -112,3 +113,8 @@ class Planner:
             positions=[pool.label(row) for row in rows[:MOST_NAMED]],
         )
         return demand, [order]
+
+    def _forecast(self, pool: Pool, horizon_s: float) -> Forecast:
+        """Nothing wears in a shutdown, but a swap that is fixed for its first moment counts."""
+        running_s = min(pool.running_s(horizon_s) + 1.0, horizon_s)
+        return replace(self._forecaster.forecast(pool, running_s), horizon_s=horizon_s)

@@ -135,7 +135,7 @@ class Scorecard(msgspec.Struct):
         last = self.open[-1]
         overdue = pool.time - last.time > 2 * gap_s * SECOND + (last.ends - last.time) / 4
         resting = pool.column("stale") | (pool.column("stage") == IDLE) & ~pool.column("empty")
-        return overdue or 2 * int(resting.sum()) > len(pool)
+        return overdue or 2 * max(int(resting.sum()), pool.stopped) > len(pool)
 
     def _drift(self) -> Literal["none", "too_low", "too_high"]:
         totals = self.totals

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...schemas.config.plant import matcher
 from ...schemas.config.shutdown import Shutdown
-from ...schemas.times import LATEST
-from ..arrays import Ints
+from ...schemas.times import LATEST, SECOND
+from ..arrays import Floats, Ints
 from ..jit import jit
 
 
@@ -53,3 +53,12 @@ def time_down(windows: Ints, first: int, last: int) -> int:
             break
         total += max(min(windows[k, 1], last) - max(windows[k, 0], first), 0)
     return total
+
+
+def upcoming(windows: Ints, now: Ints) -> tuple[Floats, Floats, Floats]:
+    """For rows of calendars and times, the seconds until each shutdown starts and ends, and the
+    running time until it starts. All are 0 for one that is over.
+    """
+    start_s, end_s = (np.maximum(windows[..., k] - now[:, None], 0) / SECOND for k in (0, 1))
+    length_s = end_s - start_s
+    return start_s, end_s, start_s - (np.cumsum(length_s, axis=1) - length_s)

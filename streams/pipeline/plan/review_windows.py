@@ -13,6 +13,7 @@ from ....schemas.times import NEVER, SECOND
 from ..messages import EMERGENCY, FIRST, READING, REWOUND, RISK_ROW, TOOK_SPARE, Risks, StockMessage
 from ..outputs import Outputs, rejected
 from .snapshots import serial_of, time_of
+from .standstill import PoolStandstill, reports_of
 from .state import SEPARATOR, News, PartState, Period, Take
 from .stock import post
 
@@ -24,6 +25,7 @@ class ReviewWindows:
         part = state.stock.part
         self.state = state
         self._planner = Planner([(c.component, c.tracker) for c in state.codecs.values()])
+        self._standstill = PoolStandstill(list(state.codecs.values()))
         self._every = round(part.review_every_s * SECOND)
         max_gap_s = max(component.max_gap_s for component in state.stock.components)
         self._max_gap = max(round(max_gap_s * SECOND), 2 * self._every)
@@ -174,15 +176,16 @@ class ReviewWindows:
         slots = self._by_name[np.fromiter(map(bool, state.snapshots), bool)[self._by_name]]
         heard = np.zeros(len(names), bool)
         heard[np.fromiter(period.heard, np.int64)] = True
-        keys, groups = names.take(slots), []
+        keys, groups, reports = names.take(slots), [], []
         for name, codec in sorted(state.codecs.items()):
             own = pc.starts_with(keys, name + SEPARATOR)
             machines = pc.utf8_slice_codeunits(keys.filter(own), len(name) + 1).to_pylist()
             chosen = slots[own.to_numpy(zero_copy_only=False)]
             snapshots = [state.snapshots[slot] for slot in chosen.tolist()]
             groups.append(codec.group(time, machines, snapshots, heard[chosen]))
-        pool = Pool(start, time, groups)
-        stock = state.stock
+            reports.append(reports_of(snapshots))
+        stock, pool = state.stock, Pool(start, time, groups)
+        pool = self._standstill.discount(pool, np.concatenate(reports), stock.silences)
         if period.heard:
             stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
         gap_s = next_review_in(stock.read, start, self._every) / SECOND

@@ -6,6 +6,7 @@ import msgspec
 
 from ....models.inventory.ledger import Ledger
 from ....models.inventory.scorecard import Scorecard
+from ....models.inventory.silence import Silences
 from ....schemas.config.component import Component
 from ....schemas.config.part import Part
 from ....schemas.records.inputs import StockEvent
@@ -66,6 +67,7 @@ class StockState(msgspec.Struct):
     latest: Demand | None = None
     scorecard: Scorecard = msgspec.field(default_factory=Scorecard)
     read: list[int] = []  # the starts of the latest periods reviewed that had readings
+    silences: Silences = msgspec.field(default_factory=Silences)
     changed: bool = False  # since the last stock record
     published: int = 0  # stock records so far
 

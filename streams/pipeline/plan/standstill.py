@@ -1,0 +1,117 @@
+"""Keeps a review from ageing machines that stand still, and tells it of the shutdowns to come."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....models.arrays import Floats, Ints, Rows
+from ....models.interfaces import REPLACE
+from ....models.inventory.pool import Group, Pool
+from ....models.inventory.silence import FEWEST_MACHINES, Silences
+from ....models.maintenance.calendar import Calendars, time_down, upcoming
+from ....models.maintenance.shutdown_swaps import ShutdownSwaps
+from ....schemas.times import LATEST, SECOND
+from ..messages import RISK_ROW, STANDING
+from .snapshots import SnapshotCodec
+
+_REPORT = np.dtype([(name, RISK_ROW[name]) for name in ("time", "interval_s", "flags")])
+_AT_ONCE = 4096  # snapshots
+_SHUTDOWNS_AHEAD = 4  # to which a forecast brings swaps forward
+
+
+def reports_of(snapshots: Sequence[bytes]) -> Rows:
+    """What `PoolStandstill` needs of each snapshot."""
+    reports = np.empty(len(snapshots), _REPORT)
+    for start in range(0, len(snapshots), _AT_ONCE):
+        some = snapshots[start : start + _AT_ONCE]
+        rows = np.ndarray(len(some), RISK_ROW, b"".join(some), strides=(len(some[0]),))
+        reports[start : start + _AT_ONCE] = rows[list(_REPORT.names or ())]
+    return reports
+
+
+class PoolStandstill:
+    """For the components of one part."""
+
+    def __init__(self, codecs: Sequence[SnapshotCodec]) -> None:
+        self._every_s = codecs[0].component.part.review_every_s
+        self._calendars = Calendars(codecs[0].component.shutdowns)
+        self._last_end = max((s.end for s in codecs[0].component.shutdowns), default=None)
+        self._swaps = {c.component.name: ShutdownSwaps(c.component, c.tracker) for c in codecs}
+
+    def discount(self, pool: Pool, reports: Rows, silences: Silences) -> Pool:
+        """The pool with running time in place of silence. `reports` has a row for each of its."""
+        time, reported = pool.time, np.minimum(reports["time"], pool.time)
+        if not len(reports):
+            return pool
+        stopped = reports["flags"] & STANDING != 0
+        planned, numbers = np.zeros(len(reports), np.int64), None
+        resting = stopped.copy()
+        if self._last_end is not None and self._last_end > reported.min():
+            numbers = self._calendars.numbers(pool.machines)
+            for number in np.unique(numbers).tolist():
+                rows, windows = numbers == number, self._calendars.windows[number]
+                for start, end in windows[windows[:, 0] < time].tolist():
+                    planned[rows] += np.maximum(
+                        min(end, time) - np.maximum(reported[rows], start), 0
+                    )
+                if time_down(windows, time, time + 1):
+                    resting[rows] |= pool.column("stale")[rows]
+
+        running = ~stopped & ~pool.column("empty")
+        interval_s = float(np.median(reports["interval_s"][running])) if running.any() else 0.0
+        usual = round(max(interval_s, self._every_s) * SECOND)
+        if len(set(pool.machines)) >= FEWEST_MACHINES:
+            silences.observe(time, reported[running], usual)
+        silent = silences.lost(reported, usual)
+        lost = np.where(stopped, time - reported, np.maximum(planned, silent))
+
+        groups, first = [], 0
+        for group in pool.groups:
+            rows = slice(first, first := first + len(group.machines))
+            group = _without(group, lost[rows] / SECOND, planned[rows] / SECOND)
+            group = replace(group, stale=group.stale & ~resting[rows])
+            groups.append(group if numbers is None else self._ahead(group, numbers[rows], time))
+        count = int(resting.sum())
+        return replace(
+            pool,
+            groups=groups,
+            stopped=count,
+            silent_together=int(np.count_nonzero(running & ~resting & (silent > planned))),
+            shutdowns_s=()
+            if numbers is None
+            else self._shared(numbers, time, 2 * count > len(pool)),
+        )
+
+    def _ahead(self, group: Group, numbers: Ints, time: int) -> Group:
+        swaps, windows = self._swaps[group.component.name], self._calendars.windows
+        if not swaps.reach_s:
+            return group
+        running_s = np.sort(swaps.chances_s(windows, np.full(len(windows), time))[1], axis=1)
+        shutdowns_s = running_s[:, :_SHUTDOWNS_AHEAD][numbers]
+        return replace(group, shutdowns_s=shutdowns_s, brought_forward_s=swaps.reach_s)
+
+    def _shared(self, numbers: Ints, time: int, resting: bool) -> tuple[tuple[float, float], ...]:
+        """The shutdowns of the whole pool. One that has begun counts only if it is being kept."""
+        calendars = self._calendars.windows[np.unique(numbers)]
+        shared = [
+            (start, end)
+            for start, end in np.unique(calendars.reshape(-1, 2), axis=0).tolist()
+            if time < end < LATEST
+            and (resting or start >= time)
+            and all(time_down(windows, start, end) == end - start for windows in calendars)
+        ]
+        windows = np.array(shared, np.int64).reshape(1, -1, 2)
+        start_s, end_s, _ = upcoming(windows, np.array([time]))
+        return tuple(zip(start_s[0].tolist(), end_s[0].tolist(), strict=True))
+
+
+def _without(group: Group, lost_s: Floats, planned_s: Floats) -> Group:
+    """Dates allow for the planned shutdowns already, and a crew that is called keeps its date."""
+    later_s = np.where(group.action == REPLACE, 0.0, lost_s - planned_s)
+    return replace(
+        group,
+        silent_s=np.maximum(group.silent_s - lost_s, 0.0),
+        order_in_s=group.order_in_s + later_s,
+        replace_in_s=group.replace_in_s + later_s,
+    )

@@ -1,5 +1,6 @@
 """The controls of forms, and reading what a browser sent back."""
 
+import re
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
@@ -49,8 +50,8 @@ def local(back: str | None) -> URL:
     """Where to go after a form: a page of this console, whatever the address asked for."""
     try:
         url = URL(back or "/")
-        if url.path.removeprefix("/").replace("/", "", 1).isalpha() and not url.absolute:
-            return URL.build(path=f"/{url.path.lstrip('/')}", query=url.query)
+        if re.fullmatch(r"(/[a-z]+)+", url.path) and not url.absolute:
+            return URL.build(path=url.path, query=url.query)
     except ValueError:
         pass
     return URL("/")

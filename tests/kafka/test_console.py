@@ -1,0 +1,144 @@
+"""The console and `sparecast record`, with a real broker, worker and browser."""
+
+import re
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.reader import read_topic
+from sparecast.streams.kafka.settings import OUTPUTS, Connection
+from sparecast.tools.bench.console import console as benchmark
+from sparecast.tools.bench.console import fill
+from sparecast.tools.bench.setting import Setting
+from sparecast.tools.broker.child import free_port
+from sparecast.tools.broker.console_process import ConsoleProcess
+from sparecast.tools.broker.worker_process import WorkerProcess
+from support import program, sparecast
+from support.cluster import QUICK, all_messages, wait_until
+from support.console import TOKEN, Client
+from support.deployment import SOUND_PART, send, where, write_plant
+
+# Without these, Chromium tries to reach its makers' servers.
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+OFFLINE += ["--disable-quic", "--no-first-run", "--disable-gpu"]
+PATIENCE_MS = 120_000
+
+
+@pytest.fixture(scope="module")
+def plant(broker, tmp_path_factory):
+    """Three pumps that will soon need a spare, with none on the shelf."""
+    folder, connection = tmp_path_factory.mktemp("console"), Connection(broker.address, "console")
+    path = write_plant(folder, bearing=f'{SOUND_PART}machines = ["pump-*"]')
+    readings = [
+        {"machine": f"pump-{n}", "time": "2026-01-01T00:00:00Z", "features": {"rms": 98.0}}
+        for n in range(3)
+    ]
+    installed = {"time": "2025-09-26T00:00:00Z", "event": "installed"}
+    fitted = [{"machine": reading["machine"], **installed} for reading in readings]
+    # The console is first, and must find the topics when they are made.
+    with ConsoleProcess(connection, folder / "console.log", TOKEN) as console:
+        console.await_ready()
+        assert "No readings yet" in console.get("/")[1]
+        send(connection, "readings", fitted + readings, partition=0)
+        with WorkerProcess(path, broker.address, prefix=connection.prefix, options=QUICK):
+            wait_until(lambda: "order now" in console.get("/")[1], "an order")
+            yield connection, console
+    assert console.child.process.returncode == 0 and "Traceback" not in console.child.output()
+
+
+def test_a_buyer_receives_an_order_in_a_browser_and_sees_the_stock_change(plant):
+    connection, console = plant
+    (order,) = read_topic(connection, "orders")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+        page, complaints = browser.new_page(), []
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: complaints.append(error))
+        page.on("console", lambda said: said.type == "error" and complaints.append(said.text))
+        page.goto(console.address)
+        expect(page.locator("h1")).to_contain_text(f"{order['quantity']} spares to order")
+        on_hand = page.locator("#stock tbody td").nth(1)
+        expect(on_hand).to_have_text("0")
+
+        page.get_by_role("link", name=re.compile("^Receive")).press("Enter")
+        page.get_by_label("Token").fill(TOKEN)
+        page.keyboard.press("Enter")
+        page.get_by_role("button", name="Receive spares").dblclick()
+
+        # From here on the page changes by itself.
+        expect(page.get_by_role("status")).to_contain_text("taken")
+        expect(on_hand).to_have_text(str(order["quantity"]))
+        expect(page.locator("h1")).to_contain_text("Nothing to order")
+
+        page.set_viewport_size({"width": 360, "height": 700})
+        for path in ("/", "/machines", "/machine?name=pump-1", "/part?name=bearing", "/events"):
+            page.goto(console.address + path)
+            assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+        browser.close()
+    assert not complaints
+    assert sum(b"received" in message for message in all_messages(connection, "events")) == 1
+
+
+def test_record_says_what_became_of_an_event(plant):
+    connection, console = plant
+
+    def record(*arguments, **options):
+        return sparecast("record", *arguments, *where(connection), "--wait", "2m", **options)
+
+    assert "bearing has 7 on hand" in record("counted", "--part", "bearing", "--quantity", 7).stdout
+    assert "is not known" in record("received", "--order", "bearing@never", status=2).stderr
+    stranger = record("failed", "--machine", "fan-1", status=2)
+    assert "rejected" in stranger.stderr and "fan-1" in stranger.stderr
+    failed = record("failed", "--machine", "pump-1", "--time", "2026-01-01T01:00Z")
+    assert "Taken" in failed.stdout
+    assert "failed" in {health["stage"] for health in read_topic(connection, "health")}
+
+    client = Client(console.address)
+    stop = {"machine": "pump-2", "time": "2026-01-01T02:00:00Z", "event": "stopped"}
+    url = client.send_event(stop).json["url"]
+    wait_until(lambda: client.get(url).json["status"] == "taken", "the stop")
+    assert client.get("/api/machines?machine=pump-2").json["items"][0]["stage"] == "idle"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["recieved"], "did you mean 'received'"),
+        (["counted", "--part", "p"], "needs 'quantity'"),
+        (["failed", "--part", "p"], "--part does not go with failed"),
+        (["counted", "--part", "p", "--quantity", 1, "--time", "2620-01-01T00:00Z"], "ahead"),
+    ],
+)
+def test_record_names_a_mistake(arguments, said, connection):
+    assert said in sparecast("record", *arguments, *where(connection), status=2).stderr
+
+
+def test_an_event_stays_pending_without_a_worker_and_across_a_restart(connection, tmp_path):
+    event = {"machine": "pump-1", "time": "2026-01-01T00:00:00Z", "event": "failed"}
+    fill(connection, 20)
+    for repeat in (False, True):
+        with ConsoleProcess(connection, tmp_path / "console.log", TOKEN) as console:
+            console.await_ready()
+            receipt = Client(console.address).send_event(event).json
+            assert (receipt["status"], receipt["repeat"]) == ("pending", repeat)
+            if repeat:
+                assert len(all_messages(connection, "events")) == 1
+                with clients.admin(connection) as admin:
+                    admin.delete_topics([connection.topic(name) for name in OUTPUTS])
+                wait_until(lambda: "No readings yet" in console.get("/")[1], "an empty plant")
+
+
+def test_it_serves_while_kafka_is_away(tmp_path):
+    with ConsoleProcess(Connection(f"127.0.0.1:{free_port()}"), tmp_path / "log") as console:
+        wait_until(lambda: "Kafka has not answered" in console.get("/")[1], "the notice")
+        assert (console.get("/healthz")[0], console.get("/api/machines")[0]) == (200, 503)
+    assert console.child.process.returncode == 0
+
+
+def test_the_benchmark_gets_every_page(broker, tmp_path, monkeypatch):
+    monkeypatch.setattr(Setting, "broker", broker.address)
+    figures = {f.key: f.value for f in benchmark(Setting(20, 10, 1, tmp_path, ExitStack(), print))}
+    assert figures["console_page_ms"] > 0 and figures["console_memory_mb"] > 10

@@ -1,0 +1,122 @@
+"""The console's application on loopback, with the topics stood in for."""
+
+import asyncio
+import json
+import re
+import threading
+import time
+from contextlib import closing, contextmanager
+from html import unescape
+from http.client import HTTPConnection
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+import msgspec
+from aiohttp import web
+
+from sparecast.schemas.errors import InputError
+from sparecast.streams.kafka.settings import Connection
+from sparecast.tools.console.access import Access
+from sparecast.tools.console.app import make_app
+from sparecast.tools.console.context import Console
+from sparecast.tools.console.live.follower import Batch, Message
+from sparecast.tools.console.live.state import LiveState
+from sparecast.tools.report.sources import KINDS
+
+TOKEN = "correct-horse-battery"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+EVENTS = "sparecast.events"
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: object
+    body: str
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+    @property
+    def text(self):
+        return unescape(re.sub(r"<[^>]*>", "", self.body))
+
+    def links(self, start):
+        found = map(unescape, re.findall(r'href="([^"]*)"', self.body))
+        return [link for link in found if link.startswith(start)]
+
+    def fields(self):
+        """What a browser would send of the page's inputs."""
+        inputs = re.findall(r"<input [^>]*>", self.body)
+        attributes = [dict(re.findall(r'(\w+)="([^"]*)"', text)) for text in inputs]
+        return {a["name"]: unescape(a["value"]) for a in attributes if "value" in a}
+
+
+class Client:
+    def __init__(self, address):
+        self.address, self.headers = address.removeprefix("http://"), {}
+
+    def request(self, method, path, body=None, headers=None):
+        with closing(HTTPConnection(self.address, timeout=60)) as http:
+            http.request(method, path, body, self.headers | (headers or {}))
+            response = http.getresponse()
+            return Answer(response.status, response.headers, response.read().decode())
+
+    def get(self, path, headers=None):
+        return self.request("GET", path, headers=headers)
+
+    def post(self, path, fields, headers=None):
+        return self.request("POST", path, urlencode(fields), headers)
+
+    def send_event(self, event, headers=BEARER):
+        body = event if isinstance(event, bytes) else json.dumps(event)
+        return self.request("POST", "/api/events", body, headers)
+
+    def sign_in(self):
+        cookie = self.post("/sign-in", {"token": TOKEN}).headers["Set-Cookie"]
+        self.headers["Cookie"] = cookie.partition(";")[0]
+        return self
+
+
+class Topic:
+    """In place of the `EventWriter`."""
+
+    def __init__(self):
+        self.events, self.away = [], False
+
+    def write(self, event, message):
+        time.sleep(0.02)  # long enough for a second click to arrive
+        if self.away:
+            raise InputError("cannot reach Kafka")
+        self.events.append(json.loads(message))
+        return 0, len(self.events) - 1
+
+
+def batch(*records, through=0, unread=0, stalled_s=0.0):
+    topics = {kind: name for name, kind in KINDS.items()}
+    messages = [
+        Message(topics[type(r)], 0, 0, time.time(), msgspec.json.encode(r)) for r in records
+    ]
+    return Batch(messages, False, unread, {0: through}, stalled_s)
+
+
+@contextmanager
+def serving(*records, token=TOKEN, host="127.0.0.1", hosts=(), unread=0, plant_clock=True):
+    """A client, with `.state` and `.topic`. It listens on loopback whatever `host` it is told."""
+    state, topic = LiveState(Connection(), plant_clock=plant_clock), Topic()
+    state.take(batch(*records, unread=unread))
+    loop = asyncio.new_event_loop()
+    runner = web.AppRunner(make_app(Console(state, Access(token, host, hosts), topic)))
+    loop.run_until_complete(runner.setup())
+    loop.run_until_complete(web.TCPSite(runner, "127.0.0.1", 0).start())
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    client = Client(f"127.0.0.1:{runner.addresses[0][1]}")
+    client.state, client.topic = state, topic
+    try:
+        yield client
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.run_until_complete(runner.cleanup())
+        loop.close()

@@ -1,5 +1,5 @@
 # A simulated plant with its dashboards: docker compose -f deploy/compose.yaml up --build
-# Nothing here asks for a password, so every port is published on loopback only.
+# Nothing here has a secret password, so every port is published on loopback only.
 name: sparecast
 
 x-sparecast: &sparecast
@@ -69,6 +69,18 @@ services:
     restart: unless-stopped
     depends_on:
       worker: {condition: service_healthy}
+
+  # The simulated plant has a clock of its own, which must date what is recorded here.
+  console:
+    <<: *sparecast
+    command: [serve, --broker, "kafka:19092", --listen, "0.0.0.0:8470", --clock, plant]
+    restart: unless-stopped
+    ports: ["127.0.0.1:8470:8470"]
+    environment:
+      SPARECAST_TOKEN: ${SPARECAST_TOKEN:-simulated-plant-only}
+      SPARECAST_LABEL: Simulated plant
+    depends_on:
+      kafka: {condition: service_healthy}
 
   prometheus:
     image: prom/prometheus:v3.5.0

@@ -35,7 +35,7 @@ class Host:
 
     def moved(self, text):
         text = re.sub(r"(kafka|127\.0\.0\.1):1?9092", self.connection.broker, text)
-        text = re.sub(r"(0\.0\.0\.0|127\.0\.0\.1):9464", self.metrics, text)
+        text = re.sub(r"(0\.0\.0\.0|127\.0\.0\.1):(9464|8470)", self.metrics, text)
         text = text.replace("/opt/sparecast/bin", str(self.bin))
         text = re.sub(r"^/(archive|var/lib/sparecast/history)", "/data/kept", text)
         return re.sub(r"^/(data|etc/sparecast)", str(self.folder), text)
@@ -90,7 +90,7 @@ def test_the_compose_services_place_orders(host):
 
 
 def kubernetes():
-    files = sorted((DEPLOY / "kubernetes").glob("*.yaml"))
+    files = [DEPLOY / f"kubernetes/{name}.yaml" for name in ("archive", "settings", "worker")]
     kinds = {d["kind"]: d for file in files for d in yaml.safe_load_all(file.read_text())}
     worker, archive = (
         spec["template"]["spec"]["containers"][0]
@@ -109,6 +109,23 @@ def systemd():
     )
     variables = re.findall(r"^(\w+)=(.*)", (DEPLOY / "systemd/environment").read_text(), re.M)
     return worker, archive, dict(variables), ["/readyz"]
+
+
+def test_each_platforms_console_gets_ready(host):
+    service = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["console"]
+    deployment, _ = yaml.safe_load_all((DEPLOY / "kubernetes/console.yaml").read_text())
+    (container,) = deployment["spec"]["template"]["spec"]["containers"]
+    assert service["ports"][0].endswith(f":{container['ports'][0]['containerPort']}")
+    probes = [container[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")]
+    in_pod = kubernetes()[2] | {pair["name"]: pair["value"] for pair in container["env"]}
+    unit = (DEPLOY / "systemd/sparecast-console.service").read_text()
+    for command, variables in (
+        ([*ENTRYPOINT, *service["command"]], service["environment"]),
+        ([*ENTRYPOINT, *container["args"]], in_pod | {"SPARECAST_TOKEN": "from the Secret"}),
+        (shlex.split(re.search(r"^ExecStart=(.*)", unit, re.MULTILINE)[1]), systemd()[2]),
+    ):
+        with host.running(command, variables) as child:
+            until(lambda: all(map(host.answers, probes)), child)
 
 
 def telegraf_lines():

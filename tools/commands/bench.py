@@ -20,6 +20,7 @@ class Section(StrEnum):
     PLANNING = "planning"
     WAVEFORMS = "waveforms"
     HISTORIES = "histories"
+    CONSOLE = "console"
 
 
 def command(

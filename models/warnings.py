@@ -13,6 +13,7 @@ MEANINGS = {
     "age_unknown": "No event tells when this part went in, so its age is only the time watched.",
     "past_threshold": "The last reading is at or past the threshold.",
     "mixed_sensors": "Different values keep coming with the same time, as if from two sensors.",
+    "stopped": "The machine is stopped. Its life and dates hold as if it started now.",
 }
 BITS = {code: 1 << place for place, code in enumerate(MEANINGS)}
 DUTY_UNSEEN = BITS["duty_unseen"]
@@ -20,6 +21,7 @@ UNCONFIRMED_HIGH = BITS["unconfirmed_high"]
 AGE_UNKNOWN = BITS["age_unknown"]
 PAST_THRESHOLD = BITS["past_threshold"]
 MIXED_SENSORS = BITS["mixed_sensors"]
+STOPPED_WARNING = BITS["stopped"]
 
 
 @cache

@@ -13,6 +13,7 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from ..schemas.codecs.arrow import instants
+from ..schemas.codecs.decoder import LocalMessage
 from ..schemas.config.component import DEFAULT_MAX_GAP_S, inline_component
 from ..schemas.config.model import load_model
 from ..schemas.config.plant import Plant
@@ -34,6 +35,7 @@ _ROWS = 16384  # fed at a time: outputs for each row of a far larger table would
 _RAW_BYTES = 4 * 2**20
 
 Item: TypeAlias = pa.RecordBatch | bytes
+AnyItem: TypeAlias = Item | LocalMessage
 
 
 def plant_items(
@@ -61,19 +63,19 @@ def model_items(
         yield Plant.of(*patient), chain(first, items)
 
 
-def outputs_of(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Outputs]:
+def outputs_of(pipeline: Pipeline, items: Iterable[AnyItem]) -> Iterator[Outputs]:
     """Run a history in time order. Its end stands in for the grace that closes reviews."""
-    group: list[Item] = []
+    group: list[AnyItem] = []
     rows = raw_bytes = 0
     for item in items:
-        if isinstance(item, bytes):
+        if isinstance(item, bytes | LocalMessage):
             pieces = [item]
-            raw_bytes += len(item)
+            raw_bytes += len(item if isinstance(item, bytes) else item.value or b"")
         else:
             pieces = [item.slice(start, _ROWS) for start in range(0, len(item), _ROWS)]
         for piece in pieces:
             group.append(piece)
-            rows += 1 if isinstance(piece, bytes) else len(piece)
+            rows += 1 if isinstance(piece, bytes | LocalMessage) else len(piece)
             if rows >= _ROWS or raw_bytes >= _RAW_BYTES:
                 yield pipeline.feed(*group)
                 yield pipeline.settle()
@@ -115,11 +117,13 @@ class Rejections:
             raise InputError("\n".join([f"{path}: has no reading for this plant", *self.lines()]))
 
     def lines(self) -> list[str]:
-        """A line for each reason, the commonest first."""
+        """A line for each reason, the commonest first, and those of any source that it suggests."""
         return [
-            plain(f"{count:,} rejected as {reason}, the first at {first.time}: {first.detail}")
+            plain(line)
             for reason, count in self._counts.most_common()
             for first in [self._examples[reason]]
+            for head in [f"{count:,} rejected as {reason}, the first at {first.time}"]
+            for line in f"{head}: {first.detail}".split("\n")
         ]
 
 

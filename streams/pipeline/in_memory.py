@@ -34,10 +34,13 @@ class Pipeline:
         self._offset = 0
         self._time = 0
 
-    def feed(self, *items: pa.RecordBatch | bytes) -> Outputs:
-        """Take tables of readings and events, or raw messages, as the input topic would."""
+    def feed(self, *items: pa.RecordBatch | bytes | LocalMessage) -> Outputs:
+        """Take tables and raw messages as the input topic would, and messages of sources."""
         messages = []
         for item in items:
+            if isinstance(item, LocalMessage):
+                messages.append(item)
+                continue
             starts = range(0, len(item), MAX_RECORDS)
             values = (
                 [item] if isinstance(item, bytes) else [item.slice(s, MAX_RECORDS) for s in starts]

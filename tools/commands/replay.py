@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
+from ...schemas.errors import InputError
 from ...schemas.limits import MAX_RECORDS
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..files.options import ReadOptions, with_read_options
-from ..terminal import out, progress
+from ..terminal import err, out, progress
 
 
 @with_read_options
@@ -36,6 +37,10 @@ def command(
             help="Send Arrow messages of up to this many rows, not one JSON record a message.",
         ),
     ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="READINGS has a message of this source on each line."),
+    ] = None,
     *,
     read: ReadOptions,
 ) -> None:
@@ -46,12 +51,20 @@ def command(
     from ...streams.kafka.sender import Sender
     from ..files.history.feed import feed
 
+    if source is not None and (plant is None or arrow):
+        raise InputError("--source needs --plant, which has the source, and excludes --arrow")
     items = feed(readings, events, read)
     if plant:
         from ...schemas.config.plant import load_plant
-        from ..offline import plant_items
+        from ..message_file import source_items, translated, with_source_alone
+        from ..offline import Rejections, plant_items
 
-        items = plant_items(readings, events, read, load_plant(plant))
+        settings, rejections = load_plant(plant), Rejections()
+        items = plant_items(readings, events, read, settings)
+        if source is not None:
+            settings = with_source_alone(settings, source)
+            messages = source_items(readings, events, read, settings)
+            items = translated(messages, settings, rejections.add)
     connection = Connection(broker, prefix)
     count = 0
     with progress() as show:
@@ -65,3 +78,5 @@ def command(
     out.print(
         f"Sent {count:,} records in {sender.messages:,} messages to {sender.topic}", soft_wrap=True
     )
+    for line in rejections.lines() if plant else ():
+        err.print(line, soft_wrap=True)

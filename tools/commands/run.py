@@ -1,6 +1,6 @@
 """`sparecast run`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +23,10 @@ def command(
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Machine and stock events.")
     ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="READINGS has a message of this source on each line."),
+    ] = None,
     *,
     read: ReadOptions,
 ) -> None:
@@ -33,12 +37,16 @@ def command(
     """
     from ...streams.pipeline.in_memory import Pipeline
     from ...streams.pipeline.outputs import Outputs
-    from ..offline import Rejections, outputs_of, plant_items, write_outputs
+    from ..message_file import nothing_taken, source_items, with_source_alone
+    from ..offline import AnyItem, Rejections, outputs_of, plant_items, write_outputs
     from ..plants import open_plant
 
     settings = open_plant(plant)
+    items: Iterable[AnyItem] = plant_items(readings, events, read, settings)
+    if source is not None:
+        settings = with_source_alone(settings, source)
+        items = source_items(readings, events, read, settings)
     pipeline = Pipeline(settings)
-    items = plant_items(readings, events, read, settings)
     rejections, used = Rejections(), 0
 
     def watched() -> Iterator[Outputs]:
@@ -51,6 +59,8 @@ def command(
                 show(f"{used:,} readings", None)
                 yield batch
         rejections.check_columns(used, readings)
+        if source is not None and not used and not rejections.lines():
+            raise nothing_taken(readings, settings)
 
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file; --out takes a folder")

@@ -66,12 +66,16 @@ def sender_of(message: Message) -> Sender:
     return Sender(*match.groups()) if match else Sender()
 
 
+def may_be_birth(message: Message) -> bool:
+    """Judged by its MQTT topic alone."""
+    return (sender_of(message).kind or "BIRTH").endswith("BIRTH")
+
+
 def learn(message: Message, place: Place, memory: Memory, store: bool) -> None:
     """Note the aliases, if this is a birth certificate."""
-    sender = sender_of(message)
-    if message.value and (sender.kind is None or sender.kind.endswith("BIRTH")):
+    if message.value and may_be_birth(message):
         with suppress(Refusal):  # it is rejected when its turn comes
-            _note_birth(*_opened(sender, message.value), place, memory, store)
+            _note_birth(*_opened(sender_of(message), message.value), place, memory, store)
 
 
 def records(message: Message, place: Place, memory: Memory) -> list[Table | Refusal]:
@@ -153,7 +157,7 @@ def _opened(sender: Sender, raw: bytes) -> tuple[Sender, Table]:
 
 
 def _from_protobuf(raw: bytes) -> Table:
-    kind, errors = _payload_type()
+    kind, errors = payload_type()
     try:
         payload = kind.FromString(raw)
     except errors:
@@ -176,7 +180,8 @@ def _fields(message: Any) -> Table:
 
 
 @cache
-def _payload_type() -> tuple[Any, type[Exception]]:
+def payload_type() -> tuple[Any, type[Exception]]:
+    """The class of a payload, and the error that parsing one may raise."""
     try:
         from google.protobuf import descriptor_pb2, descriptor_pool, message, message_factory
     except ImportError:

@@ -27,7 +27,7 @@ from ....schemas.errors import Refusal
 from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.inputs import MachineEvent, Reading, StockEvent
 from .. import messages
-from ..features import missing
+from ..features import missing, used_features
 from ..messages import EMERGENCY, FEATURE_ROW, Origin, StockMessage, partition_of
 from ..outputs import Outputs, rejected
 from .columns import Columns, columns_of, values_for
@@ -66,8 +66,7 @@ class Extract:
         self.fingerprint = version or fingerprint(plant)
         self.routes = Routes(plant, partitions)
         self.decoder = Decoder(plant, memory)
-        components = plant.components.values()
-        self.features = {n for c in components for n in (*c.reading_features, *c.model.features)}
+        self.features = used_features(plant)
         self.ignores = matcher(plant.input.ignore_features)
         # By the topic of a source; "" stands for Sparecast's own.
         self.shapes = {

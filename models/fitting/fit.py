@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from ..degradation.registry import FITTERS, TWO_STAGE
 from ..history import Unit
 from ..progress import Progress
-from .auto.fit import fit_auto
+from .blend.fit import fit_auto
 from .paths import choose_signal
 
 MODEL_NAMES = tuple(FITTERS)
@@ -27,8 +27,9 @@ def fit(
     life: LifeLaw = "first-passage",
     carry_drift: bool = False,
     progress: Progress | None = None,
+    duty: Sequence[str] | None = None,
 ) -> Model:
-    """Learn the named model. The signal and the threshold are chosen where they are not given."""
+    """Learn the named model. Signal, threshold and duty are chosen where they are None."""
     if model not in FITTERS:
         raise InputError(f"unknown model {model!r}; {nearest(model, FITTERS)}")
     if threshold is not None and not math.isfinite(threshold):
@@ -38,9 +39,19 @@ def fit(
             "--life and --carry-drift belong to the papers' models; add --model with one of "
             + ", ".join(PAPER_MODELS)
         )
+    if duty and model != "auto":
+        raise InputError("--duty belongs to the default model; leave out --model")
     if model == "auto":
-        return fit_auto(units, signal, threshold, progress)
+        return fit_auto(units, signal, threshold, progress, duty)
     if progress:
         progress(f"Fitting the {model} model", None)
     fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
     return replace(fitted, life=life, carry_drift=carry_drift)
+
+
+def duty_columns(given: Sequence[str] | None) -> list[str] | None:
+    """The columns of some `--duty` options: None to find them, and none for "none"."""
+    if not given:
+        return None
+    names = [name.strip() for text in given for name in text.split(",") if name.strip()]
+    return [] if names == ["none"] else list(dict.fromkeys(names))

@@ -28,11 +28,18 @@ def command(
         float | None,
         typer.Option(metavar="X", help="The signal at which a part fails. Default: learnt."),
     ] = None,
+    duty: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMNS",
+            help="Columns that describe operation, such as rpm,load; or none. Default: found.",
+        ),
+    ] = None,
     model: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="auto; from the papers: linear, exponential-iid, exponential, "
+            help="auto; its filter alone: filter; from the papers: linear, exponential-iid, exponential, "
             "exponential-correlated, general, neural; baselines: weibull, no-updating.",
         ),
     ] = "auto",
@@ -54,7 +61,7 @@ def command(
     \b
     Example: sparecast fit readings.csv --events events.csv -o bearing.json
     """
-    from ...models.fitting.fit import fit
+    from ...models.fitting.fit import duty_columns, fit
     from ...schemas.config.model import save_model
     from ..files.points.training import read_training
 
@@ -73,6 +80,7 @@ def command(
                 life=life,
                 carry_drift=carry_drift,
                 progress=show,
+                duty=duty_columns(duty),
             )
         except InputError as error:
             raise InputError(f"{training.name}: {error}") from None

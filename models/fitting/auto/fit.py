@@ -1,4 +1,4 @@
-"""The default model from a history: choose the signal, search the filter, calibrate the life."""
+"""The default model's filter: choose the signal, search the filter, calibrate the life."""
 
 from collections.abc import Sequence
 
@@ -27,13 +27,17 @@ ONSET_MARGIN = 0.15
 RENEWAL_READINGS = (4, 8, 16, 32)
 
 
-def fit_auto(
+def fit_filter(
     units: Sequence[Unit],
     signal: str | None,
     threshold: float | None,
     progress: Progress | None = None,
+    effort: float = 1.0,
 ) -> Model:
-    """The default model. A threshold belongs to one feature, so only without it are any fused."""
+    """The filter. A threshold belongs to one feature, so only without it are any fused.
+
+    `effort` scales how many readings and moments are scored.
+    """
     show = progress or (lambda what, share: None)
     show("Choosing the signal", 0.0)
     lead = choose_signal(units, signal, threshold)
@@ -42,7 +46,7 @@ def fit_auto(
     for number, each in enumerate(signals):
         show("Trying scales", 0.05 + 0.45 * number / len(signals))
         try:
-            search = Search(record_of(units, each, threshold))
+            search = Search(record_of(units, each, threshold), effort=effort)
             tried += [(search.refine(start, 3), search) for start in search.survey()]
         except InputError:
             if each == lead and not tried:
@@ -55,7 +59,7 @@ def fit_auto(
     lives = spread_over(
         len(training.paths), int(np.clip(MOST_READINGS / size, FEWEST_LIVES, MOST_LIVES))
     )
-    scoring = ScoringRows(training, [training.paths[i] for i in lives], MOMENTS)
+    scoring = ScoringRows(training, [training.paths[i] for i in lives], int(effort * MOMENTS))
     model, check = calibrate(_with_renewal(model, scoring), scoring, training.typical_life)
     return replace(model, notes=notes_on(model, training, check))
 

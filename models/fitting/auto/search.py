@@ -17,6 +17,7 @@ from .scoring import Scorer
 from .training_set import TrainingSet
 
 READINGS = 30_000  # the most that one trial runs over, so that a search has a fixed cost
+MOMENTS = 3000
 UNUSABLE = 1e3
 
 # What the search turns, and how far each is expected to move. The first two are the scale:
@@ -60,9 +61,9 @@ class Search:
     With `textbook` it keeps to what the papers' filter has.
     """
 
-    def __init__(self, training: TrainingSet, textbook: bool = False) -> None:
+    def __init__(self, training: TrainingSet, textbook: bool = False, effort: float = 1.0) -> None:
         self.training, self._textbook = training, textbook
-        self._scorer = Scorer(training, READINGS)
+        self._scorer = Scorer(training, int(effort * READINGS), int(effort * MOMENTS))
         self._lowest = lowest_signal(training)
         self._span = abs(training.threshold - training.start)
         self._guess = lru_cache(16)(partial(first_guess, training))

@@ -1,0 +1,1 @@
+"""The default fit: which forecasts earn a share, on lives left out of everything."""

@@ -1,0 +1,1 @@
+"""Finding the columns that describe operation, and learning what they do."""

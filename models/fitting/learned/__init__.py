@@ -1,0 +1,1 @@
+"""Learning a life distribution from the running state of many features."""

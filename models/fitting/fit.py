@@ -11,6 +11,7 @@ from ...schemas.errors import InputError
 from ..degradation.registry import FITTERS, TWO_STAGE
 from ..history import Unit
 from ..progress import Progress
+from .auto.fit import fit_filter
 from .blend.fit import fit_auto
 from .paths import choose_signal
 
@@ -43,6 +44,8 @@ def fit(
         raise InputError("--duty belongs to the default model; leave out --model")
     if model == "auto":
         return fit_auto(units, signal, threshold, progress, duty)
+    if model == "filter":
+        return fit_filter(units, signal, threshold, progress)
     if progress:
         progress(f"Fitting the {model} model", None)
     fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)

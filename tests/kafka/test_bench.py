@@ -21,7 +21,7 @@ from sparecast.tools.simulation.plant.lives import training_units
 @pytest.fixture(scope="module")
 def model():
     """Of lives read every hour, which are far quicker to simulate."""
-    return fit(training_units(WEAR, 3600, 8), signal=WEAR.signal)
+    return fit(training_units(WEAR, 3600, 8), model="filter", signal=WEAR.signal)
 
 
 @pytest.fixture(autouse=True)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from sparecast.models.degradation.registry import tracker_for
+from sparecast.models.fitting.blend.replay import replay
 from sparecast.models.fitting.fit import fit
-from sparecast.models.signals.combine import combine
+from sparecast.models.interfaces import IDLE
+from sparecast.models.warnings import DUTY_UNSEEN
 from sparecast.schemas.config.model import load_model
 from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
 from support import shared_data, sparecast
-from support.wear import follow
 
 
 def history(name):
@@ -19,7 +21,7 @@ def test_bearings_get_an_onset_and_a_warning_that_they_are_few(tmp_path):
     readings, events = history("pronostia")
     done = sparecast("fit", readings, "--events", events, "-o", tmp_path / "model.json")
     model = load_model(tmp_path / "model.json")
-    assert model.onset and set(model.features) == {"h_rms", "v_rms"}
+    assert model.onset and set(model.signal_features) == {"h_rms", "v_rms"}
     assert "Cross-validated" in done.stdout and "Thin history: 6 failures" in done.stdout
 
 
@@ -30,14 +32,19 @@ def test_an_export_without_failures_needs_a_threshold(tmp_path):
     assert 0.002 < load_model(tmp_path / "model.json").idle_below < 0.04
 
 
-def test_turbofans_left_out_are_predicted_within_14_cycles():
-    units, found = read_units(*history("turbofan"), ReadOptions()), []
-    model = fit(units[::2])
+def test_turbofans_under_six_duties_are_predicted_within_11_cycles():
+    events = shared_data("turbofan-duties/train_events.csv")
+    units, found = read_units(events.with_name("train.parquet"), events, ReadOptions()), []
+    tracker = tracker_for(fit(units[::2]))
+    assert {"altitude", "mach", "throttle"} <= set(tracker.blend.duty.columns)
     for unit in units[1::2]:
-        signal = combine(model, [unit.features[name] for name in model.features])
-        tracker, _, estimates = follow(model, unit.age_s, signal)
+        estimates = replay(tracker, unit).estimates
+        assert (
+            not (estimates["stage"] == IDLE).any()
+            and not (estimates["warnings"] & DUTY_UNSEEN).any()
+        )
         hours = np.c_[tracker.life(estimates).quantiles([0.05, 0.5, 0.95]), unit.end_s - unit.age_s]
         found.append(hours[30:-1] / 3600)
     low, median, high, truth = np.concatenate(found).T
-    assert np.sqrt(np.mean((np.minimum(median, 125) - np.minimum(truth, 125)) ** 2)) <= 14
-    assert 0.8 <= np.mean((low <= truth) & (truth <= high)) <= 0.98
+    assert np.sqrt(np.mean((np.minimum(median, 125) - np.minimum(truth, 125)) ** 2)) <= 11
+    assert 0.84 <= np.mean((low <= truth) & (truth <= high)) <= 0.97

@@ -34,7 +34,7 @@ _NOON = parse_time("2026-01-01T12:00:00Z")
 
 def fitted_model() -> Model:
     """The default model, fitted to other lives that were read at the same interval."""
-    return fit(training_units(WEAR, STEP_S, _TRAINING_LIVES), signal=WEAR.signal)
+    return fit(training_units(WEAR, STEP_S, _TRAINING_LIVES), model="filter", signal=WEAR.signal)
 
 
 def numbers_of(table: pa.RecordBatch) -> Ints:

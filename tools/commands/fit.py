@@ -39,8 +39,9 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="auto; its filter alone: filter; from the papers: linear, exponential-iid, exponential, "
-            "exponential-correlated, general, neural; baselines: weibull, no-updating.",
+            help="auto; its filter alone: filter; from the papers: linear, exponential-iid, "
+            "exponential, exponential-correlated, general, neural; baselines: weibull, "
+            "no-updating.",
         ),
     ] = "auto",
     life: Annotated[

@@ -64,7 +64,7 @@ def _highest(values: Floats) -> int:
 
 
 class Explainer:
-    """A driver is a feature that the forecast leans on, and that has moved since the part was new."""
+    """A driver is a feature that the forecast leans on, and that has moved in this life."""
 
     def __init__(self, features: Mapping[str, Feature]) -> None:
         self._names = list(features)

@@ -5,6 +5,7 @@ in the batch.
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Networks:
 
     def __init__(self, learned: Learned, inputs: int) -> None:
         sizes = [inputs, *(len(layer.bias) for layer in learned.networks[0])]
-        shapes = [[width] * height for height, width in zip(sizes, sizes[1:], strict=False)]
+        shapes = [[width] * height for height, width in pairwise(sizes)]
         if (
             len(learned.ranges) != inputs
             or len(sizes) < 2

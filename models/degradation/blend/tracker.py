@@ -99,13 +99,8 @@ class BlendTracker:
         own = [("clock", "f8", (CLOCK,)), ("memory", "f8", (memory.memory_size(width, count),))]
         self.state_dtype = np.dtype(self.filter.state_dtype.descr + own)
         shown = [("mean_rate", "f8"), ("log_pace", "f4"), ("mean", "f4"), ("spread", "f4")]
-        warnings = [] if "warnings" in self._shown else [("warnings", MASK)]
         codes = [("codes", "u1", (DRIVERS + 1,))]
-        self.estimate_dtype = np.dtype(self.filter.estimate_dtype.descr + shown + warnings + codes)
-
-    @property
-    def _shown(self) -> list[str]:
-        return list(self.filter.estimate_dtype.names or ())
+        self.estimate_dtype = np.dtype(self.filter.estimate_dtype.descr + shown + codes)
 
     def fresh(self, count: int) -> Rows:
         """New parts."""
@@ -259,9 +254,7 @@ def _head(rows: Rows, dtype: np.dtype[np.void]) -> Rows:
 
 def _found(estimates: Rows) -> Flags:
     """Where the filter distrusts the part's age."""
-    if "found" in (estimates.dtype.names or ()):
-        return np.asarray(estimates["found"] != 0)
-    return np.zeros(len(estimates), bool)
+    return np.asarray(estimates["found"] != 0)
 
 
 def _check(model: Model, blend: Blend) -> None:

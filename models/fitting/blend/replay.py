@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Flags, Floats, Ints, Rows
 from ...degradation.blend.tracker import BlendTracker
 from ...history import Unit
-from ...interfaces import READ
+from ...interfaces import FOUND, READ, estimates_of
 
 
 class Run(NamedTuple):
@@ -20,11 +20,14 @@ class Run(NamedTuple):
 
 
 def replay(tracker: BlendTracker, unit: Unit) -> Run:
-    """Follow one life from its installation."""
+    """Follow one life as the update stage would."""
     count = len(unit.age_s)
     features = np.column_stack([unit.features[name] for name in tracker.features])
     elapsed_s, steps = np.diff(unit.age_s, prepend=0.0), np.full(count, READ, np.uint8)
-    seen = tracker.observe(tracker.fresh(1), np.zeros(count, np.int64), steps, elapsed_s, features)
+    states = tracker.fresh(1)
+    if not unit.dated:
+        estimates_of(tracker, states, np.zeros(1, np.int64), FOUND)
+    seen = tracker.observe(states, np.zeros(count, np.int64), steps, elapsed_s, features)
     rate = tracker.restate(features).rate
     worn_s = np.cumsum(elapsed_s * rate)
     return Run(*seen, worn_s[-1] - worn_s + (unit.end_s - unit.age_s[-1]) * rate[-1])

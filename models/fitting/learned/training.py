@@ -6,6 +6,7 @@ what was seen of it.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ def train(
     sizes = [x.shape[1], *HIDDEN, 2]
     weights = [
         rng.standard_normal((count, height, width), np.float32) / np.float32(np.sqrt(height))
-        for height, width in zip(sizes, sizes[1:], strict=False)
+        for height, width in pairwise(sizes)
     ]
     biases = [np.zeros((count, 1, width), np.float32) for width in sizes[1:]]
     weights[-1] *= 0.1

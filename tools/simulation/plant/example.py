@@ -43,7 +43,9 @@ def example_model() -> Model:
     """The default model, fitted to lives of the example bearing. It is not told the truth."""
     from ....models.fitting.fit import fit  # slow to import, and the open loop needs no model
 
-    return fit(training_units(BEARING, STEP_S, TRAINING_LIVES), signal=BEARING.signal)
+    return fit(
+        training_units(BEARING, STEP_S, TRAINING_LIVES), model="filter", signal=BEARING.signal
+    )
 
 
 def example_plant(machines: int = 40, **changes: Any) -> Plant:

@@ -1,5 +1,6 @@
 import contextlib
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from scipy import optimize
 
 from sparecast.models.degradation.imm import ImmTracker
 from sparecast.models.fitting.auto import corrections
-from sparecast.models.fitting.fit import MODEL_NAMES, fit
+from sparecast.models.fitting.fit import MODEL_NAMES
+from sparecast.models.fitting.fit import fit as fit_any
 from sparecast.models.history import Unit
 from sparecast.models.life.rul_mixture import SUMMARIES
 from sparecast.schemas.config.model import load_model, save_model
@@ -16,6 +18,7 @@ from support.wear import BEARING, follow, foresee, model_of, simulate
 
 TRUTH = model_of(BEARING)
 HOUR_S = 3600.0
+fit = partial(fit_any, model="filter")
 
 
 def scores(model, units):

@@ -4,8 +4,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 .PHONY: demo test lint types soak bench
 
+# `make demo KEEP=1` leaves the console running.
 demo: .venv/installed
-	@$(BIN)/sparecast demo
+	@$(BIN)/sparecast demo $(if $(filter-out 0,$(KEEP)),--keep-running)
 
 # More processes than cores: the broker's tests mostly wait.
 test: .venv/installed-dev

@@ -42,6 +42,7 @@ class Component(msgspec.Struct, frozen=True, kw_only=True):
     model: Model
     machines: tuple[str, ...] = ("*",)
     features: dict[str, Name] = {}  # the model's name to the reading's, where they differ
+    unit: Name | None = None  # of the signal, for charts
     quantity: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 1  # spares in one replacement
     publish_every_s: NonNegative = field(name="publish_every", default=3600.0)
     notice_s: NonNegative = field(name="notice", default=0.0)

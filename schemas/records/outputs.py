@@ -39,6 +39,8 @@ class Health(Output, frozen=True, kw_only=True):
     component: str = ""  # absent from the records of the first release
     warnings: list[str] = []
     zone: Literal["A", "B", "C", "D"] | None = None  # of ISO 20816-3, if the model has a group
+    feature: str | None = None  # that `signal` is; null for a blend of several
+    unit: str | None = None  # of `signal`, if the plant file gives one
     drivers: list[str] = []  # the features behind the forecast
     defect: str | None = None  # the likely one, where the features tell
     path_end_s: float | None = None  # `neural`: the life by its paper, to the end of its path

@@ -12,6 +12,7 @@ from sparecast.tools.broker.local import missing_tools
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import sparecast, unavailable
+from support.console import Client
 from support.plant import await_output, processes_marked, running, small_site
 
 
@@ -28,7 +29,12 @@ def assert_nothing_is_left(folder):
 
 
 def test_the_demo_reads_its_results_back_from_kafka(tmp_path):
-    with running("demo", "--seconds", 1, folder=tmp_path) as demo:
+    with running("demo", "--seconds", 1, "--keep-running", folder=tmp_path) as demo:
+        await_output(demo, tmp_path, "The plant is paused")
+        address = re.search(r"Console: (\S+)", (tmp_path / "output").read_text())[1]
+        page = Client(address).get("/").text
+        assert "30 machines with 90 components" in page and "rms (mm/s)" in page
+        demo.send_signal(signal.SIGINT)
         assert demo.wait(400) == 0, (tmp_path / "output").read_text()
     said = (tmp_path / "output").read_text()
     machines, days = map(int, re.search(r"from (\d+) machines over (\d+) days", said).groups())

@@ -17,11 +17,14 @@ def command(
     seconds: Annotated[
         float, typer.Option(min=0.1, max=3600, metavar="N", help="How long the plant is shown.")
     ] = 25,
+    keep_running: Annotated[
+        bool, typer.Option("--keep-running", help="Then leave the console up, until Ctrl-C.")
+    ] = False,
 ) -> None:
     """Watch the whole pipeline work on a simulated plant. It ends by itself.
 
-    Starts Apache Kafka and a worker on 127.0.0.1, streams the plant, shows machines, forecast and
-    orders, and leaves a report. Without Java 17 and Maven it runs the same stages in memory.
+    Starts Apache Kafka, a worker and the console on 127.0.0.1, streams the plant, and leaves a
+    report. Without Java 17 and Maven it runs the same stages in memory, with no console.
 
     Example: sparecast demo
     """
@@ -40,7 +43,7 @@ def command(
     try:
         from ..simulation.demo.run import run_demo
 
-        run_demo(out, seconds)
+        run_demo(out, seconds, keep_running)
     except KeyboardInterrupt:
         err.print("Interrupted. All that the demo started has stopped.")
         raise typer.Exit(128 + received[0]) from None

@@ -55,7 +55,9 @@ def signal_chart(component: ComponentHistory) -> Html:
 
 def signal_title(health: Health) -> str:
     """What the signal is, and its unit."""
-    return "signal, in the readings' unit"
+    if health.unit:
+        return f"{health.feature or 'signal'} ({health.unit})"
+    return f"{health.feature} (in its readings' unit)" if health.feature else "signal"
 
 
 def _fan(plot: Plot, now: float, signal: Floats, ends: Floats, health: Health) -> None:
@@ -99,7 +101,8 @@ def demand_chart(demand: Demand, on_hand: int, on_order: int) -> Html:
             for need, chance in zip(xs.tolist(), ys.tolist(), strict=True):
                 plot.bar(colour, need, 0.8, chance)
         elif len(xs):
-            plot.area(colour, [xs[0], *xs, xs[-1]], [0, *ys, 0])
+            edges = np.append(xs, xs[-1] + 1) - 0.5
+            plot.area(colour, np.repeat(edges, 2), np.pad(np.repeat(ys, 2), 1))
     return plot.drawn(
         f"Demand for {demand.part}",
         (f"spares needed within {say_duration(demand.horizon_s)}", "chance"),

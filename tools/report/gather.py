@@ -62,10 +62,6 @@ class Gathered:
         self._seen: set[int] = set()
         self._seen_earlier: set[int] = set()
 
-    @property
-    def machines(self) -> dict[tuple[str, str], ComponentHistory]:
-        return self.components
-
     def add(self, record: Output) -> None:
         """Raises ValueError or TypeError for a time that is none."""
         if isinstance(record, Health):
@@ -197,6 +193,3 @@ def _check_times(*times: str | None) -> None:
     for time in times:
         if time is not None:
             parse_time(time)
-
-
-Machine = ComponentHistory

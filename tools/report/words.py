@@ -3,7 +3,7 @@
 from ...schemas.records.outputs import Health
 from ...schemas.times import SECOND, parse_time, say_duration, to_datetime
 
-_NEAR = 2 * 86400 * SECOND
+_DAY = 86400 * SECOND
 
 
 def count(number: int, noun: str) -> str:
@@ -28,9 +28,9 @@ def day(time: str | int) -> str:
 
 
 def when(time: str | int, now: int) -> str:
-    """To the minute if it is near `now`, and else to the day."""
+    """To the minute if it is near `now` and not midnight, and else to the day."""
     instant = parse_time(time) if isinstance(time, str) else time
-    return moment(instant) if abs(instant - now) <= _NEAR else day(instant)
+    return moment(instant) if abs(instant - now) <= 2 * _DAY and instant % _DAY else day(instant)
 
 
 def number(value: float | None) -> str:
@@ -46,6 +46,11 @@ def percent(share: float) -> str:
     if 0.99 < share < 1:
         return "over 99 %"
     return f"{100 * share:.1f} %" if 0 < share < 0.095 else f"{100 * share:.0f} %"
+
+
+def signal_of(health: Health) -> str:
+    """Such as "7.5 / 11 mm/s", where 11 is the threshold."""
+    return f"{number(health.signal)} / {number(health.threshold)} {health.unit or ''}".strip()
 
 
 def median_life(health: Health) -> str:

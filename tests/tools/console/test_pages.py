@@ -28,7 +28,7 @@ def test_a_machine_shows_each_component_with_its_warnings_drivers_and_replacemen
         page = client.get("/machine?name=m")
         assert client.get("/machine?name=none").status == 404
     assert page.body.count('role="img"') == 2 and "other" not in page.text
-    for text in ("Driven bykurt", "duty that the model was not fitted on", "2.1 daysfailed"):
+    for text in ("Driven bykurt", "duty that the model has not seen", "2.1 daysfailed"):
         assert text in page.text
 
 

@@ -16,7 +16,8 @@ from ....schemas.records.inputs import STOCK_EVENTS, WHOLE_MACHINE_EVENTS
 from ....schemas.times import format_time
 from ...report.gather import OrderLine
 from ...report.markup import Content, facts, tag
-from ...report.sections.actions import status_badge, why_due
+from ...report.sections.actions import status_badge
+from ...report.sections.fleet import state_badges
 from ..context import Problem
 from ..live.event_writer import event_in, subject_of, typed_event
 from . import sign_in
@@ -118,7 +119,7 @@ def _subject(view: ConsoleView, event: str) -> Subject:
     if component is None:
         raise Problem(404, "not_found", "No health record names this machine or component.")
     known = {"Machine": view.machine(machine), "Component": component.name}
-    known |= {"Part": view.part(component.latest.part), "State": tag("p.quiet", why_due(component))}
+    known |= {"Part": view.part(component.latest.part), "State": state_badges(component.latest)}
     return Subject({"machine": machine, "component": component.name}, known)
 
 

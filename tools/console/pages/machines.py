@@ -6,7 +6,7 @@ from ...report.charts import SIGNAL_LEGEND, signal_chart
 from ...report.history import ComponentHistory
 from ...report.markup import Content, Html, facts, section, table, tag, with_code
 from ...report.sections.fleet import explained_warnings, fleet_table, state_badges
-from ...report.words import census, count, life_range, median_life, moment, number
+from ...report.words import census, count, life_range, median_life, moment, number, signal_of
 from ..context import Problem, choice
 from ..live.fleet_index import SORTS, STATES
 from .event_list import events_table
@@ -97,12 +97,14 @@ def _component(component: ComponentHistory, view: ConsoleView) -> Html:
     figures: dict[str, Content] = {
         "Life left": [life, tag("div.quiet", f"5–95 %: {spread}") if spread != "–" else None],
         "Replace by": health.replace_at and view.when(health.replace_at),
-        "Signal / threshold": f"{number(health.signal)} / {number(health.threshold)}",
+        "Signal / threshold": signal_of(health),
         "ISO 20816 zone": health.zone and f"{health.zone}, {_ZONES[health.zone]}",
         "Driven by": ", ".join(health.drivers) or None,
         "Likely defect": health.defect and health.defect.replace("_", " "),
         "Wearing since": None if component.onset is None else view.when(component.onset),
-        "In service for": say_duration(health.age_s),
+        "Watched for" if "age_unknown" in health.warnings else "In service for": say_duration(
+            health.age_s
+        ),
         "Part": [view.part(health.part), _on_hand(health.part, view)],
         "Last record": moment(component.time),
     }

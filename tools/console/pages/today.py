@@ -25,8 +25,11 @@ def today(view: ConsoleView) -> Page:
     lines = state.outputs.order_lines(closed=False)
     due, planned = index.select("due", sort="urgency"), index.select("planned", sort="date")
     first_due, first_planned = (index.components(n[: actions.MOST_SHOWN]) for n in (due, planned))
+    new = sum(line.status == "new" for line in lines)
+    unshown = f", {new:,} of them new" if new > actions.MOST_SHOWN else ""
     all_orders = _links(
-        more_link(count(len(lines), "open order"), "/orders"), more_link("CSV", "/orders.csv")
+        more_link(count(len(lines), "open order") + unshown, "/orders"),
+        more_link("CSV", "/orders.csv"),
     )
     late = sum(map(actions.is_late, lines))
     all_late = _links(more_link(count(late, "late order"), "/orders", show="late"))

@@ -12,7 +12,7 @@ from .view import View
 
 MOST_SHOWN = 5
 LEAST_SHOWN = 3  # a panel with fewer urgent entries is filled up with the next ones
-MOST_NAMED = 4
+MOST_NAMED = 3
 
 _STATUS = {
     "new": ("span.badge.order", "order now"),
@@ -159,7 +159,7 @@ def due_when(health: Health, view: View) -> str:
 def why_due(component: ComponentHistory) -> str:
     """A component's condition, in two or three sentences."""
     health = component.latest
-    age = say_duration(health.age_s)
+    age = ("at least " if "age_unknown" in health.warnings else "") + say_duration(health.age_s)
     if health.stage == "failed":
         sentences = [f"Failed after {age} in service."]
     elif component.onset is not None and component.onset < component.time:
@@ -168,7 +168,8 @@ def why_due(component: ComponentHistory) -> str:
         sentences = [f"In service for {age}."]
     if health.signal is not None and health.threshold is not None:
         signal, threshold = number(health.signal), number(health.threshold)
-        sentences.append(f"The signal is {signal} against a threshold of {threshold}.")
+        unit = f" {health.unit}" if health.unit else ""
+        sentences.append(f"The signal is {signal}{unit} against a threshold of {threshold}.")
     if health.stage != "failed" and health.life_p50_s is not None:
         median = say_duration(health.life_p50_s)
         sentences.append(f"About {median} of life left ({life_range(health)}).")

@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable
 
+from ....models.warnings import MEANINGS
 from ....schemas.records.outputs import Health
 from ....schemas.times import SECOND, say_duration
 from ..charts import signal_chart
 from ..history import ComponentHistory
 from ..markup import Content, Html, table, tag
-from ..words import life_range, median_life, number
+from ..words import life_range, median_life, signal_of
 from .view import View
 
 WARNINGS = {
     "stuck_sensor": "The sensor repeats one value, so the estimate is held. Check the sensor.",
-    "duty_unseen": "It runs at a duty that the model was not fitted on. Trust the forecast less.",
-    "unconfirmed_high": "The last reading was very high, and none has confirmed it. Measure again.",
-    "past_threshold": "The signal is beyond the level at which parts have failed.",
-    "age_unknown": "No event says when this part went in, so it may be older than is shown.",
-    "stopped": "The machine is stopped, and does not age until it is started.",
+    **MEANINGS,
 }
 _COMMON = ("age_unknown", "stopped")  # whole fleets have these, and they would hide the others
 _COLUMNS = [
@@ -92,7 +89,7 @@ def _row(component: ComponentHistory, view: View) -> list[Content]:
         state_badges(health),
         median_life(health),
         life_range(health),
-        f"{number(health.signal)} / {number(health.threshold)}",
+        signal_of(health),
         view.when(health.replace_at) if health.replace_at else "–",
         last_heard(component, view),
     ]

@@ -13,7 +13,7 @@ from .view import View
 _COLUMNS = [
     ("Part", ".name"),
     ("On hand", ".number"),
-    ("On order", ".number"),
+    ("On order", ".number.wrap"),
     ("Expected demand", ".number.extra"),
     ("Base stock", ".number.extra"),
     ("Stock-out risk", ".number.wrap"),
@@ -45,9 +45,12 @@ def part_panel(outputs: Gathered, part: str, heading: Content) -> Html:
     demand = history.latest
     silent = f" ({demand.stale:,} silent)" if demand.stale else ""
     lead_time_s, components = demand.lead_time_s, demand.components or demand.machines
+    up_to = demand.order_up_to or 0
+    batched = demand.reorder_point is not None and up_to > demand.reorder_point + 1
     figures = _stock(level) | {
         "Expected demand": _expected(demand),
         "Base stock": f"{demand.base_stock:,}",
+        "Reorder at": f"{demand.reorder_point:,}, up to {up_to:,}" if batched else None,
         "Stock-out risk": _risk(level),
         "Lead time": None if lead_time_s is None else say_duration(lead_time_s),
         "Components": f"{components:,}{silent}",

@@ -16,6 +16,6 @@ def pump_sites(example: Component) -> list[Site]:
     names, sites = numbered("pump-", MACHINES), []
     for seed, (name, (part_name, on_hand)) in enumerate(_POSITIONS.items()):
         part = replace(example.part, name=part_name, on_hand=on_hand)
-        component = replace(example, name=name, part=part, inline=False)
+        component = replace(example, name=name, part=part, inline=False, unit="mm/s")
         sites.append(Site(component, names, BEARING, STEP_S, seed, named=True))
     return sites

@@ -30,6 +30,7 @@ from ..plant.plant_file import claim, write_plant
 from ..plant.site import Site
 from ..plant.wear import DAY_S
 from . import screen
+from .console import DemoConsole
 from .links import Link, MemoryLink, kafka_link, read_back
 from .live import LivePlant
 from .pumps import MACHINES, pump_sites
@@ -39,7 +40,7 @@ _FRAME_S, _OVERTIME_S = 0.2, 15.0
 _FIRST_DAYS, _LINE_EVERY_DAYS = 3, 10
 
 
-def run_demo(folder: Path, show_s: float) -> None:
+def run_demo(folder: Path, show_s: float, keep_running: bool = False) -> None:
     """Start everything, show the plant for about so long, sum up, and stop everything."""
     claim(folder)
     out.print(
@@ -54,11 +55,15 @@ def run_demo(folder: Path, show_s: float) -> None:
         sites = pump_sites(load_plant(folder / "plant.toml").components["bearing"])
         plant = Plant.of(*(site.component for site in sites))
         path, connection = write_plant(plant, folder), kafka and Connection(kafka.address)
-        if kafka:
-            with _stage("Starting the worker"):
+        console = None
+        if kafka and connection:
+            with _stage("Starting the worker and the console"):
+                console = running.enter_context(DemoConsole(connection, scratch))
                 running.enter_context(
                     WorkerProcess(path, kafka.address, options=["--grace", "0.5s"])
                 )
+                console.await_ready()
+            console.announce()
         link: Link = MemoryLink(plant)
         if connection:
             link = running.enter_context(kafka_link(connection, listen=True, arrow=True))
@@ -69,8 +74,12 @@ def run_demo(folder: Path, show_s: float) -> None:
             records = [record for name in OUTPUTS for record in read_back(connection, name)]
         _sum_up(records, live, sites, "Read back from the topics" if connection else "Published")
         _leave_report(records, folder)
+        if console and keep_running:
+            console.stay()
     if connection:
-        out.print("The worker and Kafka have stopped.")
+        out.print("The console, the worker and Kafka have stopped.")
+    elif keep_running:
+        out.print("Nothing keeps running: the console needs the broker.")
 
 
 def _start_kafka_and_fit(running: ExitStack, folder: Path, scratch: Path) -> LocalKafka | None:
@@ -156,7 +165,7 @@ def _day(live: LivePlant) -> int:
 
 def _draw(display: Live, seen: Gathered, live: LivePlant, route: str) -> None:
     day, counts = _day(live), live.counts
-    today = words.moment(live.time).partition(",")[0]
+    today = words.day(live.time)
     heading = Text.assemble((f"{today}, day {day} of {DAYS}", "bold cyan"), (f"  {route}", "dim"))
     footing = (
         f"{counts['reading']:,} readings, {words.count(counts['removed'], 'planned swap')}, "
@@ -215,7 +224,8 @@ def _leave_report(records: list[Output], folder: Path) -> None:
     write_report(gathered, path, note="Simulated plant")
     out.print(Text.assemble("\nReport: ", (plain(str(path.resolve())), "bold")), soft_wrap=True)
     for command, purpose in (
+        ("sparecast demo --keep-running", "try the console's forms afterwards"),
         ("sparecast simulate --compare", "what each policy costs, beside the usual ones"),
         ("sparecast init --help", "start on your own data"),
     ):
-        out.print(Text.assemble(f"  {command:30}", (purpose, "dim")), soft_wrap=True)
+        out.print(Text.assemble(f"  {command:32}", (purpose, "dim")), soft_wrap=True)

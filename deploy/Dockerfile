@@ -19,7 +19,6 @@ COPY --from=build /opt/sparecast /opt/sparecast
 ENV PATH=/opt/sparecast/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     XDG_CACHE_HOME=/cache \
-    MPLCONFIGDIR=/cache/matplotlib \
     SPARECAST_PLANT=/data/plant.toml \
     SPARECAST_METRICS=0.0.0.0:9464
 USER 10001:10001

@@ -14,11 +14,13 @@ from ....schemas.times import SECOND, say_duration
 from ..messages import READING, Features, partition_of
 from ..outputs import Outputs
 from .advice_state import ADVICE_STATE, advance_advice, advise_every, rows_to_advise
+from .clocks import ACCEPTED, DUPLICATE, FAULT_CODE, LATE, Rules
 from .emit import AdvisedRows, model_tag, report_every
 from .input_batch import InputBatch
-from .ordering import ACCEPTED, DUPLICATE, LATE, RECORD, check_order
+from .ordering import RECORD, check_order
 from .plausibility import Plausibility
 from .state import ComponentState
+from .threshold import hold_to_threshold, stop_level
 
 
 class ComponentUpdate:
@@ -28,6 +30,12 @@ class ComponentUpdate:
         component, part = state.component, state.component.part
         self.state = state
         self._plausibility = Plausibility(component)
+        self._rules = Rules(
+            max_gap=round(component.max_gap_s * SECOND),
+            stuck_after=component.stuck_after,
+            idle_below=float(stop_level(component.model)),
+            learns=state.tracker.learns,
+        )
         self._adviser = Adviser(component, state.tracker)
         signal = fingerprint(component.model.signal)
         self._tags = (plant, component.name, signal, model_tag(component, state.tracker))
@@ -58,8 +66,9 @@ class ComponentUpdate:
 
         wanted = np.flatnonzero(batch.wanted)
         rows = (slots[wanted], records.take(wanted), batch.values.take(wanted, 0))
-        limits = (round(component.max_gap_s * SECOND), component.stuck_after)
-        verdicts, seen, steps = check_order(state.clocks, state.latest["values"], *rows, *limits)
+        verdicts, seen, steps = check_order(
+            state.clocks, state.latest["values"], *rows, self._rules
+        )
         for k in np.flatnonzero(verdicts != ACCEPTED).tolist():
             if verdicts[k] == DUPLICATE:
                 out.counts["duplicate"] += 1
@@ -73,8 +82,11 @@ class ComponentUpdate:
             if "warnings" in (estimates.dtype.names or ()):
                 seen["warnings"] |= estimates["warnings"][step]
             stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
+            hold_to_threshold(component.model, seen, stages)
             if len(chosen := rows_to_advise(state.advice, seen, stages, renewed, self._turns)):
-                self._announce(seen.take(chosen), estimates.take(step[chosen]), out)
+                estimates = estimates.take(step[chosen])
+                estimates["stage"] = stages[chosen]
+                self._announce(seen.take(chosen), estimates, out)
 
     def refresh(self, slots: Ints, out: Outputs) -> None:
         """Report machines again, because their model or part has changed."""
@@ -135,6 +147,12 @@ class ComponentUpdate:
         out.risks += [(self._plan_partition, frame) for frame in frames]
 
     def _refusal(self, verdict: int) -> Refusal:
+        if verdict == FAULT_CODE:
+            return Refusal(
+                "implausible",
+                "a sensor fault: a feature leapt to the end of a register's range or to a fault "
+                "code, such as 65535 or -9999 at some scale",
+            )
         if verdict == LATE:
             return Refusal("late", "the machine already has a later reading, part or stop")
         gap = say_duration(self.state.component.max_gap_s)

@@ -80,8 +80,10 @@ class AdvisedRows:
     ) -> list[Health]:
         """The health records of some rows."""
         seen, advice = self.seen.take(rows), self.advice.take(rows)
+        held_s = seen["held"] * np.maximum(seen["now"] - seen["estimated"], 0) / SECOND
+        age_s = np.round(self.estimates["age_s"][rows] + held_s, 3)
         numbers = (
-            *(seen["signal"], seen["flags"] & STUCK, np.round(self.estimates["age_s"][rows], 3)),
+            *(seen["signal"], seen["flags"] & STUCK, age_s),
             *(advice[name] for name in ("sequence", "rewinds", "stage", "action")),
             *lives_s.T,
             seen["warnings"],
@@ -120,6 +122,7 @@ class AdvisedRows:
                 zone=zone,
                 drivers=[component.features.get(name, name) for name in why.drivers],
                 defect=why.defect,
+                path_end_s=why.path_end_s,
             )
             records.append(record)
         return records

@@ -16,9 +16,11 @@ from ..machine_index import MachineIndex
 from ..messages import REFRESH, STUCK
 from ..state_codec import PAGE_BYTES, Layout, StoredPages
 from .advice_state import new_advice_states
-from .ordering import SEEN, new_clocks
+from .clocks import new_clocks
+from .ordering import SEEN
 from .partials import Assembly
 from .standstill import Standstill
+from .threshold import hold_to_threshold
 
 Marks = dict[tuple[str, int], int]
 
@@ -84,11 +86,15 @@ class ComponentState:
         for name in ("now", "estimated", "installed", "signal", "interval_s"):
             seen[name] = clocks[name]
         seen["slot"], seen["step"], seen["kind"] = slots, np.arange(len(slots)), REFRESH
-        if self.component.stuck_after:
-            seen["flags"][clocks["repeats"] >= max(self.component.stuck_after, 2)] = STUCK
+        seen["flags"][clocks["stuck"]] = STUCK
+        seen["held"] = clocks["read"] > clocks["estimated"]
         seen["warnings"] = self.advice["warnings"][slots]
         self.standstill.show(self.clocks, self.index.names, seen)
-        return seen, estimates_of(self.tracker, self.states, slots)
+        estimates = estimates_of(self.tracker, self.states, slots)
+        stages = estimates["stage"].astype(np.uint8)
+        hold_to_threshold(self.component.model, seen, stages)
+        estimates["stage"] = stages
+        return seen, estimates
 
     def adopt(self, old: "ComponentState", machines: list[str]) -> Ints:
         """Take over machines from a component of an earlier plant file, and return their rows."""

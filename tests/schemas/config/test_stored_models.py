@@ -20,6 +20,9 @@ def records(name):
 def test_a_stored_model_predicts_what_it_did(expected):
     fields = dict(expected)
     monitor = sparecast.Monitor(sparecast.load_model(SAMPLE / f"{fields.pop('model')}.json"))
-    monitor.update(records("readings.jsonl"))
+    readings = records("readings.jsonl")
+    # That release took an undated part as new.
+    monitor.update([{"machine": "m", "time": readings[0]["time"], "event": "installed"}])
+    monitor.update(readings)
     (health,) = monitor.health()
     assert_fields(msgspec.to_builtins(health), fields, rel=1e-3)

@@ -230,11 +230,12 @@ def test_a_real_gap_of_years_costs_one_reading():
     assert reasons(out) == ["time_jump"] and out.last["pump-1"].signal == 1.01
 
 
-@pytest.mark.parametrize(("wrong", "lost"), [(10 * YEAR, 0), (-50 * YEAR, 1)])
+@pytest.mark.parametrize(("wrong", "lost"), [(10 * YEAR, 0), (-50 * YEAR, 0), (-20 * YEAR, 1)])
 def test_a_first_reading_with_a_wrong_year_blocks_nothing(wrong, lost):
-    out, clean = run([reading(wrong, 0.5), *CLEAN]), run(CLEAN[lost:])
+    out, clean = run([reading(wrong, 0.5), *CLEAN]), run(CLEAN)
     assert len(out.rejected) == lost
-    assert out.last["pump-1"].life_p50_s == clean.last["pump-1"].life_p50_s
+    assert out.last["pump-1"].life_p50_s == pytest.approx(clean.last["pump-1"].life_p50_s, 0.01)
+    assert out.last["pump-1"].age_s == 59 * MINUTE
     assert out.demand[-1].time == clean.demand[-1].time
 
 

@@ -1,0 +1,29 @@
+"""Values that a sensor or a gateway sends in place of a measurement."""
+
+from ..jit import jit
+
+# The ends of 16-, 24- and 32-bit registers. Gateways often divide them by a power of ten.
+_REGISTERS = (32767.0, 32768.0, 65534.0, 65535.0, 16777215.0, 2.0**31 - 1, 2.0**31, 2.0**32 - 1)
+_NINES = (999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0)
+_DECIMALS = 4
+_ROUNDING = 2e-7  # of a float32
+_LEAP = 1.5
+
+
+@jit
+def is_fault_code(value: float, before: float) -> bool:
+    """Whether a feature leaps to a well-known code. `before` is its last good value, or NaN.
+
+    A real signal that passes through such a value comes from nearby, and is believed.
+    """
+    size = abs(value)
+    if size <= _LEAP * abs(before) and value * before >= 0:
+        return False
+    for code in _NINES:
+        if abs(size - code) <= _ROUNDING * code:
+            return True
+    for decimals in range(_DECIMALS + 1):
+        for code in _REGISTERS:
+            if abs(size * 10.0**decimals - code) <= _ROUNDING * code:
+                return True
+    return value == -999.0

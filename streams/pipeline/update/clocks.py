@@ -1,0 +1,218 @@
+"""A component's clock, and how each kind of record moves it: repeats, late records, time jumps.
+
+Nothing here depends on a model's estimates or on the wall clock.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....models.arrays import Rows
+from ....models.jit import jit
+from ....schemas.times import NEVER
+from ..messages import (
+    EMERGENCY,
+    FIRST,
+    FIRST_PART,
+    REWOUND,
+    STOPPED,
+    STUCK,
+    TOOK_SPARE,
+)
+from .repeats import REPEAT_FIELDS, count_repeat
+
+ACCEPTED, DUPLICATE, LATE, TIME_JUMP, FAULT_CODE = range(5)
+
+CLOCK = np.dtype(
+    [
+        ("now", "<i8"),  # the latest time of any accepted record
+        ("read", "<i8"),  # of the last reading
+        ("before", "<i8"),  # of the reading before that
+        ("estimated", "<i8"),  # of the tracker's last step
+        ("installed", "<i8"),
+        ("ended", "<i8"),  # of the last `failed` or `removed`
+        ("suspect", "<i8"),  # of a refused record that the next ones may confirm
+        ("switched", "<i8"),  # of the last `stopped` or `started`
+        ("stopped", "<i8"),  # this, `started`, `stood` and `standing` belong to `standstill`
+        ("started", "<i8"),  # LATEST while the stop lasts
+        ("stood", "<i8"),  # µs of earlier stops since `estimated`
+        ("signal", "<f8"),
+        ("twin", "<f8"),  # an earlier, different signal with the same time
+        ("interval_s", "<f8"),
+        *REPEAT_FIELDS,
+        ("twins", "u1"),  # rises with each time that had a twin, and falls with each other
+        ("strikes", "u1"),
+        ("end_kind", "u1"),
+        ("switch_kind", "u1"),
+        ("standing", "?"),
+        ("announced", "?"),  # `installed` comes from an event, not from the first reading
+    ]
+)
+
+_STRIKES = 3  # readings in a row that must contradict a time before it is given up
+_USUAL_GAPS = 20  # a gap this many times the usual one is unusual
+_LONGEST_STOP = 4  # times `max_gap`
+MIXED = 3  # `twins` from which two sensors are suspected
+_YEAR = 365 * 86400 * 10**6
+_UNSET, _SET = 11 * _YEAR, 30 * _YEAR  # a clock that was never set starts in 1980 or before
+_LONGEST_SILENCE = 8 * _YEAR  # after a short watch; a longer one shows a wrong year
+
+
+class Rules(NamedTuple):
+    """What the checks need of a component."""
+
+    max_gap: int  # µs
+    stuck_after: int
+    idle_below: float
+    learns: bool  # else its tracker needs only the time from a reading that is no evidence
+
+
+def new_clocks(count: int) -> Rows:
+    """The clocks of machines never seen before."""
+    clocks = np.zeros(count, CLOCK)
+    for name in ("now", "read", "before", "estimated", "installed", "ended", "suspect"):
+        clocks[name] = NEVER
+    clocks["switched"] = clocks["stopped"] = clocks["started"] = NEVER
+    clocks["signal"] = clocks["twin"] = np.nan
+    return clocks
+
+
+@jit
+def _jumps(clock: Any, time: int, max_gap: int) -> bool:
+    """Whether a time is too far ahead to believe. A second one like it is believed."""
+    limit = max(max_gap, _USUAL_GAPS * clock.interval_s * 1e6)
+    if clock.read == NEVER or time - clock.now <= limit or clock.now < _UNSET < _SET < time:
+        return False
+    if clock.suspect > clock.now and time >= clock.suspect:
+        return False
+    clock.suspect, clock.strikes = time, 0
+    return True
+
+
+@jit
+def _was_ahead(clock: Any, time: int, max_gap: int) -> bool:
+    """Whether this reading shows that one earlier record was dated too late."""
+    floor = clock.before if time < clock.read else clock.read
+    behind = max(clock.read, clock.installed) - time
+    unset = time < _UNSET < _SET < clock.now
+    if unset or time <= floor or behind <= _USUAL_GAPS * clock.interval_s * 1e6:
+        return False
+    clock.strikes = clock.strikes + 1 if time > clock.suspect else 1
+    clock.suspect = time
+    return bool(clock.strikes >= _STRIKES or (floor == NEVER and behind > max_gap))
+
+
+@jit
+def take_reading(clock: Any, row: Any, rules: Rules) -> tuple[int, int, bool, bool]:
+    """The verdict, the flags, whether to start the estimate afresh, and whether to update it."""
+    time, flags, restart, max_gap = row.time, 0, False, rules.max_gap
+    if time == clock.read and (row.signal == clock.signal or row.signal == clock.twin):
+        return DUPLICATE, 0, False, False
+    if time < clock.read or time < clock.installed:
+        if not _was_ahead(clock, time, max_gap):
+            return LATE, 0, False, False
+        # The wrong time has aged the estimate beyond repair, so it starts again from here.
+        flags, restart = REWOUND, True
+        clock.read = clock.before if time < clock.read else clock.read
+        clock.now, clock.installed = time, min(clock.installed, time)
+    elif _jumps(clock, time, max_gap):
+        return TIME_JUMP, 0, False, False
+    elif NEVER < clock.installed < _UNSET < _SET < time and clock.read < _UNSET:
+        # The clock has been set at last. An `installed` event from before that is no date.
+        restart = clock.read != NEVER or not clock.announced or clock.installed < _YEAR
+        if restart:
+            clock.installed, clock.announced, clock.read, clock.interval_s = time, False, NEVER, 0.0
+    elif clock.suspect > clock.now and time >= clock.suspect:
+        restart = _outvoted(clock, time)
+    if clock.read == NEVER:
+        flags |= FIRST
+    if clock.installed == NEVER:
+        clock.installed = clock.estimated = time
+    if time > clock.read:
+        mixed = not np.isnan(clock.twin)
+        clock.twins = min(clock.twins + 1, 2 * MIXED) if mixed else max(int(clock.twins) - 1, 0)
+    clock.twin = clock.signal if time == clock.read else np.nan
+    if time > clock.read:
+        if clock.read != NEVER:
+            # A long gap says little about when the next reading will come.
+            gap_s, usual_s = (time - clock.read) / 1e6, clock.interval_s
+            clock.interval_s = (
+                usual_s + (min(gap_s, 3 * usual_s) - usual_s) / 4 if usual_s else gap_s
+            )
+        clock.before, clock.read = clock.read, time
+    if row.signal < rules.idle_below:  # at rest, readings do repeat
+        clock.repeats, clock.stuck, evidence = 0, False, True
+    else:
+        same = row.signal == clock.signal and not restart
+        evidence = count_repeat(clock, same, rules.stuck_after)
+    clock.signal, clock.suspect, clock.strikes = row.signal, NEVER, 0
+    return ACCEPTED, flags | STUCK if clock.stuck else flags, restart, evidence
+
+
+@jit
+def _outvoted(clock: Any, time: int) -> bool:
+    """Whether a confirmed jump shows the earlier times to be wrong; if so, they are forgotten.
+
+    Two close readings outvote a single one, and any few from many years before.
+    """
+    gap, lone = clock.suspect - clock.read, clock.before == NEVER
+    wrong = lone and gap > _USUAL_GAPS * float(time - clock.suspect) > 0
+    wrong |= gap > max(_LONGEST_SILENCE, _USUAL_GAPS * float(clock.read - clock.installed))
+    if (wrong or lone) and time > clock.suspect:
+        clock.read = clock.suspect
+    if wrong:
+        clock.interval_s = 0.0
+        if not clock.announced:
+            clock.installed = clock.suspect
+    return bool(wrong)
+
+
+@jit
+def take_installed(clock: Any, row: Any, max_gap: int) -> tuple[int, int, bool, bool]:
+    time = row.time
+    if clock.announced and time <= clock.installed:
+        return DUPLICATE if time == clock.installed else LATE, 0, False, False
+    if _jumps(clock, time, max_gap):
+        return TIME_JUMP, 0, False, False
+    follows = (clock.installed != NEVER and time > clock.installed) or NEVER < clock.ended <= time
+    flags = TOOK_SPARE | (row.flags & EMERGENCY) if follows else FIRST_PART
+    # Reported late: the last reading is already one of the new part.
+    reread = clock.read > time or (clock.read == time and not follows)
+    if not reread:
+        clock.signal = np.nan
+    clock.installed, clock.announced, clock.repeats, clock.stuck = time, True, 0, False
+    return ACCEPTED, flags, True, reread
+
+
+@jit
+def take_ended(clock: Any, row: Any, max_gap: int) -> int:
+    time = row.time
+    if time == clock.ended and row.kind == clock.end_kind:
+        return DUPLICATE
+    if (
+        time < clock.ended
+        or time < clock.installed
+        or (time == clock.installed and clock.announced)
+    ):
+        return LATE
+    if _jumps(clock, time, max_gap):
+        return TIME_JUMP
+    clock.ended, clock.end_kind = time, row.kind
+    if clock.estimated == NEVER:
+        clock.estimated = time
+    return ACCEPTED
+
+
+@jit
+def take_switched(clock: Any, row: Any, max_gap: int) -> int:
+    time = row.time
+    if time == clock.switched and row.kind == clock.switch_kind:
+        return DUPLICATE
+    if time < clock.switched:
+        return LATE
+    if _jumps(clock, time, max_gap * (_LONGEST_STOP if clock.switch_kind == STOPPED else 1)):
+        return TIME_JUMP
+    clock.switched, clock.switch_kind = time, row.kind
+    if clock.estimated == NEVER:
+        clock.estimated = time
+    return ACCEPTED

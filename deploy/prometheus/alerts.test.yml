@@ -205,4 +205,27 @@ tests:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
               summary: A Sparecast worker runs but does not consume
-              description: It is recovering its state or cannot reach the broker. See its log.
+              description: It is recovering its state, or cannot reach or write to Kafka. /readyz says which.
+
+  - name: a loss alerts at its first scrape and for a day, and unread settings while they last
+    interval: 5m
+    input_series:
+      - {series: 'sparecast_loss_timestamp_seconds{topic="readings",partition="1",cause="expired"}', values: 0x300}
+      - {series: 'sparecast_unverified_topics', values: 6x6 0x6}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: SparecastDataLost
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: readings, cause: expired}
+            exp_annotations:
+              summary: "Messages of readings are lost: expired"
+              description: "`sparecast check` names them. Stock may be wrong: send a `counted` event for each part."
+      - {eval_time: 24h5m, alertname: SparecastDataLost}
+      - eval_time: 20m
+        alertname: SparecastSettingsUnverified
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The workers may not read the settings of the topics that hold their state
+              description: Grant DescribeConfigs and restart them. `sparecast check` lists the ACLs.
+      - {eval_time: 45m, alertname: SparecastSettingsUnverified}

@@ -138,4 +138,21 @@ groups:
           severity: critical
         annotations:
           summary: A Sparecast worker runs but does not consume
-          description: "It is recovering its state or cannot reach the broker. See its log."
+          description: "It is recovering its state, or cannot reach or write to Kafka. /readyz says which."
+
+      - alert: SparecastDataLost
+        expr: time() - max by (topic, cause) (sparecast_loss_timestamp_seconds) < 86400
+        labels:
+          severity: critical
+        annotations:
+          summary: "Messages of {{ $labels.topic }} are lost: {{ $labels.cause }}"
+          description: "`sparecast check` names them. Stock may be wrong: send a `counted` event for each part."
+
+      - alert: SparecastSettingsUnverified
+        expr: max(sparecast_unverified_topics) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The workers may not read the settings of the topics that hold their state
+          description: "Grant DescribeConfigs and restart them. `sparecast check` lists the ACLs."

@@ -18,16 +18,20 @@ class Progress(NamedTuple):
     safe: int  # nothing below is needed again after a crash: this is the offset to commit
     processed: int  # the outputs of everything below are delivered; other workers' ticks wait on it
     version: int = 0  # of the configuration, for input from here on
+    position: str = ""  # for input: which log the offset is in, as JSON
 
     def note(self) -> str:
         """What a commit says beside its offset."""
-        return f"{self.processed}@{self.version}" if self.version else str(self.processed)
+        note = f"{self.processed}@{self.version}" if self.version else str(self.processed)
+        return f"{note} {self.position}".rstrip()
 
     @classmethod
     def of(cls, offset: int, note: str | None) -> "Progress":
         """What a commit says. One that a tool has reset has no note."""
-        found = re.fullmatch(r"(\d+)(?:@(\d+))?", note or "")
-        return cls(offset, int(found[1]), int(found[2] or 0)) if found else cls(offset, offset)
+        found = re.fullmatch(r"(\d+)(?:@(\d+))?(?: (.*))?", note or "")
+        if not found:
+            return cls(offset, offset)
+        return cls(offset, int(found[1]), int(found[2] or 0), found[3] or "")
 
 
 def end_offsets(admin: Any, topics: Mapping[str, Topic]) -> Offsets:

@@ -29,6 +29,14 @@ class _Identified(msgspec.Struct):
 _identify = msgspec.json.Decoder(_Identified).decode
 
 
+def id_of(value: bytes) -> str | None:
+    """The `id` of an output record; None for any other message."""
+    try:
+        return _identify(value).id
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+
+
 class TopicReader:
     """One topic, such as "orders", from its beginning. Messages without an id all pass."""
 
@@ -88,9 +96,7 @@ class TopicReader:
         return self._consumer.position(partition, timeout_ms=5000) or 0
 
     def _is_new(self, value: bytes) -> bool:
-        try:
-            key = _identify(value).id
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
+        if (key := id_of(value)) is None:
             return True
         if key in self._seen or key in self._seen_earlier:
             return False

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...schemas.codecs.decoder import LocalMessage
 from ...schemas.errors import InputError
-from .editions import source_name
+from .progress.positions import Position
 from .settings import Connection
 from .topics import Topic
 
@@ -35,7 +35,7 @@ def read_spans(
         messages = [
             LocalMessage(name, m.partition, m.offset, m.timestamp, m.value, m.key, m.headers)
             for partition, fetched in consumer.poll(timeout_ms=500).items()
-            for name in [source_name(partition.topic, topics[partition.topic].edition)]
+            for name in [Position(topics[partition.topic].edition, 0).source(partition.topic)]
             for m in fetched
         ]
         before, left = left, remaining()

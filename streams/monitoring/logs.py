@@ -63,7 +63,7 @@ def start_logging(as_json: bool, security: Security) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("sparecast").setLevel(logging.INFO)
-    logging.getLogger("sparecast.streams.faust_driver").setLevel(
-        logging.WARNING
-    )  # Faust's services
+    # Faust's services log under the module that subclasses them.
+    for name in ("faust_driver", "stores"):
+        logging.getLogger(f"sparecast.streams.worker.{name}").setLevel(logging.WARNING)
     logging.getLogger("kafka").propagate = False  # its failures are raised, and reported then

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter as Tally
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import Metric
@@ -10,6 +10,7 @@ from prometheus_client.metrics import disable_created_metrics
 
 from ...schemas.config.plant import Plant
 from ...schemas.records.outputs import Demand
+from ..kafka.progress.positions import Loss
 from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS
 from ..pipeline.outputs import Outputs
 from ..pipeline.update.stage import Census
@@ -44,7 +45,8 @@ class Metrics:
         self._rejected = counter("rejected", "Records sent to `rejected`", "reason")
         self._orders = counter("orders", "Orders placed", "part")
         self._spares = counter("ordered_spares", "Spares in those orders", "part")
-        self._recoveries = counter("recoveries", "Times that state was restored from Kafka")
+        self._recoveries = counter("recoveries", "Times that partitions were taken over")
+        self._loads = counter("partition_loads", "Partitions restored from Kafka", "stage")
         self._stored = counter("checkpoint_bytes", "State written to the changelogs", "stage")
         self._latency = histogram("latency", "From a message's timestamp to its health record")
         self._batches = histogram("batch_duration", "Processing and delivering a batch", "stage")
@@ -62,6 +64,8 @@ class Metrics:
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
         self._plant = plant
         self.version: int | None = None  # of the configuration that the worker runs
+        self.unverified = 0  # topics
+        self._losses: Mapping[tuple[str, str, str], Loss] = {}
         self._recovery_s: float | None = None
         self._lag: Mapping[tuple[str, int], int] = {}
         self._census: Mapping[int, Census] = {}
@@ -121,9 +125,19 @@ class Metrics:
         reviews = {d.part: Review.following(before.get(d.part), d, at) for d in latest}
         self._reviews = {**self._reviews, partition: reviews}
 
-    def released(self) -> None:
-        """The worker has given up all its partitions, and their series go with them."""
-        self._lag, self._census, self._reviews = {}, {}, {}
+    def keep(self, machines: Collection[int], parts: Collection[int]) -> None:
+        """The worker has only these partitions left. The others' series go with them."""
+        self._census = {n: census for n, census in self._census.items() if n in machines}
+        self._reviews = {n: reviews for n, reviews in self._reviews.items() if n in parts}
+
+    def loaded(self, stage: str) -> None:
+        """One partition's state has been read from its changelog."""
+        self._loads.labels(stage).inc()
+
+    def lost(self, loss: Loss) -> None:
+        """Only the latest loss of each partition and cause is kept."""
+        key = (_without_prefix(loss.topic), str(loss.partition), loss.cause)
+        self._losses = {**self._losses, key: loss}
 
     def collect(self) -> Iterator[Metric]:
         """The gauges."""
@@ -136,6 +150,12 @@ class Metrics:
             ["topic", "partition"],
             (([_without_prefix(t), str(number)], lag) for (t, number), lag in self._lag.items()),
         )
+        yield gauge("unverified_topics", "With unreadable settings", [], [([], self.unverified)])
+        losses, where = self._losses.items(), ["topic", "partition", "cause"]
+        counts = ((key, loss.messages) for key, loss in losses)
+        yield gauge("lost_messages", "In the latest loss, as far as is known", where, counts)
+        times = ((key, loss.found_at) for key, loss in losses)
+        yield gauge("loss_timestamp_seconds", "When that loss was found", where, times)
         yield from machine_gauges(list(self._census.values()))
         reviews = [review for parts in self._reviews.values() for review in parts.values()]
         yield from part_gauges(self._plant, reviews, time.time())

@@ -104,6 +104,10 @@ class PagedState(Protocol):
         """What restoring needs beside the records."""
         ...
 
+    def touch(self) -> None:
+        """Have `changed` give every record."""
+        ...
+
     def changed(self, prefix: str) -> Iterable[tuple[str, object]]:
         """The records that changed since the last call, with this prefix to their names."""
         ...
@@ -157,6 +161,13 @@ class StatefulStage(ABC, Generic[S]):
         names = {f"{i}/{name}" for i, head in enumerate(heads) for name in head.records()}
         changed = (state.changed(f"{i}/") for i, state in enumerate(self._states))
         return self._writer.changes(_Head(FORMAT, self._active, heads), chain(*changed), names)
+
+    def all_pages(self) -> dict[str, bytes | None]:
+        """Every page, for a checkpoint that owes nothing to earlier ones."""
+        self._writer = PageWriter()
+        for state in self._states:
+            state.touch()
+        return self.changed_pages()
 
     def restore(self, pages: Mapping[str, bytes]) -> None:
         """Load all pages of one checkpoint into a new stage."""

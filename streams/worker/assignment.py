@@ -5,7 +5,6 @@ ever queued in memory, no stage can outrun the next, and between rounds the stat
 """
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import Collection
@@ -13,42 +12,48 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
+import msgspec
 from aiokafka import TopicPartition
 
-from ..kafka.clients import Unreachable
-from ..kafka.editions import source_name
+from ..kafka.errors import Unreachable
 from ..kafka.offsets import Progress
+from ..kafka.progress import store
+from ..kafka.progress.positions import Position
 from ..kafka.settings import CHANGELOGS, INPUTS
-from ..kafka.topics import Topic, ensure_topics
-from ..pipeline.plan.stage import Plan
 from ..pipeline.update.stage import Update
-from .consumer import Consumer, Revoked
+from .consumer import Consumer, Fetched, Moved, Revoked
 from .context import Context
 from .extraction import Extraction
 from .faust_driver import App
-from .inputs import Inputs, Rewound
-from .recovery import read_changelog
+from .inputs import Inputs
 from .review_timer import write_ticks
+from .takeover.survey import Survey, take_survey, watch
+from .takeover.tasks import TaskLoader, report_loss
 from .task import Task
 
 _FRAMES = 256  # of one partition in one round
 _ROUND_S = 0.05  # at least, so that a trickle of input is still processed in batches
-_COMMIT_EVERY_S, _LAG_EVERY_S, _CENSUS_EVERY_S = 0.25, 1.0, 2.0
+_COMMIT_EVERY_S, _COPY_EVERY_S, _LAG_EVERY_S, _CENSUS_EVERY_S = 0.25, 10.0, 1.0, 2.0
 _LAST_COMMIT_S, _DRAIN_S = 5.0, 10.0
-_TABLES = {"signals": "machines", "risks": "stock"}  # by the stage's input
 
 log = logging.getLogger(__name__)
 
 
 class Assignment:
-    """`run` returns after `consumer.revoke()` or `drain()`, with the state stored."""
+    """`run` returns after `consumer.revoke()` or `drain()`, with the state stored.
+
+    The tasks stay in Faust's tables, so that the next assignment loads only those that it lacks.
+    """
 
     def __init__(self, context: Context, app: App, assigned: Collection[TopicPartition]) -> None:
         self._context, self._app, self._assigned = context, app, sorted(assigned)
         self.consumer = Consumer(app, assigned)
         self.consuming = False
+        self._survey: Survey
         self._tasks: dict[TopicPartition, Task[Any]] = {}
-        self._inputs = Inputs({}, {})
+        self._inputs = Inputs({})
+        self._copied: dict[TopicPartition, Position] = {}  # as last written to `progress`
+        self._new_epochs: dict[TopicPartition, int] = {}  # met in messages since the survey
         self._drain_until: float | None = None
         self._census_due: dict[Task[Any], float] = {}
         self._uncounted: set[Task[Any]] = set()
@@ -63,12 +68,16 @@ class Assignment:
         """Any error leaves the state as last stored, for a stage may be half-way through."""
         with suppress(Revoked):
             while self._drain_until is None:
-                await self._take_over()
-                await self._serve()
+                try:
+                    await self._take_over()
+                    await self._serve()
+                except Moved as change:
+                    log.info("Checking the positions, since %s", change)
+                except Unreachable as error:
+                    log.warning("%s", error)
+                    await self.consumer.unless_revoked(asyncio.sleep(1))
         self._tasks, self._census_due, self._uncounted = {}, {}, set()
-        for table in self._app.tables.values():
-            table.data.reset_state()
-        self._context.metrics.released()
+        self._context.metrics.lag({})
 
     def _owned(self, *names: str) -> list[TopicPartition]:
         topics = set(map(self._context.connection.topic, names))
@@ -76,63 +85,54 @@ class Assignment:
 
     async def _take_over(self) -> None:
         context, began = self._context, time.monotonic()
-        gc.collect()  # the stages of the last assignment hold cycles, and much memory
+        self._tasks, self._census_due, self._uncounted = {}, {}, set()
         await self.consumer.read_from({})
-        topics = await self.consumer.unless_revoked(self._describe_topics())
-        context.producer.partitions = {name: topic.partitions for name, topic in topics.items()}
-        count = topics[context.connection.topic("signals")].partitions
+        survey = await self._take_survey()
+        context.producer.partitions = {name: t.partitions for name, t in survey.topics.items()}
+        for loss in survey.earlier_losses:
+            context.metrics.lost(loss)
+        self._tasks = await TaskLoader(context, self._app, self.consumer, survey).load()
+        self._uncounted = set(self._tasks.values())
+        for _, found in survey.inputs.values():
+            if found:
+                await report_loss(context, survey, found)
+        self._inputs = Inputs({TopicPartition(*p): at for p, (at, _) in survey.inputs.items()})
+        self._survey, self._new_epochs, self._copied = survey, {}, {}
+        await self._copy_positions()
+        count = survey.topics[context.connection.topic("signals")].partitions
         self.extraction = Extraction(context, count, INPUTS)
-        for name, changelog in CHANGELOGS.items():
-            sources, logs = self._owned(name), self._owned(changelog)
-            if [p.partition for p in sources] != [p.partition for p in logs]:
-                log.warning("The topics changed during the rebalance; waiting for the next")
-                await self.consumer.unless_revoked(asyncio.Future())
-            for source, partition in zip(sources, logs, strict=True):
-                await self._open_task(name, source, partition, topics[source.topic])
         reached = max((task.stage.version for task in self._tasks.values()), default=0)
         await self.consumer.unless_revoked(context.configuration.refresh(reached))
-        starts = await self.consumer.committed(self._owned(*INPUTS))
-        self._inputs = Inputs(starts, {n: source_name(n, t.edition) for n, t in topics.items()})
         await self.consumer.read_from({p: now.processed for p, now in self._progress().items()})
         context.metrics.recovered(took_s := time.monotonic() - began)
         numbers = [partition.partition for partition in self._owned("signals")]
         log.info("Consuming partitions %s of %d; recovery took %.1f s", numbers, count, took_s)
 
-    async def _describe_topics(self) -> dict[str, Topic]:
-        while True:
-            try:
-                return await asyncio.to_thread(ensure_topics, self._context.connection)
-            except Unreachable as error:
-                log.warning("%s", error)
-                await asyncio.sleep(1)
-
-    async def _open_task(
-        self, name: str, source: TopicPartition, changelog: TopicPartition, topic: Topic
-    ) -> None:
-        context, run = self._context, self._context.thread.run
-        plant, plant_at = context.configuration.latest.plant, context.configuration.plant_at
-        task: Task[Any]
-        if name == "signals":
-            update = await run(Update, plant, source.partition, topic.partitions, plant_at)
-            task = Task(context, "update", update, source, changelog.topic)
-        else:
-            plan = await run(Plan, plant, source.partition, plant_at)
-            task = Task(context, "plan", plan, source, changelog.topic)
-        table = self._app.tables[_TABLES[name]]
-        entries = await read_changelog(self._app, self.consumer, table, changelog)
-        await task.open(entries, topic, (await self.consumer.beginnings([source]))[source])
-        self._tasks[source] = table.data.tasks[source.partition] = task
-        self._uncounted.add(task)
+    async def _take_survey(self) -> Survey:
+        afresh = not any(table.data.tasks for table in self._app.tables.values())
+        known = (self._assigned, self._inputs.reached(), self._new_epochs, afresh)
+        work = asyncio.to_thread(take_survey, self._context.connection, *known)
+        return await self.consumer.unless_revoked(work)
 
     def _progress(self) -> dict[TopicPartition, Progress]:
         # Extract has no state, so its input is safe as soon as its frames are delivered.
-        version = self.extraction.version
-        inputs = {p: Progress(at, at, version) for p, at in self._inputs.processed.items()}
+        inputs = {
+            p: Progress(
+                at.offset, at.offset, self.extraction.version, msgspec.json.encode(at).decode()
+            )
+            for p, at in self._inputs.reached().items()
+        }
         return inputs | {source: task.progress for source, task in self._tasks.items()}
 
     async def _serve(self) -> None:
-        plans = [self._tasks[source] for source in self._owned("risks")]
-        chores = [self._commit_often(), self._measure_lag(), write_ticks(self._context, plans)]
+        context = self._context
+        chores = [
+            self._commit_often(),
+            self._copy_often(),
+            self._measure_lag(),
+            write_ticks(context, [self._tasks[source] for source in self._owned("risks")]),
+            watch(context.connection, self._survey),
+        ]
         running = [asyncio.create_task(chore) for chore in chores]
         self.consuming = True
         try:
@@ -144,9 +144,9 @@ class Assignment:
         except Revoked:
             await self._hand_over()
             raise
-        except Rewound as error:
-            log.warning("%s was deleted and made again; reading it from its beginning", error)
-            self._inputs = Inputs({}, {})
+        except Moved:
+            if self._drain_until is None:
+                raise
         finally:
             self.consuming = False
             self.extraction.close()
@@ -154,11 +154,19 @@ class Assignment:
                 chore.cancel()
         await self._hand_over()
 
+    def _check_leaders(self, fetched: Fetched) -> None:
+        """A new leader may have had a shorter log, and have written over what was read."""
+        for partition, records in fetched.records.items():
+            if records[-1].epoch > self._survey.logs[partition].leader.epoch:
+                self._new_epochs[partition] = records[-1].epoch
+                raise Moved("{}/{} has a new leader".format(*partition))
+
     async def _round(self) -> None:
         began, inputs = time.monotonic(), self._inputs
         taking = self._drain_until is None and self.extraction.ready()
         limits = dict.fromkeys(self._tasks, _FRAMES) | (inputs.limits() if taking else {})
         fetched = await self.consumer.fetch(limits)
+        self._check_leaders(fetched)
         events = [inputs.release(fetched) if taking else {}]
         for name in CHANGELOGS:
             sources = self._owned(name)
@@ -186,7 +194,8 @@ class Assignment:
             census = await run(task.stage.census, metrics.most_urgent)
             metrics.census(task.source.partition, census)
         else:
-            metrics.demand(task.source.partition, await run(task.stage.latest))
+            latest = await run(task.stage.latest)
+            metrics.demand(task.source.partition, latest, task.timestamp / 1000)
         rest_s = 50 * len(self._tasks) * (time.process_time() - began)  # at most 2 % of the CPU
         self._census_due[task] = time.monotonic() + min(max(_CENSUS_EVERY_S, rest_s), 60)
         self._uncounted.remove(task)
@@ -205,7 +214,21 @@ class Assignment:
             if task.unsaved():
                 await task.checkpoint()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.consumer.commit(self._progress), _LAST_COMMIT_S)
+            last = asyncio.gather(self.consumer.commit(self._progress), self._copy_positions())
+            await asyncio.wait_for(last, _LAST_COMMIT_S)
+
+    async def _copy_positions(self) -> None:
+        connection, reached = self._context.connection, self._inputs.reached()
+        state = store.state_edition(connection, self._survey.topics)
+        moved = {p: at for p, at in reached.items() if at != self._copied.get(p)}
+        entries = [store.position_entry(state, *item) for item in moved.items()]
+        await self._context.producer.send(connection.topic("progress"), 0, entries)
+        self._copied = reached
+
+    async def _copy_often(self) -> None:
+        while True:
+            await asyncio.sleep(_COPY_EVERY_S)
+            await self._copy_positions()
 
     async def _commit_often(self) -> None:
         while True:

@@ -13,11 +13,13 @@ resumes and goes on writing can neither overwrite nor delete anything that its s
 import secrets
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
 
 from ...schemas.errors import InputError
+from ..kafka.progress.logs import NO_EPOCH
 
 FORMAT = 1
 PIECE_BYTES = 2**19  # within Kafka's default limit on a message
@@ -41,6 +43,8 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     offset: int
     turn: int  # one more than in the manifest that its owner recovered from
     pages: dict[str, Page]
+    epoch: int = NO_EPOCH  # of the input's leader
+    timestamp: int = 0  # of the input's message before `offset`, in ms
 
 
 class _Format(msgspec.Struct):
@@ -53,6 +57,7 @@ class Checkpoint(NamedTuple):
     pages: Iterable[Entry]
     manifest: Entry
     tombstones: list[Entry]
+    messages: int  # in all
 
 
 class Incomplete(Exception):
@@ -108,7 +113,18 @@ class CheckpointWriter:
         self._found = list(found)
         self._last = Manifest(edition=edition, partitions=partitions, offset=0, turn=turn, pages={})
 
-    def next(self, changed: Mapping[str, bytes | None], offset: int) -> Checkpoint:
+    def keys(self) -> list[bytes]:
+        """Those that its last checkpoint consists of."""
+        pieces = (_piece_keys(self._home, *page) for page in self._last.pages.items())
+        return [self._home + b"manifest", *chain(*pieces)]
+
+    def next(
+        self,
+        changed: Mapping[str, bytes | None],
+        offset: int,
+        epoch: int = NO_EPOCH,
+        timestamp: int = 0,
+    ) -> Checkpoint:
         """The next checkpoint. The one before must have been written in full."""
         pages, superseded, self._found = dict(self._last.pages), self._found, []
         for name, value in changed.items():
@@ -117,9 +133,13 @@ class CheckpointWriter:
             if value is not None:
                 pieces = -(-len(value) // PIECE_BYTES)
                 pages[name] = Page(1 - old.slot if old else 0, pieces, zlib.crc32(value))
-        self._last = msgspec.structs.replace(self._last, offset=offset, pages=pages)
+        self._last = msgspec.structs.replace(
+            self._last, offset=offset, pages=pages, epoch=epoch, timestamp=timestamp
+        )
         manifest = (self._home + b"manifest", msgspec.json.encode(self._last))
-        return Checkpoint(self._pieces(changed), manifest, [(key, None) for key in superseded])
+        messages = sum(pages[name].pieces for name in changed.keys() & pages) + 1 + len(superseded)
+        tombstones: list[Entry] = [(key, None) for key in superseded]
+        return Checkpoint(self._pieces(changed), manifest, tombstones, messages)
 
     def _pieces(self, changed: Mapping[str, bytes | None]) -> Iterator[Entry]:
         for name, value in changed.items():

@@ -16,8 +16,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ...schemas.config.plant import Plant
-from ..kafka.clients import Unreachable
 from ..kafka.config_log import ConfigLog, Version
+from ..kafka.errors import Unreachable
 from ..kafka.settings import Connection
 
 T = TypeVar("T")
@@ -37,9 +37,13 @@ class Configuration:
         self.latest: Version
 
     def plant_at(self, number: int) -> Plant:
-        """The plant of a version; the next one's if that version was lost with the topic."""
+        """The plant of a version."""
+        return self.version_at(number).plant
+
+    def version_at(self, number: int) -> Version:
+        """That version, or the next one if it was lost with the topic."""
         known = self._known
-        return known[min((n for n in known if n >= number), default=max(known))].plant
+        return known[min((n for n in known if n >= number), default=max(known))]
 
     async def start(self) -> None:
         """Publish the worker's file, unless it is the one that a worker was last started with."""

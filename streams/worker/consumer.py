@@ -23,6 +23,10 @@ class Revoked(Exception):
     """The partitions are being taken away."""
 
 
+class Moved(Exception):
+    """A log may no longer be the one that was being read, so the positions must be checked."""
+
+
 class Fetched(NamedTuple):
     """Positions and ends count transaction markers and aborted messages, which are no records."""
 
@@ -75,6 +79,8 @@ class Consumer:
         while True:
             try:
                 return await self.unless_revoked(self._app.with_consumer(action))
+            except errors.OffsetOutOfRangeError as error:
+                raise Moved(f"an offset is out of range: {error}") from None
             except errors.KafkaError as error:
                 if not is_passing(error):
                     raise
@@ -95,16 +101,6 @@ class Consumer:
         ends = await self.ends(partitions)
         self._asked_at = None
         return ends
-
-    async def committed(self, partitions: Collection[TopicPartition]) -> Offsets:
-        """The group's offsets, or the beginnings where it has none that Kafka still holds."""
-
-        async def look_up(consumer: Any) -> Offsets:
-            return {p: await consumer.committed(p) or 0 for p in partitions}
-
-        committed = await self._ask(look_up)
-        starts, ends = await self.beginnings(partitions), await self.ends(partitions)
-        return {p: n if starts[p] <= n <= ends[p] else starts[p] for p, n in committed.items()}
 
     async def read_from(self, starts: Offsets) -> None:
         """Read these partitions from these offsets, and no others."""

@@ -8,8 +8,8 @@ from itertools import chain
 
 from msgspec.structs import replace
 
-from ..kafka.clients import Unreachable
 from ..kafka.config_log import Version
+from ..kafka.errors import Unreachable
 from ..pipeline.extract.stage import Extract
 from ..pipeline.messages import Switch, encode
 from ..pipeline.outputs import Outputs
@@ -70,7 +70,7 @@ class Extraction:
         try:
             await self._await_others(lag)
         finally:
-            asyncio.get_running_loop().run_in_executor(None, lag.close)
+            lag.close()
         if changed:
             frames = [(number, encode(Switch(version.tag))) for number in range(self._partitions)]
             await context.producer.deliver(Outputs(signals=frames, risks=frames))

@@ -5,13 +5,15 @@ processed before the others, the machine's earlier readings in those would be re
 """
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
 
 from aiokafka import TopicPartition
+from msgspec.structs import replace
 
 from ..kafka.merge import Merge
-from .consumer import Fetched, Offsets
+from ..kafka.progress.positions import Position
+from .consumer import Fetched
 from .faust_driver import Records
 
 # A round of this many messages spreads the stages' fixed costs thin, and takes about 0.2 s.
@@ -25,20 +27,20 @@ def _size(records: Iterable[object]) -> int:
     return sum(map(len, filter(None, map(_value, records))))
 
 
-class Rewound(Exception):
-    """A partition's offsets have gone back, so its topic was deleted and made again."""
-
-
 class Inputs:
     """This worker's partitions of the readings and events."""
 
-    def __init__(self, starts: Offsets, names: dict[str, str]) -> None:
-        self.processed = dict(starts)  # the frames of everything below are delivered
-        self._positions = dict(starts)
-        self._names = names  # by which the stages know each topic
+    def __init__(self, starts: Mapping[TopicPartition, Position]) -> None:
+        self._starts = dict(starts)
+        self._positions = {partition: start.offset for partition, start in starts.items()}
+        self.processed = dict(self._positions)  # the frames of everything below are delivered
         self._merge: Merge[TopicPartition] = Merge()
         self._awaited_since: dict[TopicPartition, float] = {}
         self._share = max(500, _ROUND_MESSAGES // max(1, len({p.partition for p in starts})))
+
+    def reached(self) -> dict[TopicPartition, Position]:
+        """How far each partition is processed."""
+        return {p: replace(start, offset=self.processed[p]) for p, start in self._starts.items()}
 
     def limits(self) -> dict[TopicPartition, int]:
         """How many more records of each partition there is room for."""
@@ -52,12 +54,10 @@ class Inputs:
     def release(self, fetched: Fetched) -> Records:
         """Take in a fetch, and give the records to process. Call `delivered` afterwards."""
         behind, now = [], time.monotonic()
-        for partition, before in self._positions.items():
+        for partition, start in self._starts.items():
             records, end = fetched.records.get(partition, []), fetched.ends[partition]
             position = self._positions[partition] = fetched.positions[partition]
-            if (records[0].offset if records else position) < before:
-                raise Rewound(partition.topic)
-            name = self._names[partition.topic]
+            name = start.source(partition.topic)
             for record in records:
                 record.topic = name
             self._merge.add(partition, records)

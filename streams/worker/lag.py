@@ -1,15 +1,12 @@
 """Whether any worker of the group still has something to process."""
 
 import asyncio
-import threading
 import time
 from collections.abc import Sequence
-from typing import Any
 
 from kafka import TopicPartition
 
-from ..kafka import clients
-from ..kafka.errors import Unreachable
+from ..kafka.admin import KeptAdmin
 from ..kafka.offsets import Progress, commits, end_offsets
 from ..kafka.settings import INPUTS, Connection
 from ..kafka.topics import describe
@@ -24,8 +21,7 @@ class GroupLag:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._admin: Any = None
-        self._lock = threading.RLock()  # a question goes on in its thread after a cancellation
+        self._admin = KeptAdmin(connection)
 
     async def wait_until_clear(self) -> None:
         """Return once all the input of a few seconds ago has been through all three stages.
@@ -44,38 +40,28 @@ class GroupLag:
 
     async def versions(self, names: Sequence[str]) -> set[int]:
         """The versions that the commits of these topics are marked with; 0 for none."""
-        partitions = await asyncio.to_thread(self._ask, self._ends, tuple(names))
-        marked = await asyncio.to_thread(self._ask, self._commits)
+        partitions, marked = await self._ends(names), await self._commits()
         return {marked.get(partition, _START).version for partition in partitions}
-
-    async def _catch_up(self, *names: str) -> float:
-        began = time.monotonic()
-        ends = await asyncio.to_thread(self._ask, self._ends, names)
-        while ends:
-            done = await asyncio.to_thread(self._ask, self._commits)
-            if ends := {p: end for p, end in ends.items() if done.get(p, _START).processed < end}:
-                await asyncio.sleep(_POLL_S)
-        return time.monotonic() - began
-
-    def _ask(self, question: Any, *arguments: Any) -> dict[TopicPartition, Any]:
-        with self._lock:
-            self._admin = self._admin or clients.admin(self._connection)
-            try:
-                with clients.explained(self._connection):
-                    return dict(question(*arguments))
-            except Unreachable:
-                self.close()  # it would keep asking a coordinator that has moved
-                raise
 
     def close(self) -> None:
         """Disconnect."""
-        with self._lock:
-            admin, self._admin = self._admin, None
-        if admin:
-            admin.close()
+        self._admin.close()
 
-    def _ends(self, names: tuple[str, ...]) -> dict[TopicPartition, int]:
-        return end_offsets(self._admin, describe(self._admin, map(self._connection.topic, names)))
+    async def _catch_up(self, *names: str) -> float:
+        began = time.monotonic()
+        ends = await self._ends(names)
+        while ends:
+            done = await self._commits()
+            if ends := {p: end for p, end in ends.items() if done.get(p, _START).processed < end}:
+                await asyncio.sleep(_POLL_S)
+            if ends and time.monotonic() - began > _SMALL_LAG_S:  # a log may have been cut
+                now = await self._ends(names)
+                ends = {p: min(end, now.get(p, 0)) for p, end in ends.items()}
+        return time.monotonic() - began
 
-    def _commits(self) -> dict[TopicPartition, Progress]:
-        return commits(self._admin, self._connection.prefix)
+    async def _ends(self, names: Sequence[str]) -> dict[TopicPartition, int]:
+        topics = list(map(self._connection.topic, names))
+        return await self._admin.ask(lambda admin: end_offsets(admin, describe(admin, topics)))
+
+    async def _commits(self) -> dict[TopicPartition, Progress]:
+        return await self._admin.ask(lambda admin: commits(admin, self._connection.prefix))

@@ -5,6 +5,7 @@ Faust's own sends are not used, because they only log a failed delivery, and cos
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -14,9 +15,12 @@ from aiokafka import AIOKafkaProducer, errors
 
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Output, Rejected
-from ..kafka.editions import without_edition
+from ..kafka.clients import aiokafka_options
 from ..kafka.partitioning import key_hash
+from ..kafka.progress.positions import without_edition
 from ..kafka.settings import LARGEST_MESSAGE, Connection
+from ..pipeline import messages
+from ..pipeline.messages import StockMessage
 from ..pipeline.outputs import Outputs
 
 Entry = tuple[bytes | None, bytes | None]  # key and value
@@ -40,6 +44,12 @@ class Producer:
         self._renewing = asyncio.Lock()
         self.partitions: dict[str, int] = {}  # of each topic
         self.ends: dict[tuple[str, int], int] = {}  # just past the last message sent to each
+        self._waiting: dict[int, tuple[float, str]] = {}
+
+    def longest_wait(self) -> tuple[float, str]:
+        """For how many seconds a batch has been waiting for Kafka, and for which topic."""
+        since, topic = min(list(self._waiting.values()), default=(time.monotonic(), ""))
+        return time.monotonic() - since, topic
 
     async def close(self) -> None:
         """Disconnect."""
@@ -80,10 +90,13 @@ class Producer:
     ) -> None:
         """Send one batch after the other: if one fails, no later one may have got past it."""
         for batch in _batches(entries):
+            self._waiting[id(batch)] = time.monotonic(), topic
             try:
                 await self._send_batch(topic, partition, batch, headers)
             except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
                 await self._send_smaller(topic, partition, batch, headers)
+            finally:
+                del self._waiting[id(batch)]
 
     async def _send_smaller(
         self, topic: str, partition: int, entries: list[Entry], headers: Headers
@@ -94,17 +107,27 @@ class Producer:
             await self.send(topic, partition, entries[:half], headers)
             return await self.send(topic, partition, entries[half:], headers)
         ((key, value),) = entries
-        if value and topic == self._connection.topic("rejected"):
+        if value and (shorter := self._with_short_original(topic, value)):
+            return await self.send(topic, partition, [(key, shorter)])
+        raise InputError(
+            f"{topic} refused a message of {len(value or b''):,} bytes; raise its "
+            f"max.message.bytes to {2 * len(value or b'')}"
+        )
+
+    def _with_short_original(self, topic: str, value: bytes) -> bytes | None:
+        """Only the copy of an input can make a message larger than a topic's default limit."""
+        if topic == self._connection.topic("rejected"):
             record = msgspec.json.decode(value, type=Rejected)
             if len(record.original) > _CUT_ORIGINAL:
                 detail = f"{record.detail} (original cut short to fit max.message.bytes)"
                 original = record.original[:_CUT_ORIGINAL]
-                record = msgspec.structs.replace(record, detail=detail, original=original)
-                return await self.send(topic, partition, [(key, _encode(record))])
-        raise InputError(
-            f"{topic} refused a message of {len(value or b''):,} bytes; raise its "
-            f"max.message.bytes to {max(LARGEST_MESSAGE, 2 * len(value or b''))}"
-        )
+                return _encode(msgspec.structs.replace(record, detail=detail, original=original))
+        if topic == self._connection.topic("risks"):
+            frame = messages.decode_risks(value)
+            if isinstance(frame, StockMessage) and len(frame.origin.original) > _CUT_ORIGINAL:
+                frame.origin.original = frame.origin.original[:_CUT_ORIGINAL]
+                return messages.encode(frame)
+        return None
 
     async def _send_batch(
         self, topic: str, partition: int, entries: list[Entry], headers: Headers
@@ -137,7 +160,7 @@ class Producer:
                 await failed.stop()
             while self._producer is None:
                 producer = AIOKafkaProducer(
-                    **self._connection.client_options(),
+                    **await asyncio.to_thread(aiokafka_options, self._connection),
                     enable_idempotence=True,
                     max_batch_size=2 * _BATCH_BYTES,
                     max_request_size=LARGEST_MESSAGE,

@@ -63,7 +63,7 @@ async def write_ticks(context: Context, plans: Sequence["Task[Any]"]) -> None:
                 log.warning("Reviews stay open: %s", error)
                 await asyncio.sleep(1)
     finally:
-        asyncio.get_running_loop().run_in_executor(None, lag.close)
+        lag.close()
 
 
 async def _watch(context: Context, plans: Sequence["Task[Any]"], lag: GroupLag) -> None:

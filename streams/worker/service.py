@@ -6,8 +6,8 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
-from contextlib import suppress
 from typing import Any, NoReturn
 
 import uvloop
@@ -16,7 +16,7 @@ from aiokafka import TopicPartition, errors
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
 from ..kafka.settings import Connection, WorkerSettings
-from ..kafka.topics import ensure_topics
+from ..kafka.topics import ensure_topics, unverified_topics
 from ..monitoring import probes
 from ..monitoring.metrics import Metrics
 from . import agents
@@ -24,13 +24,13 @@ from .assignment import Assignment
 from .configuration import Configuration
 from .consumer import is_passing
 from .context import Context
-from .faust_driver import App
+from .faust_driver import App, adapt_aiokafka
 from .producer import Producer
 from .stage_thread import StageThread
 from .warm_up import warm_up
 
 _FIRST_CONTACT_S = 20.0
-_STOP_S = 25.0  # within the 30 s that Kubernetes allows
+_STOP_S, _LEAVE_S, _EXIT_S = 24.0, 3.0, 28.0  # within the 30 s that Kubernetes allows
 _STUCK_S = 900.0
 _SILENT_S = 5.0
 
@@ -47,6 +47,7 @@ def run_worker(plant: Plant, connection: Connection, settings: WorkerSettings) -
         StageThread(),
         Metrics(plant),
     )
+    adapt_aiokafka()
     loop = uvloop.new_event_loop()
     asyncio.set_event_loop(loop)
     status = 1
@@ -56,10 +57,14 @@ def run_worker(plant: Plant, connection: Connection, settings: WorkerSettings) -
         log.error("%s", error)
         status = 2
     except (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError) as error:
-        log.error("%s; this user needs the topics and the group %s*", error, connection.prefix)
+        log.error("%s; `sparecast check` lists the ACLs that a worker needs", error)
         status = 2
-    except Exception:
+    except BaseException:  # also a CancelledError out of a library
         log.exception("Stopping on an unexpected error. Nothing is lost; start the worker again")
+    _exit(status)
+
+
+def _exit(status: int) -> NoReturn:
     # Threads may be waiting for a broker that is gone, and Python would wait for them.
     sys.stderr.flush()
     os._exit(status)
@@ -89,25 +94,21 @@ class Worker:
         serving.add_done_callback(self._end_on_error)
         try:
             await self._ended
+            threading.Timer(_EXIT_S, _exit, [1]).start()  # whatever the libraries then wait for
             return await self._stop()
         finally:
             self._stopping = True
             serving.cancel()
             if self._assignment:
                 self._assignment.consumer.revoke()
-            with suppress(Exception):  # it may not have joined, or the broker may be away
-                await asyncio.wait_for(self._app.leave_group(), 3)
+            # It may not have joined, or the broker may be away, so neither outcome matters.
+            await asyncio.wait([asyncio.create_task(self._app.leave_group())], timeout=_LEAVE_S)
 
     async def _serve(self) -> None:
         context = self._context
         log.info("Connecting to Kafka at %s", context.connection.broker)
         await asyncio.gather(
-            asyncio.to_thread(
-                ensure_topics,
-                context.connection,
-                partitions=context.settings.partitions,
-                patience_s=_FIRST_CONTACT_S,
-            ),
+            asyncio.to_thread(self._check_topics),
             context.thread.run(warm_up, context.configuration.file),
         )
         await context.configuration.start()
@@ -127,6 +128,18 @@ class Worker:
             await asyncio.sleep(1)
         raise RuntimeError("Faust has crashed") from self._app.crash_reason
 
+    def _check_topics(self) -> None:
+        connection, partitions = self._context.connection, self._context.settings.partitions
+        ensure_topics(connection, partitions=partitions, patience_s=_FIRST_CONTACT_S)
+        unverified = unverified_topics(connection)
+        self._context.metrics.unverified = len(unverified)
+        if unverified:
+            log.warning(
+                "The settings of %s cannot be read, and wrong ones would lose state; grant "
+                "DescribeConfigs",
+                ", ".join(unverified),
+            )
+
     async def _stop(self) -> int:
         log.info("Stopping")
         self._stopping = True
@@ -144,7 +157,10 @@ class Worker:
             self._ended.set_result(None)
 
     def _end_on_error(self, task: "asyncio.Task[Any]") -> None:
-        if not task.cancelled() and (error := task.exception()) and not self._ended.done():
+        cancelled = RuntimeError("a library cancelled the worker's task")
+        if (error := cancelled if task.cancelled() else task.exception()) and not (
+            self._ended.done()
+        ):
             self._ended.set_exception(error)
 
     def _current(self) -> Assignment:
@@ -178,10 +194,9 @@ class Worker:
             return "stopping"
         if self._assignment is None:
             return "starting"
-        if not self._assignment.consuming:
-            return "rebalancing or recovering state"
-        return (
-            "Kafka does not answer"
-            if self._assignment.consumer.silent_for_s() > _SILENT_S
-            else None
-        )
+        if self._assignment.consuming and self._assignment.consumer.silent_for_s() > _SILENT_S:
+            return "Kafka does not answer"
+        waited_s, topic = self._context.producer.longest_wait()
+        if waited_s > _SILENT_S:
+            return f"Kafka does not take messages for {topic}; `sparecast check` may say why"
+        return None if self._assignment.consuming else "rebalancing or recovering state"

@@ -50,7 +50,10 @@ class StageStore(Store):  # type: ignore[misc]
     async def process(self, batch: "Records") -> Outputs:
         """Run the stage on each partition's share of a batch."""
         outputs = Outputs()
-        work = (self.tasks[source.partition].process(frames) for source, frames in batch.items())
+        work = (
+            self.tasks[source.partition].process([frame.value for frame in frames])
+            for source, frames in batch.items()
+        )
         for more in await asyncio.gather(*work):
             outputs.absorb(more)
         return outputs
@@ -58,13 +61,15 @@ class StageStore(Store):  # type: ignore[misc]
     def delivered(self, batch: "Records") -> None:
         """The batch's outputs are in Kafka, so checkpoints may now include it."""
         for source, frames in batch.items():
-            self.tasks[source.partition].delivered(frames[-1].offset + 1)
+            self.tasks[source.partition].delivered(frames[-1])
 
     def apply_changelog_batch(
         self, batch: Iterable[Any], to_key: Callable[[Any], Any], to_value: Callable[[Any], Any]
     ) -> None:
         """Collect a changelog's entries, from which a task then restores its stage."""
         for event in batch:
+            if event.message.key is None:  # a trial of whether the topic is compacted
+                continue
             if event.message.value is None:
                 self.recovered.pop(event.message.key, None)
             else:

@@ -16,10 +16,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from aiokafka import TopicPartition
+from msgspec.structs import replace
 
 from ...schemas.errors import InputError
 from ..kafka.offsets import Progress
-from ..kafka.topics import Topic, start_afresh
+from ..kafka.progress.logs import Log
+from ..kafka.progress.positions import Position
+from ..kafka.topics import start_afresh
 from ..pipeline.messages import highest_version
 from ..pipeline.outputs import Outputs
 from ..pipeline.state_codec import StatefulStage
@@ -36,43 +39,65 @@ log = logging.getLogger(__name__)
 
 
 class Task(Generic[Stage]):
-    """`name` is the stage's, `source` its input partition, and `changelog` its table's topic."""
+    """`name` is the stage's. `source` and `changelog` are partitions of its input and table."""
 
     def __init__(
-        self, context: Context, name: str, stage: Stage, source: TopicPartition, changelog: str
+        self,
+        context: Context,
+        name: str,
+        stage: Stage,
+        source: TopicPartition,
+        changelog: TopicPartition,
     ) -> None:
-        self._context, self._changelog = context, changelog
-        self.name, self.stage, self.source = name, stage, source
-        self.progress = Progress(0, 0)
+        self._context = context
+        self.name, self.stage, self.source, self.changelog = name, stage, source, changelog
+        self.position = Position("", 0)  # the outputs of all frames below it are delivered
+        self.timestamp = 0  # of the last of those frames, in ms
+        self.published: dict[str, set[int]] = {}  # after a repair: hashes of ids, by topic
+        self.changelog_end: int | None = None  # just past this task's last checkpoint
         self.saved_at = 0.0
         self.saved_bytes = 0
+        self._saved = self._turn = self._partitions = 0
+        self._old_keys: Callable[[], list[bytes]] = list
 
-    async def open(self, entries: dict[bytes, bytes], topic: Topic, beginning: int) -> None:
-        """Restore the stage from its table's entries, and checkpoint it before any output."""
-        found, run = list(entries), self._context.thread.run
+    @property
+    def progress(self) -> Progress:
+        """What to commit."""
+        return Progress(self._saved, self.position.offset)
+
+    async def restore(self, entries: dict[bytes, bytes], source: Log, partitions: int) -> bool:
+        """Restore the stage from its changelog's entries. False if they hold no checkpoint."""
+        run, changelog = self._context.thread.run, self.changelog.topic
+        self._old_keys, self._partitions = list(entries).copy, partitions
         try:
-            manifest, pages = await run(recover, entries, topic.edition) or (None, {})
+            manifest, pages = await run(recover, entries, source.leader.edition) or (None, {})
         except Incomplete:
-            raise self._refusal(f"{self._changelog} holds no whole checkpoint") from None
+            raise self._refusal(f"{changelog} holds no whole checkpoint") from None
         entries.clear()
-        if manifest is None and beginning:
-            raise self._refusal(f"{self._changelog} is empty, but input has already expired")
-        if manifest and manifest.partitions != topic.partitions:
+        if manifest is None:
+            if source.first:
+                raise self._refusal(f"{changelog} is empty, but input has already expired")
+            return False
+        if manifest.partitions != partitions:
             raise self._refusal(
                 f"the state was stored for {manifest.partitions} partitions, but the internal "
-                f"topics now have {topic.partitions}"
+                f"topics now have {partitions}"
             )
-        offset = manifest.offset if manifest and manifest.edition == topic.edition else 0
-        if manifest and (manifest.edition != topic.edition or offset < beginning):
-            log.warning("%s/%d may have lost frames that were not yet processed", *self.source)
-        if manifest:
-            await run(self.stage.restore, pages)
-        turn = manifest.turn + 1 if manifest else 0
-        self._writer = CheckpointWriter(
-            self.source.partition, topic.partitions, topic.edition, turn, found
-        )
-        self.progress = Progress(0, max(offset, beginning))
-        await self._write({**pages, **await run(self.stage.changed_pages)})
+        await run(self.stage.restore, pages)
+        self.position = Position(manifest.edition, manifest.offset, manifest.epoch)
+        self.timestamp, self._turn = manifest.timestamp, manifest.turn + 1
+        return True
+
+    def fits(self, partitions: int) -> bool:
+        """Whether its machines and parts are where this number of partitions puts them."""
+        return partitions == self._partitions
+
+    async def store_afresh(self) -> None:
+        """Write every page under new keys. A new owner does so before any other output."""
+        number, edition = self.source.partition, self.position.edition
+        writer = CheckpointWriter(number, self._partitions, edition, self._turn, self._old_keys())
+        self._writer, self._old_keys, self._turn = writer, writer.keys, self._turn + 1
+        await self._write(await self._context.thread.run(self.stage.all_pages))
 
     def _refusal(self, trouble: str) -> InputError:
         cure = start_afresh(self._context.connection)
@@ -80,16 +105,19 @@ class Task(Generic[Stage]):
             f"{self.source.topic}/{self.source.partition}: {trouble}. To cure it, {cure}"
         )
 
-    async def process(self, records: Sequence[Any]) -> Outputs:
+    async def process(self, frames: Sequence[bytes]) -> Outputs:
         """The first half of step 1. The agent delivers the outputs, and then calls `delivered`."""
-        frames = [record.value for record in records]
         if (version := highest_version(frames)) > self._context.configuration.number:
             await self._context.configuration.refresh(version)
-        return await self._context.thread.run(self.stage.process, frames)
+        outputs = await self._context.thread.run(self.stage.process, frames)
+        for name, ids in self.published.items():
+            setattr(outputs, name, [r for r in getattr(outputs, name) if hash(r.id) not in ids])
+        return outputs
 
-    def delivered(self, offset: int) -> None:
-        """Kafka has the outputs of all frames below this offset."""
-        self.progress = Progress(self.progress.safe, offset)
+    def delivered(self, last: Any) -> None:
+        """Kafka has the outputs of all frames up to this message."""
+        self.position = replace(self.position, offset=last.offset + 1)
+        self.timestamp = last.timestamp
 
     def look(self, question: Callable[[Stage], T]) -> T:
         """Ask the stage something, between two of its batches."""
@@ -102,18 +130,25 @@ class Task(Generic[Stage]):
 
     def unsaved(self) -> bool:
         """Whether frames were processed since the last checkpoint."""
-        return self.progress.safe != self.progress.processed
+        return self._saved != self.position.offset
 
     async def checkpoint(self) -> None:
         """Steps 2 to 5. Not while `process` is under way."""
-        await self._write(await self._context.thread.run(self.stage.changed_pages))
+        before = self.changelog_end or 0
+        messages = await self._write(await self._context.thread.run(self.stage.changed_pages))
+        if self.changelog_end != before + messages:
+            # The changelog was cut, or a dismissed owner wrote to it: earlier pages may be gone.
+            await self.store_afresh()
 
-    async def _write(self, changed: Mapping[str, bytes | None]) -> None:
-        context, began, offset = self._context, time.monotonic(), self.progress.processed
-        checkpoint = await context.thread.run(self._writer.next, changed, offset)
+    async def _write(self, changed: Mapping[str, bytes | None]) -> int:
+        context, began, at = self._context, time.monotonic(), self.position
+        checkpoint = await context.thread.run(
+            self._writer.next, changed, at.offset, at.epoch, self.timestamp
+        )
         for entries in (checkpoint.pages, [checkpoint.manifest], checkpoint.tombstones):
-            await context.producer.send(self._changelog, self.source.partition, entries)
-        self.progress = Progress(offset, offset)
+            await context.producer.send(*self.changelog, entries)
+        self._saved, self.changelog_end = at.offset, context.producer.ends[self.changelog]
         self.saved_at = time.monotonic()
         self.saved_bytes = sum(len(page or b"") for page in changed.values())
         context.metrics.checkpointed(self.name, self.saved_at - began, self.saved_bytes)
+        return checkpoint.messages

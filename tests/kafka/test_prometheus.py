@@ -19,6 +19,7 @@ from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant import example
 from sparecast.tools.simulation.plant.lives import training_units
 from support import program, sparecast
+from support.cluster import sample
 from support.prometheus import DASHBOARDS, alert_rules, eventually, fill, prometheus, samples
 
 MACHINES = 30
@@ -114,7 +115,8 @@ def test_every_panel_has_data_and_every_alert_runs(connection, start_worker, tmp
             ask("query", query=rule["expr"])
             # A rule on a series that does not exist would be quiet for ever.
             for series in re.findall(r"\b(?:sparecast_\w+|up\b)(?:\{[^}]*\})?", rule["expr"]):
-                assert values(ask, series), (rule["alert"], series)
+                if series != "sparecast_loss_timestamp_seconds":  # test_losses.py has that
+                    assert values(ask, series), (rule["alert"], series)
         page = worker.get("/metrics")[1].encode()
         subprocess.run([program("promtool"), "check", "metrics"], input=page, check=True)
 
@@ -154,4 +156,6 @@ def test_series_move_with_their_partitions_and_return_after_recovery(connection,
         with start_worker() as second:
             eventually(shared)
         eventually(returned)
-        assert samples(first.get("/metrics")[1])["sparecast_recoveries_total", frozenset()] >= 3
+        assert sample(first, "sparecast_recoveries_total") >= 3
+        # All four at its start, and then only the two that came back.
+        assert sample(first, "sparecast_partition_loads_total", stage="update") == 6

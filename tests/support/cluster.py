@@ -6,16 +6,27 @@ import os
 import sys
 import time
 from collections import deque
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
 import pyarrow as pa
 
+from sparecast.schemas.config.plant import Plant
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.config_log import ConfigLog
 from sparecast.streams.kafka.reader import TopicReader
 from sparecast.streams.kafka.sender import Sender
-from sparecast.streams.pipeline.in_memory import Pipeline
+from sparecast.streams.pipeline.extract.stage import Extract, LocalMessage
+from sparecast.streams.pipeline.in_memory import SOURCE
+from sparecast.streams.pipeline.messages import Switch, encode
+from sparecast.streams.pipeline.outputs import Outputs
+from sparecast.streams.pipeline.plan.stage import Plan
+from sparecast.streams.pipeline.update.stage import Update
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant.example import example_plant, open_loop, write_plant
+from support import sparecast
+from support.prometheus import samples
 
 TOPICS = ("health", "demand", "orders", "rejected")
 MACHINES = 24
@@ -45,10 +56,28 @@ def all_messages(connection, topic):
 
 
 def undisturbed(plant, batches):
-    """The outputs of the same stages in memory, by topic and id."""
-    pipeline = Pipeline(plant)
-    outputs = pipeline.feed(*batches)
-    outputs.absorb(pipeline.tick())
+    """The outputs of the same stages in memory, by topic and id.
+
+    A plant among the batches takes effect there, once the reviews so far have closed.
+    """
+    outputs = Outputs()
+    plants = [plant, *(batch for batch in batches if isinstance(batch, Plant))]
+    update = Update(plant, 0, 1, lambda number: plants[number - 1])
+    plan = Plan(plant, 0, lambda number: plants[number - 1])
+    runs = [[]]
+    for offset, batch in enumerate(batches):
+        if isinstance(batch, Plant):
+            runs.append([])
+        else:
+            runs[-1].append(LocalMessage(SOURCE, 0, offset, 0, batch))
+    for number, (plant, messages) in enumerate(zip(plants, runs, strict=True), 1):
+        version = f"{number}:edit"
+        out = Extract(plant, 1, version).process(messages)
+        switch = encode(Switch(version))
+        out.absorb(update.process([switch, *(frame for _, frame in out.signals)]))
+        out.absorb(plan.process([switch, *(frame for _, frame in out.risks)]))
+        out.absorb(plan.process([plan.tick()]))
+        outputs.absorb(out)
     return {topic: by_id(map(msgspec.json.encode, getattr(outputs, topic))) for topic in TOPICS}
 
 
@@ -71,13 +100,13 @@ class Rig:
 
     def __init__(self, connection, folder):
         self.connection, self.folder = connection, folder
-        self.plant = example_plant(MACHINES, publish_every_s=0.0)
+        self.plant = self.applied = example_plant(MACHINES, publish_every_s=0.0)
         self.plant_path = write_plant(self.plant, folder)
         self.unsent = deque(simulated_days(180))
         self.sent = []
         self.workers = []
 
-    def start(self, *options, crash_at=None, ready=True):
+    def start(self, *options, crash_at=None, ready=True, environment=None):
         """A worker in a new, empty folder. `crash_at` is a step of crashing_worker.py."""
         home = self.folder / f"worker-{len(self.workers)}"
         home.mkdir()
@@ -91,6 +120,7 @@ class Rig:
             options=[*QUICK, *options],
             log=home.with_suffix(".log"),
             launcher=launcher,
+            environment=environment,
         )
         worker.start()
         self.workers.append(worker)
@@ -107,6 +137,14 @@ class Rig:
     def feed(self, days, arrow_rows=None):
         batches = [batch for _ in range(days) for batch in self.unsent.popleft()]
         self.send(*batches, arrow_rows=arrow_rows)
+
+    def apply(self, plant, changes_outputs=False):
+        """Publish a version, and give its number. If it changes outputs, `settle` first."""
+        if changes_outputs:
+            self.sent.append(plant)
+        self.applied = plant
+        with closing(ConfigLog(self.connection)) as log:
+            return log.publish(plant, "apply").number
 
     def records(self, topic):
         return by_id(all_messages(self.connection, topic))
@@ -160,6 +198,24 @@ def owned_partitions(worker):
     if worker.get("/readyz")[0] != 200 or not lines:
         return None
     return set(json.loads(lines[-1].partition("partitions ")[2].partition(" of")[0]))
+
+
+def sample(worker, name, **labels):
+    """The sum of a worker's series with this name and these labels."""
+    found = samples(worker.get("/metrics")[1]).items()
+    return sum(value for (n, given), value in found if n == name and given >= labels.items())
+
+
+def check(rig, status=0):
+    """What `sparecast check` says of the rig's deployment."""
+    where = ("--broker", rig.connection.broker, "--prefix", rig.connection.prefix)
+    done = sparecast("check", "--plant", rig.plant_path, *where, status=status)
+    return done.stdout + done.stderr
+
+
+def delete_topics(connection, *names):
+    with clients.admin(connection) as admin:
+        admin.delete_topics([connection.topic(name) for name in names])
 
 
 def only_machines(batch, machines):

@@ -59,9 +59,26 @@ def crash_at(chosen):
     Producer.send, Consumer.commit = hooked_send, hooked_commit
 
 
+def withhold(*names):
+    """Have plan never store its state ("stock"), or update never read its input ("signals")."""
+    from sparecast.streams.worker.consumer import Consumer
+    from sparecast.streams.worker.task import Task
+
+    fetch, is_due = Consumer.fetch, Task.is_due
+    if "signals" in names:
+        Consumer.fetch = lambda self, limits: fetch(
+            self, {p: most for p, most in limits.items() if not p.topic.endswith(".signals")}
+        )
+    if "stock" in names:
+        Task.is_due = lambda self, *given: self.name != "plan" and is_due(self, *given)
+
+
 if __name__ == "__main__":
     sys.path.pop(0)  # the helpers' names must not hide any package
     from sparecast.tools.cli import main
 
-    crash_at(sys.argv.pop(1))
+    if (step := sys.argv.pop(1)).startswith("withhold-"):
+        withhold(*step.split("-"))
+    else:
+        crash_at(step)
     main()

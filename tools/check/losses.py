@@ -19,7 +19,7 @@ def check_losses(
     admin: Any, connection: Connection, found: dict[str, Topic], inputs: Collection[str]
 ) -> Iterator[Finding]:
     """`inputs` are the topics that the first stage reads."""
-    if connection.topic("machines-changelog") not in found:
+    if not found.keys() >= set(map(connection.topic, CHANGELOGS.values())):
         return  # no worker has run
     stored = store.Stored({}, [])
     if connection.topic("progress") in found:

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from ..offsets import commits
 from ..reader import read_partitions
-from ..settings import Connection
+from ..settings import CHANGELOGS, Connection
 from ..topics import Topic
-from .logs import Partition
+from .logs import NO_EPOCH, Partition
 from .positions import Loss, Position
 
 FORMAT = 1
@@ -39,7 +40,7 @@ class Stored(NamedTuple):
 
 def state_edition(connection: Connection, topics: dict[str, Topic]) -> str:
     """Changes when the internal topics are deleted, to rebuild the state."""
-    return topics[connection.topic("machines-changelog")].edition
+    return "".join(topics[connection.topic(name)].edition for name in CHANGELOGS.values())
 
 
 def position_entry(state: str, partition: Partition, position: Position) -> Entry:
@@ -77,21 +78,23 @@ def committed(
 ) -> dict[Partition, Position]:
     """The group's positions. A bare offset, as Kafka's own tools set it, has no edition."""
     positions = {}
-    for partition, commit in admin.list_group_offsets(connection.prefix)[connection.prefix].items():
-        if partition in partitions and commit.offset >= 0:
-            position = Position("", commit.offset)
+    for partition, commit in commits(admin, connection.prefix).items():
+        if partition in partitions and commit.safe >= 0:
+            position = Position("", commit.safe)
             with suppress(msgspec.DecodeError):
-                position = msgspec.json.decode(commit.metadata or "", type=Position)
-            positions[partition] = replace(position, offset=commit.offset)
+                position = msgspec.json.decode(commit.position, type=Position)
+            positions[partition] = replace(position, offset=commit.safe)
     return positions
 
 
 def known_positions(
-    commits: dict[Partition, Position], copies: dict[Partition, Position]
+    group: dict[Partition, Position], copies: dict[Partition, Position]
 ) -> dict[Partition, Position]:
-    """The commits, completed by the stored copies."""
-    known = copies | commits
+    """The group's positions, completed by the stored copies."""
+    known = copies | group
     for partition, copy in copies.items():
         if not known[partition].edition:
-            known[partition] = replace(copy, offset=known[partition].offset)
+            offset = known[partition].offset
+            epoch = copy.epoch if offset <= copy.offset else NO_EPOCH
+            known[partition] = replace(copy, offset=offset, epoch=epoch)
     return known

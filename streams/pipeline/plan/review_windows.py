@@ -12,6 +12,7 @@ from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS, next_revi
 from ....schemas.times import NEVER, SECOND
 from ..messages import EMERGENCY, FIRST, READING, REWOUND, RISK_ROW, TOOK_SPARE, Risks, StockMessage
 from ..outputs import Outputs, rejected
+from .published import book_earlier, book_instead
 from .snapshots import serial_of, time_of
 from .standstill import PoolStandstill, reports_of
 from .state import SEPARATOR, News, PartState, Period, Take
@@ -170,6 +171,7 @@ class ReviewWindows:
         state, names = self.state, self.state.index.names
         times = map(time_of, period.seen.values())
         time = max(times if period.seen else (n.event.time for n in period.news), default=start)
+        book_earlier(state.stock.already_published, start, state.stock.ledger)
         self._post(time, out)
         if len(self._by_name) != len(names):
             self._by_name = pc.sort_indices(names).to_numpy().astype(int)
@@ -193,8 +195,11 @@ class ReviewWindows:
             pool, stock.ledger, gap_s, stock.scorecard, may_order
         )
         stock.changed = True
-        out.demand.append(state.stock.latest)
-        out.orders += orders
+        if start in stock.already_published:
+            book_instead(stock.already_published.pop(start), stock.latest, stock.ledger)
+        else:
+            out.demand.append(stock.latest)
+            out.orders += orders
 
     def _post(self, time: int, out: Outputs) -> None:
         """Bring the ledger up to `time`."""

@@ -1,21 +1,26 @@
 """Stage three: pool the components of each part in one partition, forecast demand, and order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 
 import msgspec
+import numpy as np
 
 from ....schemas.config.plant import Plant
 from ....schemas.errors import Refusal
-from ....schemas.records.outputs import Demand
+from ....schemas.records.outputs import Demand, Order
 from ....schemas.times import NEVER, SECOND
 from .. import format_1, messages
-from ..messages import Risks, StockMessage, Tick
+from ..messages import RISK_ROW, Risks, StockMessage, Tick
 from ..outputs import Outputs, rejected
 from ..state_codec import PlantAt, StatefulStage, StoredPages
+from .published import published_reviews
 from .review_windows import ReviewWindows
-from .state import PartHead, PartState, StockState
+from .snapshots import serial_of, time_of
+from .state import SEPARATOR, PartHead, PartState, StockState
 from .stock import publish_stock
+
+Report = tuple[str, int, int]  # a position's key, and the report's serial and time
 
 
 class Plan(StatefulStage[PartState]):
@@ -61,6 +66,23 @@ class Plan(StatefulStage[PartState]):
     def latest(self) -> list[Demand]:
         """Each part's last forecast."""
         return [r.state.stock.latest for r in self._windows.values() if r.state.stock.latest]
+
+    def reports(self) -> set[Report]:
+        """Each position's last report that a review has seen."""
+        return {
+            (key, serial_of(snapshot), time_of(snapshot))
+            for state in (windows.state for windows in self._windows.values())
+            for key, snapshot in zip(state.index.names.to_pylist(), state.snapshots, strict=True)
+            if snapshot
+        }
+
+    def note_published(self, records: Iterable[Demand | Order]) -> None:
+        """Keep to these records, where they are of reviews that the stage has yet to hold."""
+        for part, reviews in published_reviews(records).items():
+            if state := part in self._windows and self._windows[part].state:
+                later = {start: o for start, o in reviews.items() if start > state.stock.closed}
+                state.stock.already_published |= later
+                state.dirty = True
 
     def get(self, part: str) -> StockState | None:
         """A copy of one part's ledger and last review."""
@@ -120,4 +142,18 @@ class Plan(StatefulStage[PartState]):
 
 def _has_news(state: PartState) -> bool:
     """False for a part as the plant file opened it, such as one that another partition keeps."""
-    return bool(len(state.index) or state.stock.marks or state.stock.latest or state.stock.started)
+    stock = state.stock
+    return any(
+        (len(state.index), stock.marks, stock.latest, stock.started, stock.already_published)
+    )
+
+
+def reports_in(encoded: Iterable[bytes]) -> set[Report]:
+    """The reports in some frames, as `Plan.reports` gives them."""
+    found: set[Report] = set()
+    for frame in map(messages.decode_risks, encoded):
+        if isinstance(frame, Risks):
+            rows = np.frombuffer(frame.rows, RISK_ROW)
+            keys = (frame.component + SEPARATOR + machine for machine in frame.machines)
+            found.update(zip(keys, rows["serial"].tolist(), rows["time"].tolist(), strict=True))
+    return found

@@ -15,6 +15,7 @@ from ....schemas.times import NEVER
 from ..machine_index import MachineIndex
 from ..messages import Origin
 from ..state_codec import PAGE_BYTES, StoredPages
+from .published import Published
 from .snapshots import SnapshotCodec
 
 SEPARATOR = "\0"  # a key is the component's name, this, and the machine's
@@ -70,6 +71,7 @@ class StockState(msgspec.Struct):
     silences: Silences = msgspec.field(default_factory=Silences)
     changed: bool = False  # since the last stock record
     published: int = 0  # stock records so far
+    already_published: Published = {}  # reviews still to hold, after frames were lost
 
     @property
     def part(self) -> Part:
@@ -155,13 +157,17 @@ class PartState:
             state.periods[start] = msgspec.structs.replace(
                 period, seen=carried(period.seen), heard=heard, after=carried(period.after)
             )
-        state.dirty_pages = set(range(state.head().pages))
-        state.dirty_periods = set(state.periods)
+        state.touch()
         return state
 
     def head(self) -> PartHead:
         """What `restored` needs beside the records."""
         return PartHead(-(-len(self.index) // self.per_page), self.per_page, sorted(self.periods))
+
+    def touch(self) -> None:
+        """Have `changed` give every record."""
+        self.dirty = True
+        self.dirty_pages, self.dirty_periods = set(range(self.head().pages)), set(self.periods)
 
     def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
         """The records that changed since the last call."""

@@ -36,7 +36,7 @@ def test_only_the_most_urgent_of_all_partitions_have_series_but_all_are_counted(
     assert sorted(shown) == list(range(100))
     counts = {labels["stage"]: value for labels, value in named(metrics, "sparecast_machines")}
     assert counts == {"degrading": 1_000_000, "failed": 0}
-    metrics.released()
+    metrics.keep([], [])
     assert not named(metrics, "sparecast_machines") + named(metrics, "sparecast_machine_signal")
 
 

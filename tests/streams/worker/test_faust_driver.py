@@ -90,7 +90,9 @@ def test_the_agents_keep_the_tables_current_and_an_error_reaches_the_sender():
         sent.absorb(outputs)
 
     def records(frames):
-        return [SimpleNamespace(value=frame, offset=0, headers=[]) for _, frame in frames]
+        return [
+            SimpleNamespace(value=frame, offset=0, timestamp=0, headers=[]) for _, frame in frames
+        ]
 
     context = Mock(thread=StageThread(), producer=Mock(deliver=deliver))
     context.configuration.number = 1

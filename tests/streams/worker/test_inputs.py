@@ -4,12 +4,13 @@ from types import SimpleNamespace
 import pytest
 from aiokafka import TopicPartition
 
+from sparecast.streams.kafka.progress.positions import Position
 from sparecast.streams.worker import inputs as module
 from sparecast.streams.worker.consumer import Fetched
-from sparecast.streams.worker.inputs import Inputs, Rewound
+from sparecast.streams.worker.inputs import Inputs
 
 A, B, C = (TopicPartition("readings", number) for number in range(3))
-NAMES = {"readings": "readings#1"}
+START = Position("1", 0)
 
 
 def log_of(timestamps, size=10):
@@ -22,7 +23,7 @@ def log_of(timestamps, size=10):
 
 def drain(logs, chance):
     """The rounds that come of fetches of any size, some of them empty."""
-    inputs, positions = Inputs(dict.fromkeys(logs, 0), NAMES), dict.fromkeys(logs, 0)
+    inputs, positions = Inputs(dict.fromkeys(logs, START)), dict.fromkeys(logs, 0)
     ends, released = {p: len(log) for p, log in logs.items()}, dict.fromkeys(logs, 0)
     while inputs.processed != ends:
         records = {}
@@ -57,13 +58,8 @@ def test_timestamps_in_no_order_lose_nothing():
 
 
 def test_a_partition_without_a_leader_holds_up_the_others_only_briefly(monkeypatch):
-    inputs = Inputs({A: 0, B: 0}, NAMES)
+    inputs = Inputs({A: START, B: START})
     positions, ends = {A: 2, B: 0}, {A: 2, B: None}
     assert not inputs.release(Fetched({A: log_of([1, 2])}, positions, ends))
     monkeypatch.setattr(module, "_STALLED_S", -1)
     assert len(inputs.release(Fetched({}, positions, ends))[A]) == 2
-
-
-def test_offsets_that_go_back_are_noticed():
-    with pytest.raises(Rewound):
-        Inputs({A: 5}, NAMES).release(Fetched({A: log_of(range(9))}, {A: 9}, {A: 9}))

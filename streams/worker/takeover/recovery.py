@@ -4,8 +4,8 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from .consumer import Consumer
-from .faust_driver import App
+from ..consumer import Consumer
+from ..faust_driver import App
 
 
 async def read_changelog(

@@ -24,6 +24,8 @@ COMMANDS = (
     "report",
     "check",
     "worker",
+    "apply",
+    "refit",
     "serve",
     "record",
     "kafka",

@@ -139,6 +139,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     neural: Neural | None = None
     settings: dict[str, Any] = {}  # of a kind that has no key above; its tracker checks them
     points: tuple[Name, ...] = ()  # it was fitted across these, so `predict` watches every point
+    history_until: str | None = None  # the end of what it was fitted on, in RFC 3339
     notes: tuple[str, ...] = ()  # for people: what `fit` saw and chose
 
     def __post_init__(self) -> None:
@@ -244,7 +245,7 @@ _BEYOND_THE_PAPERS = (
     "renewal_readings",
     "calibration",
 )
-_SINCE_FORMAT_2 = ("points", "inputs", "zones", "falls", "undated", "settings")
+_SINCE_FORMAT_2 = ("history_until", "points", "inputs", "zones", "falls", "undated", "settings")
 _NEEDS = {  # by the kinds whose settings are keys of the file itself
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),

@@ -31,7 +31,7 @@ FORMAT = 1
 PIECE_BYTES = 2**19  # within Kafka's default limit on a message
 _PATIENCE_S = 30.0
 
-Publisher = Literal["apply", "worker", "recovery"]
+Publisher = Literal["apply", "refit", "worker", "recovery"]
 
 
 class Entry(msgspec.Struct, kw_only=True):

@@ -118,6 +118,19 @@ class ReviewWindows:
             self._advance(period.after)
             state.owed.takes += period.takes_after
 
+    def review_now(self, out: Outputs) -> None:
+        """One review of every component's latest report, with all that is owed to the ledger."""
+        state = self.state
+        for period in state.periods.values():
+            self._advance(period.seen | period.after)
+            state.owed.takes += period.takes + period.takes_after
+            state.owed.news += period.news
+        state.periods = {}
+        if seen := {slot: snapshot for slot, snapshot in enumerate(state.snapshots) if snapshot}:
+            start = max(map(time_of, seen.values())) // self._every * self._every
+            heard = {slot for slot, snapshot in seen.items() if time_of(snapshot) >= start}
+            self._review(start, Period(seen, heard), True, out)
+
     def _enrol(self) -> None:
         self.state.snapshots.append(b"")
         self.state.serials.append(0)

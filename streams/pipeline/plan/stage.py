@@ -63,6 +63,13 @@ class Plan(StatefulStage[PartState]):
             windows.close(time - round(windows.state.stock.part.review_every_s * SECOND), out)
         return out
 
+    def review_now(self) -> Outputs:
+        """Review each part as it stands, out of turn. Only for a copy that is then thrown away."""
+        out = Outputs()
+        for windows in self._windows.values():
+            windows.review_now(out)
+        return out
+
     def latest(self) -> list[Demand]:
         """Each part's last forecast."""
         return [r.state.stock.latest for r in self._windows.values() if r.state.stock.latest]
@@ -135,8 +142,9 @@ class Plan(StatefulStage[PartState]):
             if part := parts.pop(state.stock.part.name, None):
                 states.append(state.under(plant.users(part.name), stays))
             else:
-                state.stock.retired = state.dirty = True
-                states.append(state)
+                # A copy, which stores all its pages again: its place among the states may move.
+                states.append(state.under(state.stock.components, lambda name, machine: True))
+                states[-1].stock.retired = True
         self._use(version, states + [PartState.opening(plant.users(p)) for p in parts])
 
 

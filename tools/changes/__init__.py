@@ -1,0 +1,1 @@
+"""Changing a running plant: what a new version would do, and refitting its models."""

@@ -1,0 +1,119 @@
+"""What a new version would change, worked out on a copy of the workers' stored state."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from ...schemas.config.plant import Plant
+from ...schemas.errors import InputError
+from ...schemas.records.outputs import Demand, Health
+from ...schemas.times import say_duration
+from ...streams.kafka import clients
+from ...streams.kafka.reader import read_partitions
+from ...streams.kafka.settings import CHANGELOGS, Connection
+from ...streams.kafka.topics import describe
+from ...streams.pipeline.messages import Switch, encode
+from ...streams.pipeline.outputs import Outputs
+from ...streams.pipeline.plan.stage import Plan
+from ...streams.pipeline.update.stage import Update
+from ...streams.worker.checkpoints import Incomplete, recover
+
+Pages = Mapping[str, bytes]
+
+_NOTABLE = 1.2  # the ratio of two median lives from which the change is worth a line
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Every component as it stands, and each part as if it were reviewed now."""
+
+    health: dict[tuple[str, str], Health]  # by machine and component
+    demand: dict[str, Demand]
+    ordered: dict[str, int]
+
+
+def stored_pages(connection: Connection, stage_input: str) -> list[Pages]:
+    """The last checkpoint of each partition of "signals" or "risks". It writes nothing."""
+    source, changelog = map(connection.topic, (stage_input, CHANGELOGS[stage_input]))
+    topics = clients.ask(connection, lambda admin: describe(admin, [source, changelog]))
+    if len(topics) < 2:
+        return []
+    checkpoints = []
+    for partition in range(topics[changelog].partitions):
+        entries: dict[bytes, bytes] = {}
+        for batch in read_partitions(connection, {(changelog, partition): 0}):
+            for message in batch:
+                if message.key and message.value is not None:
+                    entries[message.key] = message.value
+                else:
+                    entries.pop(message.key, None)
+        try:
+            checkpoints.append((recover(entries, topics[source].edition) or (None, {}))[1])
+        except Incomplete:
+            raise InputError(f"{changelog} was being compacted; run the command again") from None
+    return checkpoints
+
+
+def outcome(plant: Plant, machines: Sequence[Pages], stock: Sequence[Pages]) -> Outcome:
+    """Restore both stages, and take them to this plant as the workers would."""
+    updates = [Update(plant, number, len(machines)) for number in range(len(machines))]
+    plans = [Plan(plant, number) for number in range(len(stock))]
+    stages = [*updates, *plans]
+    for stage, pages in zip(stages, [*machines, *stock], strict=True):
+        stage.restore(pages)
+    switch = encode(Switch(f"{max(stage.version for stage in stages) + 1}:preview"))
+    out = Outputs()
+    for update in updates:
+        out.absorb(update.process([switch]))
+    reviews = Outputs()
+    for number, plan in enumerate(plans):
+        plan.process([switch, *(frame for to, frame in out.risks if to == number)])
+        reviews.absorb(plan.review_now())
+    return Outcome(
+        {(h.machine, h.component): h for update in updates for h in update.health()},
+        {demand.part: demand for demand in reviews.demand},
+        {order.part: order.quantity for order in reviews.orders},
+    )
+
+
+def component_changes(before: Outcome, after: Outcome) -> Iterator[str]:
+    """A line for each component that comes, goes or changes notably; changed advice first."""
+    lines = []
+    for key in sorted(before.health.keys() | after.health.keys()):
+        old, new = before.health.get(key), after.health.get(key)
+        name = "/".join(key)
+        if old is None or new is None:
+            lines.append((1, f"{name}: {'watched from now on' if new else 'no longer watched'}"))
+            continue
+        said = [
+            f"{field} {was} → {now}"
+            for field in ("part", "stage", "action")
+            if (was := getattr(old, field)) != (now := getattr(new, field))
+        ]
+        rank = 0 if said else 2
+        if _far_apart(old.life_p50_s, new.life_p50_s):
+            said.append(f"life {say_duration(old.life_p50_s)} → {say_duration(new.life_p50_s)}")
+        if said:
+            lines.append((rank, f"{name}: {', '.join(said)}"))
+    return (line for _, line in sorted(lines, key=lambda pair: pair[0]))
+
+
+def stock_changes(before: Outcome, after: Outcome) -> Iterator[str]:
+    """A line for each part whose level or order changes."""
+    for part in sorted(before.demand.keys() | after.demand.keys()):
+        levels = [
+            o.demand[part].base_stock if part in o.demand else "none" for o in (before, after)
+        ]
+        orders = [o.ordered.get(part, 0) for o in (before, after)]
+        if levels[0] != levels[1] or orders[0] != orders[1]:
+            yield (
+                f"{part}: stock level {levels[0]} → {levels[1]}; "
+                f"a review now would order {orders[1]}, not {orders[0]}"
+                if orders[0] != orders[1]
+                else f"{part}: stock level {levels[0]} → {levels[1]}; no change in orders"
+            )
+
+
+def _far_apart(old_s: float | None, new_s: float | None) -> bool:
+    if old_s is None or new_s is None:
+        return old_s != new_s
+    return max(old_s, new_s) > _NOTABLE * min(old_s, new_s)

@@ -1,0 +1,100 @@
+"""`sparecast refit`"""
+
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from ...schemas.errors import InputError, Refusal
+from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ..broker.options import Broker, Prefix
+from ..terminal import out, plain, progress
+
+
+def command(
+    archive: Annotated[
+        Path,
+        typer.Argument(envvar="SPARECAST_ARCHIVE", help="The folder that `archive` has filled."),
+    ],
+    broker: Broker = DEFAULT_BROKER,
+    prefix: Prefix = DEFAULT_PREFIX,
+    apply: Annotated[
+        bool, typer.Option("--apply", help="Publish the models that are better to the workers.")
+    ] = False,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="Write each better model as COMPONENT.json."),
+    ] = None,
+    component: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this one. Default: every component.")
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Compare on lives that began after this RFC 3339 time. "
+            "Default: the end of the running model's history.",
+        ),
+    ] = None,
+    model: Annotated[str, typer.Option(metavar="NAME", help="As for `fit`.")] = "auto",
+    signal: Annotated[str | None, typer.Option(metavar="COLUMN", help="As for `fit`.")] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="X", help="As for `fit`.")] = None,
+) -> None:
+    """Fit each component again from the archive, and compare the new model with the running one.
+
+    Both are scored on failed lives that neither has seen. Nothing changes without --apply.
+
+    Example: sparecast refit history --broker 127.0.0.1:9092 --apply
+    """
+    from msgspec.structs import replace
+
+    from ...models.fitting.fit import fit
+    from ...schemas.codecs.fields import time_of
+    from ...schemas.config.model import save_model
+    from ...schemas.config.strict import nearest
+    from ...streams.kafka.config_log import ConfigLog
+    from ..backtest.costs import _lives_of as lives_of
+    from ..changes.publishing import publish
+    from ..changes.refit import judge
+    from ..files.history.lifetimes import read_units
+    from ..files.options import ReadOptions
+
+    try:
+        start = None if since is None else time_of(since)
+    except Refusal as refusal:
+        raise InputError(f"--since: {refusal.detail}") from None
+    fitter = partial(fit, model=model, signal=signal, threshold=threshold)
+    with closing(ConfigLog(Connection(broker, prefix))) as log, progress() as show:
+        if not (versions := log.refresh()):
+            raise InputError("no configuration has been published; start a worker, or run `apply`")
+        running, plant = versions[-1], versions[-1].plant
+        if component is not None and component not in plant.components:
+            cure = nearest(component, plant.components)
+            raise InputError(f"--component: the running plant has no {component!r}; {cure}")
+        show(f"Reading {archive}", None)
+        units = read_units(archive, None, ReadOptions())
+        better = {}
+        for name in [component] if component else plant.components:
+            show(f"Fitting {name}", None)
+            old = plant.components[name]
+            try:
+                verdict = judge(old.model, lives_of(plant, old, units), fitter, start)
+            except InputError as error:
+                out.print(plain(f"{name}: kept; no new model: {error}"), soft_wrap=True)
+                continue
+            word = "better" if verdict.better else "kept"
+            out.print(plain(f"{name}: {word}; {verdict.why}"), soft_wrap=True)
+            if verdict.better and (new := verdict.model):
+                names = {ours: n for ours, n in old.features.items() if ours in new.features}
+                better[name] = replace(old, model=new, features=names)
+                if folder:
+                    save_model(new, folder / f"{quote(name, safe='')}.json")
+        if not better:
+            return out.print(f"Version {running.number} stands.")
+        if not apply:
+            return out.print("Nothing was published; give --apply for that.")
+        changed = replace(plant, components=plant.components | better)
+        out.print(f"Published version {publish(log, changed, 'refit', running).number}.")

@@ -1,6 +1,7 @@
 """The console and `sparecast record`, with a real broker, worker and browser."""
 
 import re
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -135,6 +136,23 @@ def test_it_serves_while_kafka_is_away(tmp_path):
     with ConsoleProcess(Connection(f"127.0.0.1:{free_port()}"), tmp_path / "log") as console:
         wait_until(lambda: "Kafka has not answered" in console.get("/")[1], "the notice")
         assert (console.get("/healthz")[0], console.get("/api/machines")[0]) == (200, 503)
+    assert console.child.process.returncode == 0
+
+
+def test_an_event_that_kafka_did_not_confirm_can_be_sent_again(broker, connection, tmp_path):
+    count = {"part": "seal", "time": "2026-01-01T00:00:00Z", "event": "counted", "quantity": 1}
+    with ConsoleProcess(connection, tmp_path / "log", TOKEN) as console:
+        console.await_ready()
+        client = Client(console.address)
+        assert client.send_event(count).status == 202
+        broker.send_signal(signal.SIGSTOP)
+        try:
+            assert client.send_event(count | {"quantity": 2}).json["error"] == "kafka_away"
+            wait_until(lambda: "Kafka has not answered" in client.get("/").text, "the notice")
+        finally:
+            broker.send_signal(signal.SIGCONT)
+        assert client.send_event(count | {"quantity": 2}).status == 202
+        wait_until(lambda: "Kafka has not answered" not in client.get("/").text, "Kafka")
     assert console.child.process.returncode == 0
 
 

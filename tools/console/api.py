@@ -124,7 +124,7 @@ async def parts(request: web.Request) -> web.Response:
     outputs, items = request.app[CONSOLE].loaded().outputs, []
     for part in outputs.parts():
         level, history = outputs.level(part), outputs.stock.get(part)
-        on_hand = level.on_hand if history or part in outputs.updates else None
+        on_hand = level.on_hand if outputs.has_stock(part) else None
         stock = (on_hand, level.on_order, level.overdue, level.open_orders)
         items.append((part, PartItem(part, *stock, history.latest if history else None)))
     return _listing(request, items)

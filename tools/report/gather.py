@@ -104,6 +104,10 @@ class Gathered:
         """Those with a review, a stock record or an order."""
         return sorted({*self.stock, *self.updates, *self._orders_of})
 
+    def has_stock(self, part: str) -> bool:
+        """Whether any record tells how many are on hand."""
+        return part in self.stock or part in self.updates
+
     def level(self, part: str) -> Level:
         """From the stock record that follows the latest review, or else from that review."""
         history, update = self.stock.get(part), self.updates.get(part)

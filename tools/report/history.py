@@ -73,6 +73,7 @@ class Replacement(NamedTuple):
     age_s: float
     failed: bool
     signal: float | None
+    dated: bool  # if not, `age_s` is only the time for which it was watched
 
 
 class ComponentHistory(History[Health]):
@@ -96,7 +97,8 @@ class ComponentHistory(History[Health]):
         if record.age_s < old.age_s:
             self._restart()
             fitted = time - round(min(record.age_s * SECOND, time - self.time))
-            replacement = Replacement(fitted, old.age_s, old.stage == "failed", old.signal)
+            failed, dated = old.stage == "failed", "age_unknown" not in old.warnings
+            replacement = Replacement(fitted, old.age_s, failed, old.signal, dated)
             self.replacements = (*self.replacements, replacement)[-MOST_REPLACEMENTS:]
         if record.stage == "healthy":
             self.onset, self._was_healthy = None, True

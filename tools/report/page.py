@@ -47,7 +47,7 @@ def write_report(
     if outputs.unreadable:
         lead += f" Left out: {count(outputs.unreadable, 'message')} that Sparecast did not write."
     content = [
-        tag("div.pair", _orders(outputs, lines, view), _replacements(ranked, view)),
+        tag("div.pair", _orders(outputs, lines, view), _replacements(outputs, ranked, view)),
         _tiles(outputs),
         _fleet(ranked, view, machines) if ranked else None,
         _stock(outputs, view),
@@ -82,7 +82,7 @@ def _orders(outputs: Gathered, lines: Sequence[OrderLine], view: View) -> Conten
     ]
 
 
-def _replacements(ranked: Sequence[ComponentHistory], view: View) -> Html:
+def _replacements(outputs: Gathered, ranked: Sequence[ComponentHistory], view: View) -> Html:
     due = [component for component in ranked if is_due(component.latest)]
     planned = [component for component in ranked if actions.is_planned(component.latest)]
     planned.sort(key=lambda component: parse_time(component.latest.replace_at or ""))
@@ -93,7 +93,7 @@ def _replacements(ranked: Sequence[ComponentHistory], view: View) -> Html:
     )
     listed = table([("Component", ".name"), ("When", ""), ("Why", ".prose")], rows)
     more = folded(f"{len(rest):,} more due", listed, _cut(rest)) if rest else None
-    return actions.replacements_panel(due, planned, view, more)
+    return actions.replacements_panel(outputs, due, planned, view, more)
 
 
 def _cut(entries: Sequence[object]) -> Html | None:

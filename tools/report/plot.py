@@ -76,7 +76,7 @@ class Plot:
 
 def number_ticks(low: float, high: float, whole: bool = False) -> Ticks:
     """Round numbers between two others."""
-    least = max((high - low) / _MOST_TICKS, 1.0 if whole else 1e-300)
+    least = max((high - low) / (_MOST_TICKS + 2 * whole), 1.0 if whole else 1e-300)
     if not math.isfinite(least):
         return []
     power = 10.0 ** math.floor(math.log10(least))

@@ -94,7 +94,7 @@ class AdvisedRows:
             map(self.machines.__getitem__, rows.tolist()),
             component.model.threshold,
         )
-        records = []
+        records, blended = [], not isinstance(component.model.signal, str)
         columns = (*(column.tolist() for column in numbers), tracker.explain(self.estimates[rows]))
         for values in zip(machines, *times, *columns, strict=True):
             machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
@@ -120,6 +120,8 @@ class AdvisedRows:
                 replace_at=replace_at,
                 warnings=list(codes_of(warnings)),
                 zone=zone,
+                feature=None if blended else component.reading_features[0],
+                unit=component.unit,
                 drivers=[component.features.get(name, name) for name in why.drivers],
                 defect=why.defect,
                 path_end_s=why.path_end_s,

@@ -163,7 +163,9 @@ def test_onset_is_withdrawn_and_a_new_part_starts_a_new_chart():
     assert outputs.components["m", "bearing"].onset == instant(3)
     outputs.add(health("m", 9, age_s=0.0, stage="degrading"))
     assert outputs.components["m", "bearing"].onset is None
-    assert outputs.components["m", "bearing"].replacements == ((instant(9), 5 * HOUR, False, 1.0),)
+    assert outputs.components["m", "bearing"].replacements == (
+        (instant(9), 5 * HOUR, False, 1.0, True),
+    )
     assert {time for time, _ in outputs.components["m", "bearing"].rows()} == {instant(9)}
 
 

@@ -2,9 +2,11 @@
 
 import difflib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import msgspec
+from kafka import errors
 
 from ....schemas.codecs.fields import shown
 from ....schemas.codecs.messages import decode
@@ -20,6 +22,13 @@ Event = MachineEvent | StockEvent
 
 MOST_BYTES = 64 * 1024  # in a request, and so in an event
 _PATIENCE_S = 8
+# The producer must give up before its caller does, or it could deliver the event minutes later.
+_GIVING_UP = {
+    "linger_ms": 0,
+    "max_block_ms": 6000,
+    "request_timeout_ms": 5000,
+    "delivery_timeout_ms": 6000,
+}
 _MOST_AHEAD = 86400 * SECOND  # any time zone that is mistaken for UTC lies within a day
 
 
@@ -81,9 +90,7 @@ class EventWriter:
             if not self._producer:
                 found = ensure_topics(self._connection, ["events"], patience_s=_PATIENCE_S)
                 self._partitions = found[self._topic].partitions
-                self._producer = clients.producer(
-                    self._connection, linger_ms=0, max_block_ms=1000 * _PATIENCE_S
-                )
+                self._producer = clients.producer(self._connection, **_GIVING_UP)
             key = subject_of(event)
             with clients.explained(self._connection):
                 partition = key_hash(key) % self._partitions
@@ -97,4 +104,5 @@ class EventWriter:
         """Disconnect, and give up whatever is unsent."""
         producer, self._producer = self._producer, None
         if producer:
-            producer.close(timeout=0)
+            with suppress(errors.KafkaError):  # it raises if anything is unsent
+                producer.close(timeout=0)

@@ -106,7 +106,7 @@ def _subject(view: ConsoleView, event: str) -> Subject:
         if part not in outputs.parts() and part not in state.fleet.parts:
             raise Problem(404, "not_found", "No record names this part or order.")
         known: dict[str, Content] = {"Part": view.part(part)}
-        if part in outputs.stock or part in outputs.updates:
+        if outputs.has_stock(part):
             known["On hand"] = f"{outputs.level(part).on_hand:,}"
         if line:
             known |= {"Order": line.id, "State": status_badge(line), "Due": view.when(line.due)}

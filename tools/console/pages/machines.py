@@ -120,11 +120,9 @@ def _component(component: ComponentHistory, view: ConsoleView) -> Html:
 
 
 def _on_hand(part: str, view: ConsoleView) -> Html | None:
-    outputs = view.state.outputs
-    if part not in outputs.stock and part not in outputs.updates:
-        return None
-    level = outputs.level(part)
-    return tag("div.quiet", f"{level.on_hand:,} on hand, {level.on_order:,} on order")
+    level = view.state.outputs.level(part)
+    stock = f"{level.on_hand:,} on hand, {level.on_order:,} on order"
+    return tag("div.quiet", stock) if view.state.outputs.has_stock(part) else None
 
 
 def _replacements(component: ComponentHistory, view: ConsoleView) -> Html:
@@ -132,7 +130,7 @@ def _replacements(component: ComponentHistory, view: ConsoleView) -> Html:
     rows = [
         [
             view.when(past.time),
-            say_duration(past.age_s),
+            say_duration(past.age_s) + ("" if past.dated else " or more"),
             "failed" if past.failed else "still worked",
             number(past.signal),
         ]

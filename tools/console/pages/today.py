@@ -42,7 +42,7 @@ def today(view: ConsoleView) -> Page:
         "div.pair",
         actions.orders_panel(state.outputs, lines, view, all_orders),
         actions.chase_panel(lines, view, all_late),
-        actions.replacements_panel(first_due, first_planned, view, all_due),
+        actions.replacements_panel(state.outputs, first_due, first_planned, view, all_due),
     )
     return Page(
         actions.headline(lines, len(due)),

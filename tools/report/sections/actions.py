@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ....schemas.records.outputs import Health
 from ....schemas.times import SECOND, parse_time, say_duration
 from ..gather import Gathered, OrderLine, is_due
-from ..history import ComponentHistory, component_name
+from ..history import ComponentHistory
 from ..markup import Content, Html, tag
 from ..words import count, life_range, number, percent
 from .view import View
@@ -78,7 +78,11 @@ def chase_panel(lines: Sequence[OrderLine], view: View, more: Content) -> Html |
 
 
 def replacements_panel(
-    due: Sequence[ComponentHistory], planned: Sequence[ComponentHistory], view: View, more: Content
+    outputs: Gathered,
+    due: Sequence[ComponentHistory],
+    planned: Sequence[ComponentHistory],
+    view: View,
+    more: Content,
 ) -> Html:
     """`due` has the most urgent first, and `planned` the soonest."""
     shown = [*due[:MOST_SHOWN], *planned[: max(LEAST_SHOWN - len(due), 0)]]
@@ -86,7 +90,7 @@ def replacements_panel(
         "section.panel",
         tag("h2", "Replace", tag("small", "due now, then the next planned")),
         None if due else tag("p.empty", "No replacement is due."),
-        tag("ul.items", (_replacement(component, view) for component in shown)),
+        tag("ul.items", (_replacement(outputs, component, view) for component in shown)),
         more,
         id="replace",
     )
@@ -114,7 +118,10 @@ def _order(line: OrderLine, view: View, explain: bool) -> Html:
         chips = ([tag("span.chip", view.position(name)), " "] for name in names[:MOST_NAMED])
         unnamed = f"and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else None
         at_risk = tag("p.quiet", "At risk: ", chips, unnamed) if names else None
-        why = [tag("p", order.reason), at_risk]
+        why = [
+            tag("p", None if line.status == "new" else "When it was advised: ", order.reason),
+            at_risk,
+        ]
     return tag("li", _order_heading(line, view), why, _foot(line, view))
 
 
@@ -132,19 +139,17 @@ def why_late(line: OrderLine, view: View) -> str:
     return f"{late} The chance that it comes in time is {chance}. {ask} a date."
 
 
-def _replacement(component: ComponentHistory, view: View) -> Html:
+def _replacement(outputs: Gathered, component: ComponentHistory, view: View) -> Html:
     health = component.latest
     badge = tag("span.badge.replace" if is_due(health) else "span.badge", due_when(health, view))
-    needs = tag("span.quiet", "Takes ", view.part(health.part))
+    on_hand = f" · {outputs.level(health.part).on_hand:,} on hand"
+    known = outputs.has_stock(health.part)
+    needs = tag("span.quiet", "Takes ", view.part(health.part), on_hand if known else None)
     return tag(
         "li",
         tag("div.line", tag("span", view.component(health)), badge),
         tag("p", why_due(component)),
-        tag(
-            "div.line.foot",
-            tag("span") if component_name(health) == health.part else needs,
-            view.replace_buttons(health),
-        ),
+        tag("div.line.foot", needs, view.replace_buttons(health)),
     )
 
 

@@ -40,7 +40,7 @@ def part_panel(outputs: Gathered, part: str, heading: Content) -> Html:
     """A part's figures, its two charts and its score."""
     history, level = outputs.stock.get(part), outputs.level(part)
     if history is None:
-        stock = facts(_stock(level)) if part in outputs.updates else None
+        stock = facts(_stock(level)) if outputs.has_stock(part) else None
         return tag("div.panel", heading, stock, tag("p.empty", "It has had no review yet."))
     demand = history.latest
     silent = f" ({demand.stale:,} silent)" if demand.stale else ""
@@ -100,9 +100,11 @@ def _drift(demand: Demand) -> Html | None:
 def _score(score: ForecastScore | None) -> str:
     if score is None:
         return "cannot be scored: the first one's horizon has not passed."
+    way = "sooner" if score.pace > 1 else "later"
+    corrected = f" Forecasts now take needs to come {way} than the models say."
     return (
         f"Over {count(score.reviews, 'review')}, {number(round(score.expected, 2))} spares were "
         f"expected on average and {number(round(score.needed, 2))} needed. The base stock covered "
         f"what followed in {percent(score.service_achieved)} of them, against "
         f"{percent(score.service_asked)} asked; the 95 % level did in {percent(score.coverage)}."
-    )
+    ) + (corrected if score.pace != 1 else "")

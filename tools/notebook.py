@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from pyarrow import parquet
 
 from ..models.arrays import Floats
+from ..models.degradation.registry import check_kind
 from ..models.fitting.fit import fit as fit_units
+from ..models.fitting.sound.iso import IsoGroup
 from ..models.interfaces import Life
 from ..schemas.config import model as model_file
 from ..schemas.config.model import Model
@@ -47,12 +49,18 @@ def fit(
     threshold: float | None = None,
     model: str = "auto",
     component: str | Sequence[str] = (),
+    iso_group: int | None = None,
+    support: str | None = None,
+    l10: str | None = None,
 ) -> Model:
     """Learn a model from a history, as `sparecast fit` does."""
     read = ReadOptions(component=(component,) if isinstance(component, str) else tuple(component))
     with _file(readings, "readings") as path, _file(events, "events") as log:
         training = read_training(path, log, read, signal, model)
-    fitted = fit_units(training.units, model=model, signal=signal, threshold=threshold)
+    iso = IsoGroup.of(iso_group, support)
+    fitted = fit_units(
+        training.units, model=model, signal=signal, threshold=threshold, iso=iso, l10=l10
+    )
     for line in training.notes(fitted):
         note(line)
     return training.described(fitted)
@@ -60,7 +68,7 @@ def fit(
 
 def load_model(path: File) -> Model:
     """Read a model file."""
-    return model_file.load_model(Path(path))
+    return check_kind(model_file.load_model(Path(path)), str(path))
 
 
 def save_model(model: Model, path: File) -> None:

@@ -12,7 +12,7 @@ from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS, say_duration
 from ..degradation.baselines import prior_lifetime
 from ..history import Unit
-from .paths import choose_signal, choose_threshold, choose_time_unit, ends, paths_of
+from .paths import choose_signal, choose_threshold, choose_time_unit, ends, paths_of, with_dating
 from .two_stage import FORMS, fit_two_stage
 from .weibull import weibull_of
 
@@ -25,8 +25,10 @@ def fit_weibull(units: Sequence[Unit], signal: str | None, threshold: float | No
     life, signal = weibull_of(units), choose_signal(units, signal)
     time_unit = choose_time_unit(units)
     failures = sum(unit.failed for unit in units)
-    return Model(
-        format=1,
+    falls = threshold is not None and _starts_above(units, signal, threshold)
+    model = Model(
+        format=2 if falls else 1,
+        falls=falls,
         kind="weibull",
         signal=signal,
         threshold=threshold,
@@ -37,6 +39,13 @@ def fit_weibull(units: Sequence[Unit], signal: str | None, threshold: float | No
             f"from {failures} failed and {len(units) - failures} censored lives.",
         ),
     )
+    return with_dating(model, units)
+
+
+def _starts_above(units: Sequence[Unit], signal: str, threshold: float) -> bool:
+    series = (unit.features[signal] for unit in units)
+    firsts = [x for values in series for x in values[np.isfinite(values)][:1]]
+    return bool(firsts and np.median(firsts) > threshold)
 
 
 def fit_no_updating(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
@@ -54,7 +63,7 @@ def fit_no_updating(units: Sequence[Unit], signal: str | None, threshold: float 
         raise errors[0]
     best = max(models, key=lambda name: _log_likelihood(models[name], units))
     note = f"The prior of {best}, which fits these lives best; readings do not update it."
-    return replace(models[best], kind="no-updating", notes=(note,))
+    return replace(with_dating(models[best], units), kind="no-updating", notes=(note,))
 
 
 def _log_likelihood(model: Model, units: Sequence[Unit]) -> float:

@@ -8,12 +8,16 @@ from msgspec.structs import replace
 from ...schemas.config.model import LifeLaw, Model
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
+from ...schemas.times import parse_duration
 from ..degradation.registry import FITTERS, TWO_STAGE
 from ..history import Unit
 from ..progress import Progress
 from .auto.fit import fit_filter
 from .blend.fit import fit_auto
 from .paths import choose_signal
+from .sound.fit import fit_sound_fleet
+from .sound.iso import IsoGroup
+from .sound.late import of_known_age
 
 MODEL_NAMES = tuple(FITTERS)
 PAPER_MODELS = (*TWO_STAGE, "general")  # those that take `life` and `carry_drift`
@@ -29,8 +33,13 @@ def fit(
     carry_drift: bool = False,
     progress: Progress | None = None,
     duty: Sequence[str] | None = None,
+    iso: IsoGroup | None = None,
+    l10: str | None = None,
 ) -> Model:
-    """Learn the named model. Signal, threshold and duty are chosen where they are None."""
+    """Learn the named model. Signal, threshold and duty are chosen where they are None.
+
+    An ISO group gives the threshold, where its zone D begins, unless there is one already.
+    """
     if model not in FITTERS:
         raise InputError(f"unknown model {model!r}; {nearest(model, FITTERS)}")
     if threshold is not None and not math.isfinite(threshold):
@@ -42,14 +51,33 @@ def fit(
         )
     if duty and model != "auto":
         raise InputError("--duty belongs to the default model; leave out --model")
+    if l10 and model != "auto":
+        raise InputError("--l10 belongs to the default model; leave out --model")
+    if iso:
+        signal, threshold = iso.signal(units, signal), threshold or iso.zones[-1]
+    units, said = of_known_age(units)
     if model == "auto":
-        return fit_auto(units, signal, threshold, progress, duty)
-    if model == "filter":
-        return fit_filter(units, signal, threshold, progress)
-    if progress:
-        progress(f"Fitting the {model} model", None)
-    fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
-    return replace(fitted, life=life, carry_drift=carry_drift)
+        fitted = fit_auto(units, signal, threshold, progress, duty, _l10_s(l10))
+    elif model == "filter":
+        sound = fit_sound_fleet(units, signal and choose_signal(units, signal), threshold)
+        fitted = sound or fit_filter(units, signal, threshold, progress)
+    else:
+        if progress:
+            progress(f"Fitting the {model} model", None)
+        fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
+        fitted = replace(fitted, life=life, carry_drift=carry_drift)
+    fitted = replace(fitted, notes=(*fitted.notes, *said))
+    return iso.added_to(fitted) if iso else fitted
+
+
+def _l10_s(text: str | None) -> float | None:
+    try:
+        seconds = None if text is None else parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"--l10: {error}") from None
+    if seconds == 0:
+        raise InputError('--l10: must be a life above zero, such as "40000h"')
+    return seconds
 
 
 def duty_columns(given: Sequence[str] | None) -> list[str] | None:

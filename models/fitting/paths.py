@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
-from ...schemas.config.model import Fusion
+from ...schemas.config.model import Fusion, Model
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS
@@ -86,9 +87,16 @@ def choose_threshold(paths: Sequence[Path], threshold: float | None) -> float:
     if not last:
         raise InputError(
             f"none of the {len(paths)} lives ends in a `failed` event, so nothing shows where a "
-            "part fails; give the failures with --events, or the failing signal with --threshold"
+            "part fails; give the failures with --events, or the failing signal with --threshold "
+            "or --iso-group"
         )
     return float(np.median(last))
+
+
+def with_dating(model: Model, units: Sequence[Unit]) -> Model:
+    """The model, marked `undated` if most of its lives' ages count from a first reading."""
+    undated = 2 * sum(unit.dated for unit in units) < len(units)
+    return replace(model, format=2, undated=True) if undated else model
 
 
 def choose_time_unit(paths: Sequence[Path | Unit]) -> str:

@@ -28,6 +28,25 @@ def command(
         float | None,
         typer.Option(metavar="X", help="The signal at which a part fails. Default: learnt."),
     ] = None,
+    iso_group: Annotated[
+        int | None,
+        typer.Option(
+            metavar="1|2",
+            help="ISO 20816-3 group, for velocity RMS in mm/s: 1 above 300 kW, 2 from 15 to "
+            "300 kW. Health gives the zone, and the threshold is where zone D begins.",
+        ),
+    ] = None,
+    support: Annotated[
+        Literal["rigid", "flexible"] | None,
+        typer.Option(help="The support class of the ISO group. Default: rigid."),
+    ] = None,
+    l10: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DURATION",
+            help="Catalogue life that 90 % reach, such as 40000h. Used while failures are few.",
+        ),
+    ] = None,
     duty: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,11 +80,14 @@ def command(
 
     \b
     Example: sparecast fit readings.csv --events events.csv -o bearing.json
+    With no failures: sparecast fit route.csv --iso-group 2 -o pump.json
     """
     from ...models.fitting.fit import duty_columns, fit
+    from ...models.fitting.sound.iso import IsoGroup
     from ...schemas.config.model import save_model
     from ..files.points.training import read_training
 
+    iso = IsoGroup.of(iso_group, support)
     for source in filter(None, (readings, events)):
         if output.resolve() == source.resolve():
             raise InputError(f"{output}: is the history itself; write the model to another file")
@@ -82,6 +104,8 @@ def command(
                 carry_drift=carry_drift,
                 progress=show,
                 duty=duty_columns(duty),
+                iso=iso,
+                l10=l10,
             )
         except InputError as error:
             raise InputError(f"{training.name}: {error}") from None

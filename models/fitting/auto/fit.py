@@ -10,7 +10,7 @@ from ....schemas.errors import InputError
 from ...degradation.imm import ImmTracker
 from ...history import Unit
 from ...progress import Progress
-from ..paths import choose_signal
+from ..paths import choose_signal, with_dating
 from .calibrate import calibrate
 from .fusion import candidates
 from .notes import notes_on
@@ -61,7 +61,7 @@ def fit_filter(
     )
     scoring = ScoringRows(training, [training.paths[i] for i in lives], int(effort * MOMENTS))
     model, check = calibrate(_with_renewal(model, scoring), scoring, training.typical_life)
-    return replace(model, notes=notes_on(model, training, check))
+    return replace(with_dating(model, units), notes=notes_on(model, training, check))
 
 
 def fit_general(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:

@@ -31,6 +31,7 @@ def fit_auto(
     threshold: float | None,
     progress: Progress | None = None,
     duty: Sequence[str] | None = None,
+    l10_s: float | None = None,
 ) -> Model:
     """The plain filter where nothing else earns a share, and otherwise a `blend` model."""
     show = progress or (lambda what, share: None)
@@ -39,7 +40,7 @@ def fit_auto(
     units = [
         changed(u, features={n: v for n, v in u.features.items() if n not in aside}) for u in units
     ]
-    asked, said = Request(signal, threshold, duty), notes.on_leaks(aside)
+    asked, said = Request(signal, threshold, duty, l10_s=l10_s), notes.on_leaks(aside)
     try:
         parts = Parts(units, asked, lambda what, share: show(what, 0.2 * (share or 0)))
     except InputError as error:
@@ -48,10 +49,12 @@ def fit_auto(
         why = f"{notes.NOTHING}, so this is a Weibull life. The filter was refused: {error}."
         return replace(age_model(units), notes=(*said, why))
     said += notes.on_duty(parts.duty)
+    if l10_s and not parts.mostly_sound:
+        said = (*said, "The L10 life is not used: the history itself shows how parts wear.")
     ended = [parts.ended(unit) for unit in units]
     failed = [i for i, unit in enumerate(ended) if unit.failed and _watched_from_new(unit)]
     held = None
-    if len(failed) >= max(FEWEST_FAILURES, _failures(ended) / 2):
+    if not parts.mostly_sound and len(failed) >= max(FEWEST_FAILURES, _failures(ended) / 2):
         learn = len(failed) >= max(FEWEST_TO_LEARN, min(len(units) / 2, MOSTLY_CENSORED))
         enough = ENOUGH_CHECKED[len(units[0].features) > 1 and not signal]
         held = HeldOut(

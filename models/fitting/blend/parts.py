@@ -26,6 +26,7 @@ from ..duty.sample import table_of
 from ..learned.features import PRESENT, describe, factors_of, informative, with_importance
 from ..learned.fit import fit_learned
 from ..paths import choose_signal, ends, trend
+from ..sound.fit import fit_sound_fleet
 from .by_age import fit_by_age
 
 OTHER_LEADS = 2  # features to try if the filter cannot follow the clearest
@@ -40,6 +41,7 @@ class Request:
     threshold: float | None
     duty: Sequence[str] | None
     effort: float = 1.0  # see `fit_filter`
+    l10_s: float | None = None
 
 
 class Parts:
@@ -59,7 +61,9 @@ class Parts:
         rates = [_rates(unit, duty) for unit in units]
         level = [_in_worn_time(unit, rate) for unit, rate in zip(level, rates, strict=True)]
         level = _without(level, list(duty.columns) if duty else [])
-        self.filter = model = _filter(level, asked, progress)
+        sound = fit_sound_fleet(level, asked.signal, asked.threshold, asked.l10_s)
+        self.filter = model = sound or _filter(level, asked, progress)
+        self.mostly_sound = sound is not None  # so that its few failures are no fair sample
         if duty and any(column.wear for column in duty.columns.values()):
             duty = replace(duty, pace=pace_of(units, rates, model.unit_s))
         self.duty = duty

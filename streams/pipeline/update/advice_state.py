@@ -7,10 +7,10 @@ so for a component that is read every few seconds it is not worked out each time
 import numpy as np
 
 from ....models.arrays import Codes, Floats, Ints, Rows
-from ....models.interfaces import FAILED, IDLE
+from ....models.interfaces import FAILED, HEALTHY, IDLE, RUN
 from ....models.jit import jit
 from ....models.maintenance.action_rule import stand_by_advice
-from ....models.warnings import MASK
+from ....models.warnings import AGE_UNKNOWN, MASK, UNCONFIRMED_HIGH
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER, SECOND
 from ..messages import (
@@ -41,6 +41,7 @@ ADVICE_STATE = np.dtype(
         ("stage", "u1"),
         ("estimated_stage", "u1"),  # the tracker's, whatever an event has imposed
         ("action", "u1"),
+        ("firm_action", "u1"),  # as it stood before a reading that is still unconfirmed
         ("ended", "u1"),  # the stage that an event imposed, or 0
         ("fixed", "u1"),  # `stop_updating` has fixed both dates, and they alone set the action
     ]
@@ -91,7 +92,14 @@ def advance_advice(
         stage = last.ended or (IDLE if row.flags & STANDING and stages[i] != FAILED else stages[i])
 
         fixed_s = final_s[i] if len(final_s) else no_dates
-        afresh = bool(new_part or rewound)
+        if last.life_number:
+            row.warnings &= ~AGE_UNKNOWN
+        doubt, doubted = row.warnings & UNCONFIRMED_HIGH, last.warnings & UNCONFIRMED_HIGH
+        if doubt and not doubted:
+            last.firm_action = last.action
+        # Advice that rested on a spike goes with it.
+        spike = doubted and not doubt and stage == HEALTHY and last.action > last.firm_action == RUN
+        afresh = bool(new_part or rewound or spike)
         reading = (now, row.interval_s, stage, actions[i])
         stand_by_advice(last, *reading, afresh, fixed_s, notice_period, review_every)
         action = last.action

@@ -106,7 +106,8 @@ def _was_ahead(clock: Any, time: int, max_gap: int) -> bool:
 def take_reading(clock: Any, row: Any, rules: Rules) -> tuple[int, int, bool, bool]:
     """The verdict, the flags, whether to start the estimate afresh, and whether to update it."""
     time, flags, restart, max_gap = row.time, 0, False, rules.max_gap
-    if time == clock.read and (row.signal == clock.signal or row.signal == clock.twin):
+    blind = np.isnan(row.signal) and np.isnan(clock.signal)
+    if time == clock.read and (row.signal == clock.signal or row.signal == clock.twin or blind):
         return DUPLICATE, 0, False, False
     if time < clock.read or time < clock.installed:
         if not _was_ahead(clock, time, max_gap):

@@ -58,6 +58,8 @@ class ComponentUpdate:
         records["signal"] = signal = state.tracker.signal(batch.values)
         doubtful = batch.wanted & (records["kind"] == READING) & ~self._plausibility.accepts(signal)
         for i in np.flatnonzero(doubtful).tolist():
+            if np.isnan(signal[i]) and np.isfinite(batch.values[i]).all():
+                continue  # the model gives no signal at this duty, and says so in a warning
             batch.refuse(i, self._plausibility.refusal(signal[i]))
         slots = state.slots(batch.machines)
         for i in np.flatnonzero(batch.wanted & (slots < 0)).tolist():

@@ -79,8 +79,8 @@ def _stops(log: Log) -> list[tuple[int, int]]:
 
 def _lives(
     times: Ints, events: Log, log_end: int | None, notes: Notes
-) -> Iterator[tuple[slice, int, int, bool]]:
-    """One series' lives: their readings, start and end, and whether they ended in failure.
+) -> Iterator[tuple[slice, int, int, bool, bool]]:
+    """One series' lives: their readings, start and end, and whether they failed and are dated.
 
     Given the `log_end`, a life needs no reading. One that is still open is then seen until there.
     """
@@ -100,9 +100,9 @@ def _lives(
         elif last > first:
             start = opener.time if opener and opener.event == "installed" else int(times[first])
             end = closer.time if closer and closer.event != "installed" else int(times[last - 1])
-            yield slice(first, last), start, end, failed
+            yield slice(first, last), start, end, failed, opener is not None
         elif log_end is not None and opener and is_life:
-            yield slice(first, last), opener.time, closer.time if closer else log_end, failed
+            yield slice(first, last), opener.time, closer.time if closer else log_end, failed, True
         elif log_end is not None and closer and failed:
             text = f"the failure of {quote(closer.machine)} at {format_time(closer.time)}"
             notes.add("no start", f"{text} is left out, as nothing tells when its part went in", 1)
@@ -120,6 +120,7 @@ def _unit(
     start: int,
     end: int,
     failed: bool,
+    dated: bool,
     stops: list[tuple[int, int]],
     may_be_unread: bool,
     notes: Notes,
@@ -142,7 +143,7 @@ def _unit(
     if not used.all():
         ages, features = ages[used], {name: values[used] for name, values in features.items()}
     end_s = max(end_s, float(ages.max(initial=0)))
-    return Unit(series.machine, start, ages, features, end_s, failed, series.component)
+    return Unit(series.machine, start, ages, features, end_s, failed, series.component, dated)
 
 
 def _running_s(times: Ints, start: int, stops: list[tuple[int, int]]) -> tuple[Floats, Flags]:

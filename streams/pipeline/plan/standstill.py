@@ -87,8 +87,9 @@ class PoolStandstill:
         swaps, windows = self._swaps[group.component.name], self._calendars.windows
         if not swaps.reach_s:
             return group
-        running_s = np.sort(swaps.chances_s(windows, np.full(len(windows), time))[1], axis=1)
-        shutdowns_s = running_s[:, :_SHUTDOWNS_AHEAD][numbers]
+        date_s, running_s = swaps.chances_s(windows, np.full(len(windows), time))
+        running_s[date_s <= group.component.notice_s] = np.inf  # those crews have been called
+        shutdowns_s = np.sort(running_s, axis=1)[:, :_SHUTDOWNS_AHEAD][numbers]
         return replace(group, shutdowns_s=shutdowns_s, brought_forward_s=swaps.reach_s)
 
     def _shared(self, numbers: Ints, time: int, resting: bool) -> tuple[tuple[float, float], ...]:

@@ -176,3 +176,15 @@ def test_a_part_with_a_model_can_be_rewritten_as_components(load):
     ages = {record.component: record.age_s for record in out.health[-2:]}
     assert ages == {"pump_de": 100 * MINUTE, "motor_de": 0}
     assert (out.demand[-1].components, out.demand[-1].on_hand) == (2, 9)
+
+
+def test_a_stop_applies_to_every_component_of_its_machine(load):
+    history = [wide(m, machine) for m in range(11) for machine in ("pump-1", "pump-2")]
+    history += [event(10, "stopped"), *(wide(m, "pump-2") for m in range(11, 41))]
+    pipeline = Pipeline(load())
+    out = pipeline.feed(*history)
+    last = pipeline.tick().demand[-1]
+    assert not out.rejected and (last.components, last.stopped, last.stale) == (4, 2, 0)
+    pipeline.feed(event(40, "started"), wide(45, **levels(15)))
+    ages = [(h.stage, h.age_s) for h in pipeline.health() if h.machine == "pump-1"]
+    assert ages == [("degrading", 15 * MINUTE)] * 2

@@ -8,7 +8,7 @@ from kafka import TopicPartition
 from kafka.admin import ConfigResource
 
 from sparecast.streams.kafka import clients
-from support.cluster import all_messages, kill, owned_partitions, wait_until
+from support.cluster import PATIENCE_S, all_messages, kill, owned_partitions, wait_until
 
 ALL = {0, 1, 2, 3}
 
@@ -118,3 +118,18 @@ def test_the_broker_restarts_or_is_away_for_a_minute(rig, broker, away_s):
     rig.feed(40)
     rig.finish()
     assert worker.child.process.returncode == 0
+
+
+def test_sigterm_to_worker_and_broker_together_ends_the_worker_and_loses_nothing(rig, broker):
+    worker = rig.start()
+    rig.feed(40)
+    worker.child.process.terminate()
+    broker.stop()
+    try:
+        assert worker.child.process.wait(PATIENCE_S) in (0, 1)
+    finally:
+        broker.start()
+    assert "CancelledError" not in worker.child.output()
+    rig.start()
+    rig.feed(20)
+    rig.finish()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .arrays import Codes, Floats, Ints, Rows
+from .arrays import Codes, Flags, Floats, Ints, Rows
 
 STAGES = ("healthy", "degrading", "failed", "idle")
 HEALTHY, DEGRADING, FAILED, IDLE = range(4)
@@ -122,6 +122,13 @@ def estimates_of(tracker: Tracker, states: Rows, slots: Ints, step: int = HOLD) 
     count = len(slots)
     nothing = np.zeros((count, len(tracker.features)))
     return tracker.track(states, slots, np.full(count, step, np.uint8), np.zeros(count), nothing)
+
+
+def undated(estimates: Rows) -> Flags:
+    """The parts that were met in service, whose `age_s` is only the time watched."""
+    if "found" in (estimates.dtype.names or ()):
+        return np.asarray(estimates["found"] != 0)
+    return np.zeros(len(estimates), bool)
 
 
 def new_part(tracker: Tracker) -> Rows:

@@ -21,8 +21,12 @@ from .signal_tracker import SignalTracker
 _VAGUE = 1e4  # so wide a doubt about the level that one reading sets it
 _POSTERIOR = ("age_s", "level", "drift", "drift_var", "lever", "spread")
 _START = ("start", "start_var", "start_level_cov", "start_drift_cov")
-STATE = np.dtype([(name, "f8") for name in _POSTERIOR + _START] + [("just_found", "u1")])
-ESTIMATE = np.dtype([(name, "f8") for name in _POSTERIOR] + [("stage", "u1"), ("renewed", "u1")])
+STATE = np.dtype(
+    [(name, "f8") for name in _POSTERIOR + _START] + [("just_found", "u1"), ("found", "u1")]
+)
+ESTIMATE = np.dtype(
+    [(name, "f8") for name in _POSTERIOR] + [(name, "u1") for name in ("stage", "renewed", "found")]
+)
 _SETTINGS = np.dtype(
     [(name, "f8") for name in ("power", "offset", "limit", "sign", "diffusion", "noise", "unit_s")]
     + [("carry_drift", "?")]
@@ -54,6 +58,7 @@ def _meet(state: Rows, z: float, sign: float, noise: float) -> None:
     its start or its drift."""
     state["just_found"] = 0
     if sign * (z - state["start"]) > 3 * math.sqrt(state["start_var"] + noise):
+        state["found"] = 1
         state["spread"] = _VAGUE * (z - state["start"]) ** 2
         state["lever"] = state["start_level_cov"] = 0.0
 
@@ -97,7 +102,7 @@ def _track(
         row = out[i]
         row["age_s"], row["level"], row["drift"] = state["age_s"], state["level"], state["drift"]
         row["drift_var"], row["lever"] = state["drift_var"], state["lever"]
-        row["spread"] = state["spread"]
+        row["spread"], row["found"] = state["spread"], state["found"]
         past = given["sign"] * (state["level"] - given["limit"]) >= 0
         row["stage"] = FAILED if past else DEGRADING
 
@@ -133,7 +138,7 @@ class WienerTracker(SignalTracker):
         lever, spread = shared / (prior.drift_var or 1), prior.start_var * (1 - correlation**2)
         now = (0.0, prior.start_mean, prior.drift_mean, prior.drift_var, lever, spread)
         start = (prior.start_mean, prior.start_var, prior.start_var, shared)
-        self._new = np.array([(*now, *start, 0)], STATE)
+        self._new = np.array([(*now, *start, 0, 0)], STATE)
 
     def fresh(self, count: int) -> Rows:
         """New parts, at the prior."""

@@ -3,6 +3,7 @@
 from ...schemas.config.part import Part
 from ...schemas.records.outputs import Demand
 from ...schemas.times import say_duration
+from ..interfaces import undated
 from .policies.decision import Decision, Review, say_chance, say_count
 from .pool import Pool
 
@@ -26,6 +27,11 @@ def order_reason(
 
 def _doubts(pool: Pool) -> list[str]:
     said = []
+    if count := sum(int(undated(group.estimates).sum()) for group in pool.groups):
+        said.append(
+            f"The part's age is unknown in {count:,} of {say_count(len(pool), pool.noun)}, so "
+            "the forecast allows for any age that the readings leave open"
+        )
     if abs(pool.pace - 1) >= _NOTABLE:
         more = f"{abs(pool.pace - 1):.0%} {'more' if pool.pace > 1 else 'fewer'}"
         said.append(f"This allows for {more} spares having been needed than the model expected")

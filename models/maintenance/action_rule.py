@@ -23,7 +23,18 @@ from ...schemas.times import NEVER, SECOND, UNIT_SECONDS
 from .. import economics
 from ..arrays import Codes, Flags, Floats, Rows
 from ..economics import CRITICAL
-from ..interfaces import DEGRADING, FAILED, HEALTHY, ORDER, REPLACE, RUN, Life, Tracker, new_part
+from ..interfaces import (
+    DEGRADING,
+    FAILED,
+    HEALTHY,
+    ORDER,
+    REPLACE,
+    RUN,
+    Life,
+    Tracker,
+    new_part,
+    undated,
+)
 from ..jit import jit
 from . import renewal
 from .life_table import tabulate
@@ -99,7 +110,8 @@ class ActionRule:
             if self.by_age:
                 replace |= age_s + until > self.retirement_s
             else:
-                possible = (until > cover) | self._may_pay(age_s, until, step, risk)
+                oldest_s = self._likely_age_s(estimates, age_s, np.zeros(len(age_s)))
+                possible = (until > cover) | self._may_pay(oldest_s, until, step, risk)
                 if len(rows := np.flatnonzero(possible & ~replace)):
                     replace[rows] = self._due(estimates.take(rows), step[rows])
             reach = cover + WIDEST_MARGIN * self._usual_margin_s(step)
@@ -141,14 +153,24 @@ class ActionRule:
 
     def _due(self, estimates: Rows, step_s: Floats) -> Flags:
         """Whether to call the crew now. The median is costly, so it is found where it decides."""
-        age_s, until_s = estimates["age_s"], self._notice_s + step_s
+        age_s, until_s = estimates["age_s"].copy(), self._notice_s + step_s
+        if len(rows := np.flatnonzero(undated(estimates))):
+            some = estimates.take(rows)
+            age_s[rows] = self._likely_age_s(some, age_s[rows], self._median_s(some))
         life = self._tracker.life(estimates)
         urgency = self._urgency(life, age_s, step_s)
         most = self._reprieve(age_s, until_s, np.full(len(age_s), np.inf))
         if len(rows := np.flatnonzero((urgency > 1) & (urgency <= most))):
-            median_s = self._tracker.life(estimates.take(rows)).quantiles([0.5])[:, 0]
+            median_s = self._median_s(estimates.take(rows))
             urgency[rows] /= self._reprieve(age_s[rows], until_s[rows], median_s)
         return urgency > 1
+
+    def _median_s(self, estimates: Rows) -> Floats:
+        return self._tracker.life(estimates).quantiles([0.5])[:, 0]
+
+    def _likely_age_s(self, estimates: Rows, age_s: Floats, median_s: Floats) -> Floats:
+        """An undated part is as old as it is worn. Taken as new, its swap would seem too dear."""
+        return np.where(undated(estimates), np.maximum(age_s, self.typical_s - median_s), age_s)
 
     def _urgency(self, life: Life, age_s: Floats, step_s: Floats) -> Floats:
         """What the step after the notice risks, over the running time that it gains."""
@@ -176,6 +198,7 @@ class ActionRule:
 
     def _forecast_call(self, estimates: Rows, step_s: Floats) -> tuple[Floats, Floats, Floats]:
         def urgency(life: Life, age_s: Floats, median_s: Floats) -> Floats:
+            age_s = self._likely_age_s(estimates, age_s, median_s)
             reprieve = self._reprieve(age_s, self._notice_s + step_s, median_s)
             return self._urgency(life, age_s, step_s) / reprieve
 

@@ -135,9 +135,10 @@ def _price_part(
 def _across(same: Sequence[Candidate]) -> Candidate:
     """One candidate for all folds, showing the first fold's settings."""
     first = same[0]
-    if all(candidate.settings == first.settings for candidate in same):
-        return first
-    return Candidate(first.name, first.baseline, f"{first.settings} (first fold)", first.start)
+    alike = all(candidate.settings == first.settings for candidate in same)
+    settings = first.settings if alike else f"{first.settings} (first fold)"
+    logs = [log for candidate in same for log in candidate.logs]
+    return dataclasses.replace(first, settings=settings, logs=logs)
 
 
 def _notes(lives: int, tested: int, splits: int, machines: int) -> list[str]:
@@ -145,7 +146,7 @@ def _notes(lives: int, tested: int, splits: int, machines: int) -> list[str]:
         f"{tested} lives, left out in {splits} folds. For each fold the model was fitted and the "
         "baselines were tuned on the other lives. Intervals resample lives.",
         f"They were replayed on {machines} machines with one stockroom. Where training lives had "
-        "to fill the other machines, stock and stock-outs are somewhat flattered.",
+        "to fill the other machines, stock, stock-outs and forecasts are somewhat flattered.",
     ]
     if lives > tested:
         notes.append(

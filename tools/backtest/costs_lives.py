@@ -25,6 +25,9 @@ class RecordedLives:
         owner = np.repeat(np.arange(len(units)), [len(unit.age_s) for unit in units])
         self._place = owner * self._span + np.clip(np.ceil(self._age_s / step_s), 1, self._span - 1)
         self.renew(np.arange(count))
+        # The first parts are met at random ages, or all machines would wear in step.
+        run_s = np.random.default_rng(0).random(count) * self.end_s[self.unit]
+        self._steps[:] = run_s // step_s
 
     def age_s(self) -> Floats:
         """How long each machine's part has run."""

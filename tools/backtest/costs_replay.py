@@ -57,9 +57,7 @@ def totals_by_unit(replays: Sequence[Replay], candidate: Candidate) -> Floats:
         states.append(state_for(component, positions(machines), lives[-1], START, named=named))
     state = PlantState.pooled(states)
     accounts = CostAccounts(state, components, candidate.name == FORESIGHT)
-    # The first parts come out at random ages, or all machines would wear in step.
     mean_s = state.each([own.end_s.mean() for own in lives])
-    state.swap_at[:] = START + np.random.default_rng(0).random(len(mean_s)) * mean_s * SECOND
     warm = START + (mean_s + part.lead_time_s) * SECOND
 
     end_s = np.concatenate([own.end_s for own in lives])

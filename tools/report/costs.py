@@ -1,7 +1,7 @@
 """What each policy would have cost."""
 
 from ..simulation.compare.comparison import Comparison, Interval, PartCosts
-from ..simulation.compare.table import number
+from ..simulation.compare.table import forecast_lines, number
 from .markup import Content, Html, section, table, tag
 
 _COLUMNS = [
@@ -45,7 +45,7 @@ def _part(part: PartCosts) -> Html:
         "div.panel",
         tag("h3", tag("bdi", part.part)),
         table(_COLUMNS, rows) if rows else None,
-        (tag("p.quiet.footnote", note) for note in (*tuned, *part.notes)),
+        (tag("p.quiet.footnote", note) for note in (*forecast_lines(part), *tuned, *part.notes)),
     )
 
 

@@ -2,10 +2,14 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+from ...models.fitting.fit import fit
+from ...schemas.config.component import inline_component
 from ...streams.pipeline.in_memory import plant_for
 from ..backtest.costs import price_policies
+from ..backtest.costs_lives import RecordedLives
 from ..files.history.lifetimes import read_units
 from ..files.options import ReadOptions
 from .compare import study_bearing, study_pool
@@ -36,21 +40,37 @@ def pronostia_rows(folder: Path) -> Iterator[list[str]]:
         ]
 
 
+def recorded_fleet(folder: Path, day_s: float) -> study_pool.Fleet:
+    """Every other life of a history teaches the model, and the rest are run in turn."""
+    units = read_units(next(folder.glob("train.*")), folder / "train_events.csv", ReadOptions())
+    model, held_out = fit(units[::2]), [unit for unit in units[1::2] if unit.failed]
+    lives = partial(RecordedLives, held_out, model.features, step_s=day_s)
+    life_s = sum(unit.end_s for unit in held_out) / len(held_out)
+    return study_pool.Fleet(inline_component(model), lives, life_s, day_s)
+
+
 def main() -> None:
     """Print a study as a Markdown table, a row at a time."""
     parser = argparse.ArgumentParser(description="Reproduce a table of docs/savings.md.")
     studies = parser.add_subparsers(dest="study", required=True)
     studies.add_parser("bearing", help="the bearing case of Elwany and Gebraeel")
-    studies.add_parser("pool", help="200 machines against a Poisson base stock")
+    studies.add_parser("pool", help="200 simulated pumps in a closed loop")
+    fleet = studies.add_parser("fleet", help="the same for 20 machines that run recorded lives")
+    fleet.add_argument("folder", type=Path, help="holds a train file and train_events.csv")
+    fleet.add_argument("--day", type=float, default=1, help="the hours that stand for a day")
     pronostia = studies.add_parser("pronostia", help="real bearings, each left out in turn")
     pronostia.add_argument("folder", type=Path, help="holds train.csv and train_events.csv")
     chosen = parser.parse_args()
     headings: tuple[str, ...]
     if chosen.study == "pronostia":
         headings, rows = PRONOSTIA_HEADINGS, pronostia_rows(chosen.folder)
+    elif chosen.study == "bearing":
+        headings, rows = study_bearing.HEADINGS, study_bearing.rows()
+    elif chosen.study == "pool":
+        headings, rows = study_pool.HEADINGS, study_pool.rows(study_pool.pumps(), 200, 1200)
     else:
-        study = study_bearing if chosen.study == "bearing" else study_pool
-        headings, rows = study.HEADINGS, study.rows()
+        recorded = recorded_fleet(chosen.folder, chosen.day * 3600)
+        headings, rows = study_pool.HEADINGS, study_pool.rows(recorded, 20, 2000)
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)

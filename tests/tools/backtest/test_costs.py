@@ -74,6 +74,7 @@ def test_every_failure_is_priced_once_and_never_seen_by_its_fit_or_tuning(monkey
     assert rates["perfect-foresight"] == pytest.approx(5 * 25 / days)
     assert rates["perfect-foresight"] < rates["base-stock"] < rates["run-to-failure"]
     assert {row.replacements for row in part.policies} == {5}
+    assert part.policies[0].forecast.reviews > 50 and part.policies[-1].forecast is None
 
 
 def test_a_history_that_cannot_be_priced_says_why():

@@ -1,7 +1,7 @@
 """The policies that a comparison sets side by side."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from operator import itemgetter
@@ -23,6 +23,7 @@ from ..plant.loop import OperatingRule
 from ..plant.plant_state import PlantState
 from . import tuning
 from .baselines import FixedBaseStock, ReplaceAtAge, ReplaceOnAlarm, Signal, Together
+from .service import LoggedPipeline, ServiceLog
 
 USUAL_POLICIES = ("base-stock", "sequential", "joint")
 ALARM, POISSON, FORESIGHT = "alarm-limit", "poisson-stock", "perfect-foresight"
@@ -37,6 +38,7 @@ class Candidate:
     baseline: bool
     settings: str
     start: Callable[[PlantState], OperatingRule]
+    logs: list[ServiceLog] = field(default_factory=list)  # one a start, if it forecasts demand
 
 
 class Member(NamedTuple):
@@ -57,7 +59,13 @@ def policies_to_price(components: Sequence[Component], asked: Sequence[str] = ()
 
 def pipeline_candidate(components: Sequence[Component], policy: str) -> Candidate:
     """One of Sparecast's policies, run by the production stages."""
-    return Candidate(policy, False, "", lambda s: FollowPipeline(s, *_quiet(components, policy)))
+    logs: list[ServiceLog] = []
+
+    def start(state: PlantState) -> OperatingRule:
+        logs.append(ServiceLog())
+        return LoggedPipeline(state, *_quiet(components, policy), log=logs[-1])
+
+    return Candidate(policy, False, "", start, logs)
 
 
 def poisson_candidate(components: Sequence[Component], level: int) -> Candidate:

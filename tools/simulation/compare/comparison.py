@@ -11,7 +11,9 @@ from ....models.arrays import Floats
 from ..plant.wear import DAY_S
 from .candidates import Candidate
 from .cost_accounts import Column, full_cost
+from .service import ASKED, COVERED, MEAN, NEEDED, SERVED, ServiceLog
 
+BLOCKS = 24  # of time, for intervals
 RESAMPLES = 4000
 TAILS = (0.025, 0.975)
 
@@ -22,6 +24,18 @@ class Interval(msgspec.Struct, frozen=True):
     value: float
     low: float
     high: float
+
+
+class ForecastAccuracy(msgspec.Struct, frozen=True, kw_only=True):
+    """A policy's demand records, each against the needs within its horizon."""
+
+    reviews: int
+    expected: float  # spares, on average
+    needed: float
+    bias: Interval | None  # expected / needed − 1
+    coverage: Interval | None  # share of reviews whose 95 % level covered what followed
+    service_asked: float
+    service_achieved: Interval | None  # share whose `base_stock` did
 
 
 class PolicyCost(msgspec.Struct, frozen=True, kw_only=True):
@@ -37,6 +51,7 @@ class PolicyCost(msgspec.Struct, frozen=True, kw_only=True):
     stockouts: Interval | None  # share of replacements that found no spare on the shelf
     average_stock: Interval | None
     life_used: Interval | None  # share of the life that the parts had in them
+    forecast: ForecastAccuracy | None = None  # the baselines make none
 
 
 class PartCosts(msgspec.Struct, frozen=True, kw_only=True):
@@ -87,9 +102,32 @@ def measure(candidates: Sequence[Candidate], totals: Sequence[Floats]) -> list[P
             stockouts=share(table[:, Column.STOCKOUTS], replacements),
             average_stock=ratio(table[:, Column.STOCK_S], table[:, Column.CLOCK_S]),
             life_used=ratio(table[:, Column.USED_S], table[:, Column.WHOLE_S]),
+            forecast=forecast_accuracy(candidate.logs),
         )
         results.append(result)
     return results
+
+
+def forecast_accuracy(logs: Sequence[ServiceLog]) -> ForecastAccuracy | None:
+    """Of some runs together. Horizons overlap, so the intervals resample blocks of reviews."""
+    rows = np.concatenate([log.outcomes() for log in logs]) if logs else np.zeros((0, 0))
+    if not len(rows):
+        return None
+    blocks = np.array_split(rows, min(BLOCKS, len(rows)))
+    sums, counts = (
+        np.array([b.sum(axis=0) for b in blocks]).T,
+        np.array(list(map(len, blocks)), float),
+    )
+    over = ratio(sums[MEAN], sums[NEEDED])
+    return ForecastAccuracy(
+        reviews=len(rows),
+        expected=float(rows[:, MEAN].mean()),
+        needed=float(rows[:, NEEDED].mean()),
+        bias=Interval(over.value - 1, over.low - 1, over.high - 1) if over else None,
+        coverage=share(sums[COVERED], counts),
+        service_asked=float(rows[0, ASKED]),
+        service_achieved=share(sums[SERVED], counts),
+    )
 
 
 def share(counts: Floats, trials: Floats) -> Interval | None:

@@ -22,10 +22,9 @@ from .candidates import (
     pipeline_candidate,
     policies_to_price,
 )
-from .comparison import PartCosts, measure
+from .comparison import BLOCKS, PartCosts, measure
 from .cost_accounts import CYCLE, SHARED, Column, CostAccounts
 
-BLOCKS = 24
 TUNING_LIVES = 200
 READINGS_IN_A_LIFE = (5, 50_000)
 

@@ -1,102 +1,105 @@
-"""How much less stock `base-stock` holds than a Poisson base stock, at the same fill rate."""
+"""How well `base-stock` forecasts a pool's demand, and the stock that it saves by that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ....models.arrays import Floats, Ints
-from ..plant.example import COSTS, START, example_site
-from ..plant.loop import run
-from ..plant.site import Site
+from ....models.arrays import Floats
+from ....schemas.config.component import Component, with_fields
+from ..plant.example import BEARING, START, STEP_S, example_plant
+from ..plant.lives import Lives, SimulatedLives
+from ..plant.site import numbered, state_for
 from ..plant.wear import DAY_S
 from .candidates import pipeline_candidate
-from .comparison import RESAMPLES, TAILS
+from .comparison import TAILS, forecast_accuracy
+from .equal_fill import Trace, equal_fill
+from .service import MEAN, NEEDED, ServiceLog
 
-MACHINES, BLOCKS = 200, 24
+SWAP_COSTS = {"planned": 600, "failure": 6000}
 # Service levels, low enough that a fill rate rests on more than a handful of stock-outs.
 AT_FAILURE, ON_ADVICE = 0.8, 0.95
-CASES = ((3, False), (7, False), (14, False), (28, False), (56, False), (7, True))
-HEADINGS = ("Parts are replaced", "Lead time", "Fill rate", "base-stock", "Poisson", "Less stock")
+LEAD_DAYS = (7, 30, 56)
+GOING_LIVE = (1000, 56)  # machines, so that chance hardly moves their demand; and the lead time
+HEADINGS = (
+    *("Replaced", "Lead time", "Covered", "Bias", "Fill rate", "Stock"),
+    *("Alarm rule", "Less than that", "Fixed level"),
+)
 
 
-def rows(years: float = 3, cases: Sequence[tuple[int, bool]] = CASES) -> Iterator[list[str]]:
-    """A row for each case: a lead time in days, and whether parts are swapped on advice."""
-    for lead_days, advised in cases:
-        costs = COSTS if advised else {**COSTS, "planned": None, "failure": None}
-        level = ON_ADVICE if advised else AT_FAILURE
-        site = example_site(
-            MACHINES, lead_time_s=lead_days * DAY_S, costs=costs, service_level=level
-        )
-        fill, stock, poisson = equal_fill(site, years * 365 * DAY_S)
-        saved = 100 * (1 - stock / poisson)
-        low, high = np.quantile(saved, TAILS)
-        yield [
-            "on advice" if advised else "at failure",
-            f"{lead_days} days",
-            f"{fill[0]:.1%}",
-            f"{stock[0]:.1f}",
-            f"{poisson[0]:.1f}",
-            f"{saved[0]:.0f}% ({low:.0f} to {high:.0f})",
-        ]
+class Fleet(NamedTuple):
+    """Machines with one part, of which `lives` makes any number, each met at a random age."""
+
+    component: Component
+    lives: Callable[[int], Lives]
+    life_s: float
+    day_s: float = DAY_S  # what stands for a day
 
 
-def equal_fill(site: Site, duration_s: float) -> tuple[Floats, Floats, Floats]:
-    """The pipeline's fill rate and average stock, and the fixed level's stock at that fill rate.
-
-    Each is the estimate, followed by its values in resamples of blocks of time. Every fixed level
-    is tried on the very same demand, and the two on either side of the fill rate are interpolated.
-    """
-    component, step_s = site.component, site.step_s
-    warm_up = round((site.wear.typical_life_s + component.part.lead_time_s) / step_s)
-    kept = round(duration_s / step_s / BLOCKS) * BLOCKS
-    state = site.state(START, aged=True)
-    policy = pipeline_candidate([component], "base-stock").start(state)
-    needed, short, shelf = np.array(
-        [
-            (len(work.refitted), len(work.short), state.stock.on_hand)
-            for _, work in run(state, policy, warm_up + kept)
-        ]
-    ).T
-    lead, review = (
-        round(component.part.lead_time_s / step_s),
-        round(component.part.review_every_s / step_s),
+def pumps() -> Fleet:
+    """The example's."""
+    component = example_plant().components["bearing"]
+    return Fleet(
+        component,
+        lambda count: SimulatedLives(BEARING, count, STEP_S, seed=0, aged=True),
+        BEARING.typical_life_s,
     )
-    fixed_short, fixed_shelf = fixed_levels(needed, lead, review)
 
-    weights = np.random.default_rng(0).multinomial(BLOCKS, [1 / BLOCKS] * BLOCKS, RESAMPLES)
-    weights[0] = 1
 
-    def totals(by_step: Ints) -> Floats:
-        blocks = by_step[warm_up:].reshape(BLOCKS, kept // BLOCKS, -1).sum(axis=1)
-        return np.asarray(weights @ blocks, np.float64)
+def rows(
+    fleet: Fleet, machines: int, days: float, leads: Sequence[int] = LEAD_DAYS
+) -> Iterator[list[str]]:
+    """A row for each way of replacing and each lead time, and one for going live."""
+    for advised in (True, False):
+        way = "on advice" if advised else "at failure"
+        for lead_days in leads:
+            trace, log = closed_loop(fleet, machines, advised, lead_days, days)
+            yield [way, f"{lead_days} days", *_cells(fleet, trace, log, lead_days)]
+        first = closed_loop(fleet, GOING_LIVE[0], advised, GOING_LIVE[1], GOING_LIVE[1] + 3)[1]
+        mean, needed = first.outcomes()[0, [MEAN, NEEDED]]
+        case = [f"{way}, first forecast", f"{GOING_LIVE[1]} days", "", f"{mean / needed - 1:+.0%}"]
+        yield case + [""] * (len(HEADINGS) - len(case))
 
-    misses = totals(short)[:, 0]
-    poisson = [
-        _stock_at(missed, fixed_misses, stocks)
-        for missed, fixed_misses, stocks in zip(
-            misses, totals(fixed_short), totals(fixed_shelf), strict=True
-        )
+
+def closed_loop(
+    fleet: Fleet, machines: int, advised: bool, lead_days: float, days: float
+) -> tuple[Trace, ServiceLog]:
+    """Daily reviews, two days' notice, and a missing spare bought at once. Orders cost nothing."""
+    component = with_fields(
+        fleet.component,
+        machines=("*",),
+        lead_time_s=lead_days * fleet.day_s,
+        review_every_s=fleet.day_s,
+        notice_s=2 * fleet.day_s,
+        on_hand=0,
+        costs=SWAP_COSTS if advised else {},
+        service_level=ON_ADVICE if advised else AT_FAILURE,
+    )
+    lives, candidate = fleet.lives(machines), pipeline_candidate([component], "base-stock")
+    state = state_for(component, numbered("machine-", machines), lives, START)
+    steps = round(days * fleet.day_s / lives.step_s)
+    return Trace.of(state, candidate.start(state), component, steps), candidate.logs[0]
+
+
+def _cells(fleet: Fleet, trace: Trace, log: ServiceLog, lead_days: int) -> list[str]:
+    """Every forecast is scored, and the stock after a warm-up of one life."""
+    day = round(fleet.day_s / fleet.lives(1).step_s)
+    warm_up = round((fleet.life_s / fleet.day_s + lead_days) * day)
+    found, accuracy = equal_fill(trace, lead_days * day, day, warm_up), forecast_accuracy([log])
+    if not (accuracy and accuracy.bias and accuracy.coverage):
+        raise ValueError("the run is too short to score a forecast")
+    return [
+        f"{accuracy.coverage.value:.0%}",
+        f"{accuracy.bias.value:+.0%}",
+        f"{found.fill_rate[0]:.1%}",
+        f"{found.stock[0]:.1f}",
+        f"{found.alarm[0]:.1f}",
+        _saving(found.stock, found.alarm),
+        f"{found.fixed[0]:.1f}",
     ]
-    return 1 - misses / totals(needed)[:, 0], totals(shelf)[:, 0] / kept, np.array(poisson) / kept
 
 
-def fixed_levels(needed: Ints, lead: int, review: int) -> tuple[Ints, Ints]:
-    """Stock-outs and stock on hand at each step (rows), for each base stock from 0 (columns)."""
-    levels = np.arange(np.convolve(needed, np.ones(lead + review, np.int64)).max() + 1)
-    on_hand, on_order = levels.copy(), np.zeros_like(levels)
-    arriving = np.zeros((len(needed) + lead, len(levels)), np.int64)
-    short, shelf = np.zeros((2, len(needed), len(levels)), np.int64)
-    for step, count in enumerate(needed):
-        on_order -= arriving[step]
-        short[step] = np.maximum(count - on_hand - arriving[step], 0)
-        on_hand = shelf[step] = np.maximum(on_hand + arriving[step] - count, 0)
-        if (step + 1) % review == 0:
-            arriving[step + lead] = levels - on_hand - on_order
-            on_order += arriving[step + lead]
-    return short, shelf
-
-
-def _stock_at(missed: float, misses: Floats, stocks: Floats) -> float:
-    enough = int(np.argmax(misses <= missed))
-    pair = [enough, max(enough - 1, 0)]
-    return float(np.interp(missed, misses[pair], stocks[pair]))
+def _saving(stock: Floats, baseline: Floats) -> str:
+    saved = 100 * (1 - stock / baseline)
+    low, high = np.quantile(saved, TAILS)
+    return f"{saved[0]:.0f}% ({low:.0f} to {high:.0f})"

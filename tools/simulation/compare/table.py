@@ -23,7 +23,7 @@ def print_comparison(comparison: Comparison) -> None:
                 "Under each figure: its 95 % interval. Failures, stock-outs: % of replacements."
             )
             out.print(Text(f"{legend}\n", style="dim"))
-        for line in _verdicts(part):
+        for line in (*_verdicts(part), *forecast_lines(part)):
             out.print(line, soft_wrap=True)
         for row in part.policies:
             if row.settings:
@@ -39,11 +39,29 @@ def number(value: float) -> str:
     return f"{value:#.3g}" if abs(value) >= 0.001 else f"{value:.7f}"
 
 
-def with_interval(found: Interval | None, spell: Callable[[float], str]) -> str:
+def with_interval(found: Interval | None, spell: Callable[[float], str], to: str = "–") -> str:
     """A measure and its interval on one line."""
     if found is None:
         return "–"
-    return f"{spell(found.value)} ({spell(found.low)}–{spell(found.high)})"
+    return f"{spell(found.value)} ({spell(found.low)}{to}{spell(found.high)})"
+
+
+def forecast_lines(part: PartCosts) -> list[str]:
+    """How each policy's demand records compared with what followed."""
+    lines = []
+    for row in part.policies:
+        if found := row.forecast:
+            bias = with_interval(found.bias, "{:+.0%}".format, " to ")
+            coverage, served = (
+                with_interval(share, "{:.0%}".format)
+                for share in (found.coverage, found.service_achieved)
+            )
+            lines.append(
+                f"{row.policy} forecast {number(found.expected)} spares and {number(found.needed)} "
+                f"were needed, over {found.reviews:,} reviews: bias {bias}. Its 95 % level covered "
+                f"{coverage}; service {served} against {found.service_asked:.1%} asked"
+            )
+    return lines
 
 
 def _table(part: PartCosts) -> Table:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from sparecast.models.history import Unit
-from sparecast.tools.simulation.compare import study_bearing, study_pool, tuning
+from sparecast.tools.simulation.compare import equal_fill, study_bearing, tuning
 from sparecast.tools.simulation.compare.baselines import FixedBaseStock
 from sparecast.tools.simulation.plant.closed_loop import FollowPipeline
 from sparecast.tools.simulation.plant.example import START
@@ -11,7 +11,7 @@ from sparecast.tools.simulation.plant.lives import run_to_failure, training_unit
 from sparecast.tools.simulation.plant.loop import run
 from sparecast.tools.simulation.plant.wear import Wear
 from support import REFERENCE
-from support.plant import COSTS, DAY, small_site
+from support.plant import DAY, small_site
 
 PAPER = REFERENCE["replacement"]
 
@@ -81,16 +81,17 @@ def test_the_pool_studys_fixed_levels_match_a_stockroom():
             for _, work in run(state, FixedBaseStock(state, site.component.part, 4), 400)
         ]
     ).T
-    misses, stock = study_pool.fixed_levels(needed, lead=6, review=2)
-    # The floor holds an extra review at its first step; the two soon forget that.
+    misses, stock = equal_fill.order_up_to(needed, 0 * needed, lead=6, review=2)
+    # The plant holds an extra review at its first step; the two soon forget that.
     assert short[50:].sum() > 10
     assert (misses[50:, 4] == short[50:]).all() and (stock[50:, 4] == shelf[50:]).all()
 
 
-def test_a_forecast_needs_much_less_stock_than_a_fixed_level():
-    site = small_site(200, service_level=0.9, costs={**COSTS, "planned": None})
-    fill, stock, poisson = study_pool.equal_fill(site, 96 * DAY)
-    assert fill[0] > 0.9 and stock[0] < 0.7 * poisson[0]
+def test_an_alarm_that_knows_the_future_needs_no_stock():
+    needed = np.random.default_rng(0).poisson(0.5, 300)
+    coming = np.convolve([*needed, 0], np.ones(3, int))[3:]  # in the three steps after each
+    short, shelf = equal_fill.order_up_to(needed, coming, lead=3, review=1)
+    assert not short[3:, 0].any() and not shelf[10:, 0].any()
 
 
 def test_cycle_costs_by_hand():

@@ -57,3 +57,10 @@ def test_intervals_cover_the_true_ratio_about_as_often_as_they_claim():
 def test_no_failure_in_ten_does_not_claim_certainty():
     found = comparison.share(np.zeros(10), np.ones(10))
     assert (found.value, found.high) == (0, pytest.approx(1 - 0.025**0.1))
+
+
+def test_the_pipelines_forecasts_are_scored_and_no_baselines(rows):
+    assert [name for name, row in rows.items() if row.forecast] == ["base-stock"]
+    found = rows["base-stock"].forecast
+    assert found.reviews > 100 and abs(found.bias.value) < 0.1
+    assert found.coverage.value >= 0.92 and found.service_achieved.value >= 0.92

@@ -64,19 +64,21 @@ def advance_advice(
     stages: Codes,
     renewed: Codes,
     actions: Codes,
+    notices: Ints,
     final_s: Floats,
-    periods: tuple[int, int, int, int],
+    periods: tuple[int, int, int],
     chosen: Rows,
     publishes: Codes,
     reports: Codes,
 ) -> int:
     """Advance `advice` in place, and flag the rows to publish as health and to report to plan.
 
-    `periods` is the notice and the periods of publishing, reporting and review, in µs.
+    `notices` are from a call for the crew to the swap, and `periods` those of publishing, reporting
+    and review, in µs.
     `final_s` is the adviser's `final_schedule`, a row a reading; it has no rows where that is off.
     Copies the state of each flagged row into `chosen`, and returns their number.
     """
-    notice_period, publish_every, report_every, review_every = periods
+    publish_every, report_every, review_every = periods
     count, no_dates = 0, np.empty(0)
     for i in range(len(seen)):
         row = seen[i]
@@ -101,7 +103,7 @@ def advance_advice(
         spike = doubted and not doubt and stage == HEALTHY and last.action > last.firm_action == RUN
         afresh = bool(new_part or rewound or spike)
         reading = (now, row.interval_s, stage, actions[i])
-        stand_by_advice(last, *reading, afresh, fixed_s, notice_period, review_every)
+        stand_by_advice(last, *reading, afresh, fixed_s, notices[i], review_every)
         action = last.action
 
         changed = new_part or rewound or stage != stage_before or action != action_before

@@ -19,6 +19,7 @@ from .emit import AdvisedRows, model_tag, report_every
 from .input_batch import InputBatch
 from .ordering import RECORD, check_order
 from .plausibility import Plausibility
+from .shutdown_advice import ShutdownAdvice
 from .state import ComponentState
 from .threshold import hold_to_threshold, stop_level
 
@@ -37,15 +38,15 @@ class ComponentUpdate:
             learns=state.tracker.learns,
         )
         self._adviser = Adviser(component, state.tracker)
+        self._advice = ShutdownAdvice(state, self._adviser)
         signal = fingerprint(component.model.signal)
         self._tags = (plant, component.name, signal, model_tag(component, state.tracker))
         self._plan_partition = partition_of(part.name, partitions)
-        notice, publish, review = (
-            round(seconds * SECOND)
-            for seconds in (component.notice_s, component.publish_every_s, part.review_every_s)
+        publish, review = (
+            round(s * SECOND) for s in (component.publish_every_s, part.review_every_s)
         )
-        self._periods = (notice, publish, report_every(component), review)
-        self._turns = np.array([advise_every(component), *self._periods[1:]])
+        self._periods = (publish, report_every(component), review)
+        self._turns = np.array([advise_every(component), *self._periods])
 
     def take(self, frames: Sequence[Features], out: Outputs) -> None:
         """Check the rows, update each machine's model, and publish what is new."""
@@ -103,16 +104,16 @@ class ComponentUpdate:
         state, rows = self.state, np.arange(len(slots))
         (seen, estimates), advice = state.look(slots), state.advice[slots]
         advice["sequence"][advice["published"] != seen["now"]] = 0
-        advised = AdvisedRows.of(state.index.names, seen, advice, estimates, self._adviser)
+        advised = AdvisedRows.of(state.index.names, seen, advice, estimates, self._advice)
         return advised.health(
             rows, advised.lives_s(rows, state.tracker), state.component, state.tracker
         )
 
     def _announce(self, seen: Rows, estimates: Rows, out: Outputs) -> None:
         state = self.state
-        interval_s = np.ascontiguousarray(seen["interval_s"])
-        actions, final_s = self._adviser.actions(estimates, interval_s), np.empty((0, 2))
+        (actions, notices), final_s = self._advice.actions(seen, estimates), np.empty((0, 2))
         if state.component.stop_updating:
+            interval_s = np.ascontiguousarray(seen["interval_s"])
             final_s = np.column_stack(self._adviser.final_schedule(estimates, interval_s))
         stages, renewed = (estimates[name].astype(np.uint8) for name in ("stage", "renewed"))
         advice = np.empty(len(seen), ADVICE_STATE)
@@ -123,6 +124,7 @@ class ComponentUpdate:
             stages,
             renewed,
             actions,
+            notices,
             final_s,
             self._periods,
             advice,
@@ -137,7 +139,7 @@ class ComponentUpdate:
             seen.take(chosen),
             advice[:count],
             estimates.take(chosen),
-            self._adviser,
+            self._advice,
         )
         published = np.flatnonzero(publishes[chosen])
         if len(published):

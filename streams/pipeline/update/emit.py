@@ -11,7 +11,6 @@ import pyarrow as pa
 from ....models.arrays import Floats, Ints, Rows
 from ....models.interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ....models.maintenance.action_rule import FARTHEST_ADVICE_S
-from ....models.maintenance.advice import Adviser
 from ....models.maintenance.need import SWAP, no_swaps
 from ....models.warnings import codes_of
 from ....schemas.config.component import Component
@@ -20,6 +19,7 @@ from ....schemas.records.outputs import Health
 from ....schemas.times import LATEST, NEVER, SECOND
 from ..messages import RISK_ROW, STUCK, Risks, encode
 from ..state_codec import PAGE_BYTES, Layout
+from .shutdown_advice import ShutdownAdvice
 
 QUANTILES = (0.05, 0.5, 0.95)
 
@@ -50,7 +50,7 @@ class AdvisedRows:
 
     @classmethod
     def of(
-        cls, names: pa.Array, seen: Rows, advice: Rows, estimates: Rows, adviser: Adviser
+        cls, names: pa.Array, seen: Rows, advice: Rows, estimates: Rows, adviser: ShutdownAdvice
     ) -> "AdvisedRows":
         """Add the adviser's dates, wherever the action has not fixed them already."""
         order_at, replace_at = advice["order_at"].copy(), advice["replace_at"].copy()
@@ -60,7 +60,7 @@ class AdvisedRows:
         if len(open_):
             now = seen["now"][open_]
             order_in_s, replace_in_s, swaps[open_] = adviser.schedule(
-                estimates.take(open_), seen["interval_s"][open_], advice["action"][open_]
+                seen.take(open_), estimates.take(open_), advice["action"][open_]
             )
             ordered = advice["action"][open_] == ORDER
             order_at[open_] = np.where(ordered, order_at[open_], _after(now, order_in_s))

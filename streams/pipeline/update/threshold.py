@@ -7,6 +7,7 @@ from ....models.interfaces import DEGRADING, FAILED, HEALTHY
 from ....models.jit import jit
 from ....models.warnings import PAST_THRESHOLD, UNCONFIRMED_HIGH
 from ....schemas.config.model import Model
+from ..messages import STANDING
 
 
 def stop_level(model: Model) -> float:
@@ -32,6 +33,8 @@ def _hold(
     for i in range(len(seen)):
         row = seen[i]
         row.warnings &= ~PAST_THRESHOLD
+        if row.flags & STANDING:
+            continue
         if not row.signal >= idle_below or (row.signal == 0 and stages[i] != FAILED):
             continue
         if direction * (row.signal - threshold) >= 0:

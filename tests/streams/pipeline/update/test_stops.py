@@ -94,3 +94,8 @@ def test_batches_and_restarts_change_nothing():
         cluster.drain()
         cluster.restart()
     assert by_id(cluster.out, ["health"]) == by_id(run(history, settings), ["health"])
+
+
+def test_a_part_that_read_past_its_threshold_has_still_failed_when_it_is_at_rest():
+    worn_out = [reading(minute) for minute in range(190)]
+    assert last([*worn_out, event(189, "stopped"), reading(200, 0.01)]).stage == "failed"

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
 from .security import Security
 
@@ -19,7 +20,8 @@ STOCK = "stock"  # an output too, but written on ticks, so its records differ fr
 CHANGELOGS = {"signals": "machines-changelog", "risks": "stock-changelog"}  # by the stage's input
 INTERNAL = (*CHANGELOGS, *CHANGELOGS.values())
 CONFIG = "config"
-SHARED = ("progress", CONFIG)  # compacted, with one partition that every worker reads
+DECODER = "decoder"  # what messages have said about later ones, such as Sparkplug's aliases
+SHARED = ("progress", CONFIG, DECODER)  # compacted, with one partition that every worker reads
 COMPACTED = (*CHANGELOGS.values(), *SHARED)
 WORKER_ONLY = (*INTERNAL, *SHARED)
 TOPICS = (*INPUTS, *OUTPUTS, STOCK, *WORKER_ONLY)
@@ -57,6 +59,10 @@ class Connection:
     def topic(self, name: str) -> str:
         """The full name of one of Sparecast's topics. Any other name stays as it is."""
         return f"{self.prefix}.{name}" if name in TOPICS else name
+
+    def inputs(self, plant: Plant) -> tuple[str, ...]:
+        """The full names of all topics that extract reads. Those of sources may not exist."""
+        return tuple(dict.fromkeys((*map(self.topic, INPUTS), *plant.source_topics)))
 
     def client_options(self) -> dict[str, object]:
         """The keywords that kafka-python and aiokafka have in common."""

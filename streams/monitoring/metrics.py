@@ -11,7 +11,7 @@ from prometheus_client.metrics import disable_created_metrics
 from ...schemas.config.plant import Plant
 from ...schemas.records.outputs import Demand
 from ..kafka.progress.positions import Loss
-from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS
+from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS, TOPICS
 from ..pipeline.outputs import Outputs
 from ..pipeline.update.stage import Census
 from .plant_gauges import MOST_URGENT, Review, gauge, machine_gauges, part_gauges
@@ -162,5 +162,6 @@ class Metrics:
 
 
 def _without_prefix(topic: str) -> str:
-    """So that one dashboard and one set of alerts serve every deployment."""
-    return topic.rpartition(".")[2]
+    """So that one dashboard and one set of alerts serve every deployment. Sources keep theirs."""
+    name = topic.rpartition(".")[2]
+    return name if name in TOPICS else topic

@@ -1,11 +1,11 @@
 """The Faust app: three agents and two tables. An event is one fetch, not one message."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
-from ..kafka.settings import CHANGELOGS, INPUTS
+from ..kafka.settings import CHANGELOGS
 from .assignment import Assignment
 from .context import Context
 from .faust_driver import App, Records
@@ -13,8 +13,10 @@ from .faust_driver import App, Records
 _OLDEST = "oldest"  # a frame's header: the earliest Kafka timestamp among its inputs
 
 
-def declare(app: App, context: Context, assignment: Callable[[], Assignment]) -> None:
-    """Add them to the app.
+def declare(
+    app: App, context: Context, inputs: Sequence[str], assignment: Callable[[], Assignment]
+) -> None:
+    """Add them to the app. `inputs` are the topics of the first.
 
     `machines[name]` is the health of each of a machine's components as it stands, and
     `stock[part]` the part's ledger and last review, for the partitions now assigned.
@@ -52,7 +54,7 @@ def declare(app: App, context: Context, assignment: Callable[[], Assignment]) ->
                 stock.data.delivered(batch)
                 metrics.delivered("plan", outputs, fetch.age_s())
 
-    app.agent(app.source(*INPUTS), name="extract")(extract)
+    app.agent(app.inputs(inputs), name="extract")(extract)
     app.agent(app.source("signals"), name="update")(update)
     app.agent(app.source("risks"), name="plan")(plan)
 

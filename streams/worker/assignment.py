@@ -19,7 +19,7 @@ from ..kafka.errors import Unreachable
 from ..kafka.offsets import Progress
 from ..kafka.progress import store
 from ..kafka.progress.positions import Position
-from ..kafka.settings import CHANGELOGS, INPUTS
+from ..kafka.settings import CHANGELOGS
 from ..pipeline.update.stage import Update
 from .consumer import Consumer, Fetched, Moved, Revoked
 from .context import Context
@@ -100,7 +100,7 @@ class Assignment:
         self._survey, self._new_epochs, self._copied = survey, {}, {}
         await self._copy_positions()
         count = survey.topics[context.connection.topic("signals")].partitions
-        self.extraction = Extraction(context, count, INPUTS)
+        self.extraction = Extraction(context, count, list(self._inputs.processed))
         reached = max((task.stage.version for task in self._tasks.values()), default=0)
         await self.consumer.unless_revoked(context.configuration.refresh(reached))
         await self.consumer.read_from({p: now.processed for p, now in self._progress().items()})
@@ -115,7 +115,7 @@ class Assignment:
         return await self.consumer.unless_revoked(work)
 
     def _progress(self) -> dict[TopicPartition, Progress]:
-        # Extract has no state, so its input is safe as soon as its frames are delivered.
+        # Extract stores what it learns before its frames, so its input is safe with those.
         inputs = {
             p: Progress(
                 at.offset, at.offset, self.extraction.version, msgspec.json.encode(at).decode()
@@ -167,7 +167,7 @@ class Assignment:
         limits = dict.fromkeys(self._tasks, _FRAMES) | (inputs.limits() if taking else {})
         fetched = await self.consumer.fetch(limits)
         self._check_leaders(fetched)
-        events = [inputs.release(fetched) if taking else {}]
+        events = [inputs.release(fetched, self.extraction.admits) if taking else {}]
         for name in CHANGELOGS:
             sources = self._owned(name)
             events.append({p: fetched.records[p] for p in sources if p in fetched.records})

@@ -47,9 +47,9 @@ class Configuration:
 
     async def start(self) -> None:
         """Publish the worker's file, unless it is the one that a worker was last started with."""
-        await _patiently(self._log.refresh)
+        await patiently(self._log.refresh)
         if self._log.history.started_with != self.file:
-            await _patiently(lambda: self._log.publish(self.file, "worker"))
+            await patiently(lambda: self._log.publish(self.file, "worker"))
         await self.refresh()
         if self.latest.plant != self.file:
             log.info("Version %d was applied since, and stands; the file is unchanged", self.number)
@@ -67,7 +67,7 @@ class Configuration:
 
     async def refresh(self, seen: int = 0) -> None:
         """Read the topic. `seen` is a version that a stage or another worker has reached."""
-        versions = await _patiently(self._log.refresh)
+        versions = await patiently(self._log.refresh)
         seen = max(seen, *self._known, 0)
         if not versions or versions[-1].number < seen:
             plant = self.latest.plant if self._known else self.file
@@ -76,13 +76,14 @@ class Configuration:
                 "its place; run `sparecast apply` if that is not the one you want",
                 seen,
             )
-            await _patiently(lambda: self._log.publish(plant, "recovery", at_least=seen + 1))
+            await patiently(lambda: self._log.publish(plant, "recovery", at_least=seen + 1))
             versions = self._log.history.versions
         self._known = {version.number: version for version in versions} | self._known
         self._known[versions[-1].number] = self.latest = versions[-1]
 
 
-async def _patiently(call: Callable[[], T]) -> T:
+async def patiently(call: Callable[[], T]) -> T:
+    """The result of a blocking call, made in a thread until Kafka answers."""
     while True:
         try:
             return await asyncio.to_thread(call)

@@ -3,20 +3,25 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 
+from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from ..kafka.config_log import Version
+from ..kafka.decoder_log import read_memory
 from ..kafka.errors import Unreachable
-from ..pipeline.extract.stage import Extract
+from ..kafka.settings import DECODER
+from ..pipeline.extract.stage import Extract, Message
 from ..pipeline.messages import Switch, encode
 from ..pipeline.outputs import Outputs
+from .configuration import patiently
 from .context import Context
 from .faust_driver import Records
 from .lag import GroupLag
 from .quarantine import extract_safely
+from .sources import BirthWatch, SchemaGate
 from .warm_up import warm_up
 
 _POLL_S, _PATIENCE_S = 0.1, 30.0
@@ -27,8 +32,13 @@ log = logging.getLogger(__name__)
 class Extraction:
     """`version` is what this worker's commits are marked with; input is taken once `ready`."""
 
-    def __init__(self, context: Context, partitions: int, topics: Sequence[str]) -> None:
-        self._context, self._partitions, self._topics = context, partitions, topics
+    def __init__(
+        self, context: Context, partitions: int, owned: Collection[TopicPartition]
+    ) -> None:
+        self._context, self._partitions, self._owned = context, partitions, owned
+        self._topics: tuple[str, ...] = ()
+        self._gate: SchemaGate | None = None
+        self._births: BirthWatch | None = None
         self.version = 0
         self._tag = ""
         self._joining: asyncio.Task[None] | None = None
@@ -39,21 +49,38 @@ class Extraction:
         if latest.tag != self._tag:
             self.close()
             self.version, self._tag = latest.number, latest.tag
+            self._topics = self._context.connection.inputs(latest.plant)
             self._joining = asyncio.create_task(self._join(latest))
         if self._joining and self._joining.done():
             self._joining.result()
             self._joining = None
-        return self._joining is None
+        # The topic of a source that was removed stays assigned until the next rebalance.
+        return self._joining is None and all(p.topic in self._topics for p in self._owned)
+
+    def admits(self, topic: str, messages: Sequence[Message]) -> bool:
+        """Whether the schemas of these messages are at hand."""
+        return self._gate is not None and self._gate.admits(topic, messages)
 
     def close(self) -> None:
-        """Stop waiting for the other workers."""
+        """Stop waiting for the other workers, and for schemas."""
         if self._joining:
             self._joining.cancel()
+        if self._gate:
+            self._gate.close()
+        if self._births:
+            asyncio.get_running_loop().run_in_executor(None, self._births.close)
 
     async def process(self, records: Records) -> Outputs:
-        """Run the stage on a fetch."""
+        """Run the stage on a fetch, and store what the decoder has learnt from it."""
+        context, decoder, births = self._context, self._stage.decoder, self._births
         messages = [*chain(*records.values())]
-        outputs = await self._context.thread.run(extract_safely, self._stage, messages)
+        if births and births.concerns([partition.topic for partition in records]):
+            until = max(message.timestamp for message in messages)
+            found = await patiently(lambda: births.births_until(until))
+            await context.thread.run(decoder.learn, found, store=False)
+        outputs = await context.thread.run(extract_safely, self._stage, messages)
+        learnt = [(key.encode(), entry) for key, entry in decoder.memory.changes().items()]
+        await context.producer.send(context.connection.topic(DECODER), 0, learnt)
         if self.version > 1:  # a replay under another version may reject for another reason
             outputs.rejected = [replace(r, id=f"{r.id}@{self.version}") for r in outputs.rejected]
         return outputs
@@ -63,19 +90,26 @@ class Extraction:
         changed = context.metrics.version != version.number
         if changed and version.plant != context.configuration.file:
             await context.thread.run(warm_up, version.plant)
-        self._stage = await context.thread.run(
-            Extract, version.plant, self._partitions, version.tag
-        )
         lag = GroupLag(context.connection)
         try:
             await self._await_others(lag)
         finally:
             lag.close()
+        await self._open_stage(version)
         if changed:
             frames = [(number, encode(Switch(version.tag))) for number in range(self._partitions)]
             await context.producer.deliver(Outputs(signals=frames, risks=frames))
             context.metrics.configured(version.number, version.plant)
             log.info("Running version %d of the configuration", version.number)
+
+    async def _open_stage(self, version: Version) -> None:
+        connection, plant = self._context.connection, version.plant
+        sparkplug = {t for s in plant.sources.values() if s.format == "sparkplug" for t in s.topics}
+        self._births = await patiently(lambda: BirthWatch(connection, sparkplug, self._owned))
+        memory = await patiently(lambda: read_memory(connection))
+        arguments = (plant, self._partitions, version.tag, memory)
+        self._stage = await self._context.thread.run(Extract, *arguments)
+        self._gate = SchemaGate(self._stage.decoder)
 
     async def _await_others(self, lag: GroupLag) -> None:
         since = time.monotonic()

@@ -30,7 +30,7 @@ from faust.types.tuples import TP, Message
 
 from ..kafka.clients import aiokafka_options
 from ..kafka.progress.logs import NO_EPOCH
-from ..kafka.settings import Connection, WorkerSettings
+from ..kafka.settings import INPUTS, Connection, WorkerSettings
 from .stores import StageTable
 
 T = TypeVar("T")
@@ -219,9 +219,25 @@ class App(faust.App):  # type: ignore[misc]
     def _create_directories(self) -> None:
         pass
 
-    def source(self, *names: str) -> Any:
-        """Some of Sparecast's topics, as the channel of an agent."""
-        return self.topic(*map(self.connection.topic, names), schema=_Unparsed(), acks=False)
+    def source(self, name: str) -> Any:
+        """One of Sparecast's topics, as the channel of an agent."""
+        return self.inputs([self.connection.topic(name)])
+
+    def inputs(self, topics: Sequence[str]) -> Any:
+        """Topics by their full names, as the channel of an agent."""
+        return self.topic(*topics, schema=_Unparsed(), acks=False)
+
+    async def follow_inputs(self, topics: Sequence[str]) -> None:
+        """Make these the topics of the first agent, which causes a rebalance.
+
+        Faust itself would take up a new topic after 45 s, and not at all during a rebalance.
+        """
+        for channel in self.topics:
+            if self.connection.topic(INPUTS[0]) in channel.topics:
+                channel.topics = list(topics)
+        await self.consumer.subscribe(
+            {topic for channel in self.topics for topic in channel.topics}
+        )
 
     def state_table(self, name: str, changelog: str) -> Any:
         """A table over a stage's state. Its changelog holds bytes."""

@@ -5,8 +5,9 @@ processed before the others, the machine's earlier readings in those would be re
 """
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
+from typing import Any
 
 from aiokafka import TopicPartition
 from msgspec.structs import replace
@@ -28,7 +29,7 @@ def _size(records: Iterable[object]) -> int:
 
 
 class Inputs:
-    """This worker's partitions of the readings and events."""
+    """This worker's partitions of the readings, the events and the sources."""
 
     def __init__(self, starts: Mapping[TopicPartition, Position]) -> None:
         self._starts = dict(starts)
@@ -51,8 +52,13 @@ class Inputs:
             if len(records) < self._share and _size(records) < _HELD_BYTES
         }
 
-    def release(self, fetched: Fetched) -> Records:
-        """Take in a fetch, and give the records to process. Call `delivered` afterwards."""
+    def release(
+        self, fetched: Fetched, admits: Callable[[str, list[Any]], bool] = lambda *_: True
+    ) -> Records:
+        """Take in a fetch, and give the records to process. Call `delivered` afterwards.
+
+        A partition whose records `admits` turns down waits, and holds up no other.
+        """
         behind, now = [], time.monotonic()
         for partition, start in self._starts.items():
             records, end = fetched.records.get(partition, []), fetched.ends[partition]
@@ -68,7 +74,11 @@ class Inputs:
                 continue
             if more:
                 behind.append(partition)
-        return self._merge.release(behind)
+        held = self._merge.held
+        waiting = {p: held.pop(p) for p in list(held) if not admits(p.topic, held[p])}
+        released = self._merge.release([p for p in behind if p not in waiting])
+        self._merge.held.update(waiting)
+        return released
 
     def delivered(self) -> None:
         """The frames of all that was released are in Kafka."""

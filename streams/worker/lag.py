@@ -23,44 +23,44 @@ class GroupLag:
         self._connection = connection
         self._admin = KeptAdmin(connection)
 
-    async def wait_until_clear(self) -> None:
+    async def wait_until_clear(self, sources: Sequence[str] = ()) -> None:
         """Return once all the input of a few seconds ago has been through all three stages.
 
         Under live traffic the topics are never empty, so each is compared with an end offset
-        taken beforehand. Raises `Unreachable` if the broker is away.
+        taken beforehand. `sources` are the plant's own topics.
+        Raises `Unreachable` if the broker is away.
         """
-        while await self._catch_up(*INPUTS) > _SMALL_LAG_S:
+        while await self._catch_up(*map(self._connection.topic, INPUTS), *sources) > _SMALL_LAG_S:
             pass
-        await self._catch_up("signals")
-        await self._catch_up("risks")
+        await self.catch_up("signals")
+        await self.catch_up("risks")
 
     async def catch_up(self, name: str) -> None:
         """Return once all that is in one topic now has been processed."""
-        await self._catch_up(name)
+        await self._catch_up(self._connection.topic(name))
 
-    async def versions(self, names: Sequence[str]) -> set[int]:
+    async def versions(self, topics: Sequence[str]) -> set[int]:
         """The versions that the commits of these topics are marked with; 0 for none."""
-        partitions, marked = await self._ends(names), await self._commits()
+        partitions, marked = await self._ends(topics), await self._commits()
         return {marked.get(partition, _START).version for partition in partitions}
 
     def close(self) -> None:
         """Disconnect."""
         self._admin.close()
 
-    async def _catch_up(self, *names: str) -> float:
+    async def _catch_up(self, *topics: str) -> float:
         began = time.monotonic()
-        ends = await self._ends(names)
+        ends = await self._ends(topics)
         while ends:
             done = await self._commits()
             if ends := {p: end for p, end in ends.items() if done.get(p, _START).processed < end}:
                 await asyncio.sleep(_POLL_S)
             if ends and time.monotonic() - began > _SMALL_LAG_S:  # a log may have been cut
-                now = await self._ends(names)
+                now = await self._ends(topics)
                 ends = {p: min(end, now.get(p, 0)) for p, end in ends.items()}
         return time.monotonic() - began
 
-    async def _ends(self, names: Sequence[str]) -> dict[TopicPartition, int]:
-        topics = list(map(self._connection.topic, names))
+    async def _ends(self, topics: Sequence[str]) -> dict[TopicPartition, int]:
         return await self._admin.ask(lambda admin: end_offsets(admin, describe(admin, topics)))
 
     async def _commits(self) -> dict[TopicPartition, Progress]:

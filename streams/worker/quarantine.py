@@ -1,7 +1,7 @@
 """A last defence against a message that makes the extract stage fail.
 
 Such a message would stop the worker at every start, and with it the whole plant's forecasts.
-Extract keeps no state, so it is safe to try again in halves.
+Extract learns the same from a message each time, so it is safe to try again in halves.
 """
 
 import logging

@@ -81,7 +81,7 @@ async def _watch(context: Context, plans: Sequence["Task[Any]"], lag: GroupLag) 
         await asyncio.sleep(min(grace_s / 4, 0.5))
         if not (due := await context.thread.run(due_ticks)):
             continue
-        await lag.wait_until_clear()
+        await lag.wait_until_clear(context.configuration.latest.plant.source_topics)
         # If the backlog has closed those reviews or opened more, the tick is no longer due.
         for task in due.keys() & await context.thread.run(due_ticks):
             topic, partition = task.source

@@ -89,7 +89,6 @@ class Worker:
         context.metrics.ready = lambda: self.unready() is None
         probes.serve(context.settings.metrics, context.metrics.registry, self.sick, self.unready)
         self._app = App(context.connection, context.settings, self)
-        agents.declare(self._app, context, self._current)
         serving = asyncio.create_task(self._serve())
         serving.add_done_callback(self._end_on_error)
         try:
@@ -117,9 +116,16 @@ class Worker:
         # Each round makes many thousands of short-lived objects, and hardly any cycles.
         gc.freeze()
         gc.set_threshold(200_000, 10, 10)
+        inputs = self._inputs()
+        agents.declare(self._app, context, inputs, self._current)
         await self._app.start()
         while not self._app.crashed:
             self._beat = time.monotonic()
+            if self._inputs() != inputs and self._assignment and not self._stopping:
+                inputs = self._inputs()
+                log.info("The input topics are now %s", ", ".join(inputs))
+                await self.revoked()  # aiokafka drops the partitions at once, commits and all
+                await self._app.follow_inputs(inputs)
             try:
                 await self._app.check_group()
             except errors.KafkaError as error:
@@ -127,6 +133,9 @@ class Worker:
                     raise
             await asyncio.sleep(1)
         raise RuntimeError("Faust has crashed") from self._app.crash_reason
+
+    def _inputs(self) -> tuple[str, ...]:
+        return self._context.connection.inputs(self._context.configuration.latest.plant)
 
     def _check_topics(self) -> None:
         connection, partitions = self._context.connection, self._context.settings.partitions

@@ -8,6 +8,7 @@ from ...models.signals.combine import typical_size
 from ...schemas.config.component import Component
 from ...schemas.config.plant import Plant
 from ...schemas.times import SECOND, parse_time
+from ..pipeline.extract.scanner import NUMBER, Payloads, Scanner
 from ..pipeline.in_memory import Pipeline
 
 _START = parse_time("2020-01-01T00:00:00Z")
@@ -22,6 +23,7 @@ def warm_up(plant: Plant) -> None:
         pipeline = Pipeline(Plant.of(anywhere))
         pipeline.feed(_life(component))
         pipeline.tick()
+    Scanner([b"", b""], [NUMBER], [0]).scan(Payloads([b"1"]), np.arange(1))
 
 
 def _life(component: Component) -> pa.RecordBatch:

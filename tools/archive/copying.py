@@ -10,7 +10,7 @@ from ...models.progress import Progress
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError, Unavailable
 from ...streams.kafka import clients
-from ...streams.kafka.settings import INPUTS, Connection
+from ...streams.kafka.settings import Connection
 from ...streams.kafka.spans import read_spans
 from ...streams.kafka.topics import Topic, describe
 from .sorter import Sorter
@@ -23,7 +23,7 @@ def input_topics(
     connection: Connection, plant: Plant, warn: Callable[[str], None]
 ) -> dict[str, Topic]:
     """Those of the input topics, and of the sources' topics, that exist."""
-    names = [*map(connection.topic, INPUTS), *plant.source_topics]
+    names = connection.inputs(plant)
     with clients.admin(connection) as admin, clients.explained(connection):
         if found := describe(admin, names):
             for topic in sorted(set(plant.source_topics) - found.keys()):
@@ -58,6 +58,7 @@ def copy_topics(
         for p in partitions:
             stored = archive.positions.get(keys[p.topic], {}).get(p.partition)
             spans[p] = range(_start(p, stored, firsts[p], ends[p], warn), ends[p])
+            consumer.seek(p, spans[p].start)
         # A birth certificate and the data that need it may be in different partitions.
         births = {p: span for p, span in spans.items() if sorter.decoder.has_births(p.topic)}
         for messages, _ in read_spans(connection, consumer, births, topics):

@@ -35,12 +35,14 @@ def command(
 
     Example: sparecast check --plant plant.toml --broker 127.0.0.1:9092
     """
+    from ...schemas.codecs.decoder import Decoder
     from ...schemas.config.plant import load_plant
     from ..check.cluster import check_cluster
     from ..check.parts import check_parts
     from ..report.words import count
 
     loaded = load_plant(plant)
+    Decoder(loaded)  # compiles the sources' schema files
     of_cluster = check_cluster(loaded, Connection(broker, prefix)) if broker else ()
     with progress() as show:
         show("Checking (the first time, the models are compiled)", None)

@@ -17,9 +17,12 @@ import msgspec
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
+from ....schemas.errors import Unavailable
 from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.outputs import Demand, Order
 from ...kafka import clients
+from ...kafka.decoder_log import read_memory
+from ...kafka.errors import Unreachable
 from ...kafka.offsets import commits
 from ...kafka.progress import store
 from ...kafka.progress.logs import Log, Partition, inspect, leaders
@@ -109,7 +112,8 @@ class Repair:
 
     async def _extracted(self, starts: dict[Partition, int]) -> AsyncIterator[Outputs]:
         version = self._version
-        stage = await self._run(Extract, version.plant, self._partitions, version.tag)
+        memory = await asyncio.to_thread(read_memory, self._connection)
+        stage = await self._run(Extract, version.plant, self._partitions, version.tag, memory)
         names = {p: position.source(p[0]) for p, (position, _) in self._inputs.items()}
         async for messages in _in_thread(read_partitions(self._connection, starts, self._ends)):
             renamed = [
@@ -119,8 +123,10 @@ class Repair:
                 )
                 for m in messages
             ]
-            if renamed:
-                yield await self._run(extract_safely, stage, renamed)
+            try:
+                yield await self._run(extract_safely, stage, renamed) if renamed else Outputs()
+            except Unavailable as error:  # a registry is waited for as a broker is
+                raise Unreachable(str(error)) from None
 
     async def _updated(self, starts: dict[Partition, int]) -> AsyncIterator[list[bytes]]:
         count, plant = self._partitions, self._version.plant

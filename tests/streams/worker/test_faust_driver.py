@@ -11,6 +11,7 @@ from aiokafka.consumer.group_coordinator import GroupCoordinator
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 
+from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka.settings import Connection, WorkerSettings
 from sparecast.streams.pipeline.extract.stage import Extract, LocalMessage
 from sparecast.streams.pipeline.outputs import Outputs
@@ -55,7 +56,7 @@ def test_what_is_called_is_still_there():
 
 def declared_app(context=None):
     app = App(Connection(prefix="north"), WorkerSettings(), listener=None)
-    agents.declare(app, context or Mock(), lambda: None)
+    agents.declare(app, context or Mock(), app.connection.inputs(Plant.of()), lambda: None)
     return app
 
 

@@ -123,8 +123,20 @@ def test_a_dump_keeps_the_keys_and_takes_events(tmp_path):
 
 
 def test_two_nodes_are_kept_apart_by_a_source():
-    keys = 'format = "telegraf"\ntag = "tags.id"\npattern = "*s={machine}.RMS"'
+    keys = 'format = "telegraf"\ntag = "tags.id"\npattern = "*;s={machine}.RMS"'
     messages = [sent(line, n) for n, line in enumerate(lines("telegraf_two_nodes"))]
     out = run(messages, with_source(keys, PLANT))
     assert list(out.last) == ["Fan3.DE", "Fan3.NDE"]
     assert not out.rejected and not any("mixed_sensors" in r.warnings for r in out.health)
+
+
+def test_two_nodes_that_are_blended_get_a_warning():
+    assert "mixed_sensors" in run(lines("telegraf_two_nodes"), PLANT).health[-1].warnings
+
+
+def test_a_held_value_counts_once_however_often_it_is_polled():
+    once = list(map(json.loads, lines("telegraf_poll_once")))
+    polled = [m | {"timestamp": m["timestamp"] + 60 * k} for m in once for k in range(10)]
+    for metrics in (once, polled):
+        out = run([json.dumps(metric).encode() for metric in metrics], PLANT)
+        assert {(record.stage, record.sensor) for record in out.health} == {("healthy", "ok")}

@@ -137,7 +137,9 @@ def telegraf_lines():
     for node in source["nodes"]:
         tags = ",".join(f"{tag}={value}" for tag, value in node["default_tags"].items())
         tags += rf",id=ns\={node['namespace']};s\={node['identifier']}"
-        fields = f'{node["name"]}=1.5,Quality="OK (0x0)"'
+        samples = [f"{node['name']}[{n}]={n % 2}" for n in range(64)]
+        values = samples if "sample_rate" in node["default_tags"] else [f"{node['name']}=1.5"]
+        fields = ",".join([*values, 'Quality="OK (0x0)"'])
         yield f"{source['name']},{tags} {fields} {time.time_ns()}\n".encode()
 
 
@@ -152,3 +154,5 @@ def test_the_worker_and_the_archive_take_telegrafs_readings(host, platform):
     assert host.succeeds(archive, variables)
     rows = archived(host.folder / "kept", "readings")
     assert {row["machine"]: row["rms"] for row in rows} == {"pump-7": 1.5, "pump-8": 1.5}
+    (snapshot,) = archived(host.folder / "kept", "waveforms")
+    assert (snapshot["sample_rate"], len(snapshot["waveforms"]["h"])) == (25600, 64)

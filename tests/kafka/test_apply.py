@@ -128,7 +128,7 @@ def test_a_refit_is_applied_only_if_it_is_better_and_asked_for(connection, tmp_p
     truth = write_plant(Plant.of(small_site().component), tmp_path / "truth")
     sparecast("simulate", "--plant", truth, "--out", tmp_path, "--machines", 4, "--duration", "99d")
     history = (tmp_path / "readings.csv", "--events", tmp_path / "events.csv")
-    sparecast("replay", *history, *where(connection), "--arrow")
+    sparecast("replay", *history, *where(connection))
     sparecast("archive", "--out", tmp_path / "kept", *where(connection))
     slow = replace(MODEL, prior=replace(MODEL.prior, drift_mean=0.02, drift_var=1e-6))
     wrong = write_plant(Plant.of(with_fields(small_site().component, model=slow)), tmp_path / "w")

@@ -26,8 +26,9 @@ spec:
             runAsUser: 10001
             fsGroup: 10001
             seccompProfile: {type: RuntimeDefault}
-          containers:
-            - name: archive
+          initContainers:
+            - &archive
+              name: archive
               image: sparecast:0.1.0
               args: [archive, --out, /archive]
               envFrom:
@@ -44,6 +45,14 @@ spec:
                 - {name: plant, mountPath: /data, readOnly: true}
                 - {name: archive, mountPath: /archive}
                 - {name: cache, mountPath: /cache}
+          containers:
+            - <<: *archive
+              name: refit
+              # Add --apply to let a better model take the running one's place.
+              args: [refit, /archive, --out, /archive/_models]
+              resources:
+                requests: {cpu: 250m, memory: 1Gi}
+                limits: {memory: 4Gi}
           volumes:
             - {name: plant, configMap: {name: sparecast-plant}}
             - {name: archive, persistentVolumeClaim: {claimName: sparecast-archive}}

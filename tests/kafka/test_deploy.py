@@ -92,23 +92,22 @@ def test_the_compose_services_place_orders(host):
 def kubernetes():
     files = [DEPLOY / f"kubernetes/{name}.yaml" for name in ("archive", "settings", "worker")]
     kinds = {d["kind"]: d for file in files for d in yaml.safe_load_all(file.read_text())}
-    worker, archive = (
-        spec["template"]["spec"]["containers"][0]
-        for spec in (kinds["Deployment"]["spec"], kinds["CronJob"]["spec"]["jobTemplate"]["spec"])
-    )
+    (worker,) = kinds["Deployment"]["spec"]["template"]["spec"]["containers"]
+    job = kinds["CronJob"]["spec"]["jobTemplate"]["spec"]["template"]["spec"]
+    daily = [[*ENTRYPOINT, *step["args"]] for step in job["initContainers"] + job["containers"]]
     assert IMAGE_VARIABLES["SPARECAST_METRICS"].endswith(f":{worker['ports'][0]['containerPort']}")
     probes = [worker[f"{k}Probe"]["httpGet"]["path"] for k in ("startup", "liveness", "readiness")]
     variables = IMAGE_VARIABLES | kinds["ConfigMap"]["data"]
-    return [*ENTRYPOINT, *worker["args"]], [*ENTRYPOINT, *archive["args"]], variables, probes
+    return [*ENTRYPOINT, *worker["args"]], daily, variables, probes
 
 
 def systemd():
-    worker, archive = (
-        shlex.split(re.search(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)[1])
+    (worker,), daily = (
+        list(map(shlex.split, re.findall(r"^ExecStart=(.*)", unit.read_text(), re.MULTILINE)))
         for unit in (DEPLOY / f"systemd/sparecast-{name}.service" for name in ("worker", "archive"))
     )
     variables = re.findall(r"^(\w+)=(.*)", (DEPLOY / "systemd/environment").read_text(), re.M)
-    return worker, archive, dict(variables), ["/readyz"]
+    return worker, daily, dict(variables), ["/readyz"]
 
 
 def test_each_platforms_console_gets_ready(host):
@@ -145,13 +144,13 @@ def telegraf_lines():
 
 @pytest.mark.parametrize("platform", [kubernetes, systemd])
 def test_the_worker_and_the_archive_take_telegrafs_readings(host, platform):
-    worker, archive, variables, probes = platform()
+    worker, (archive, refit), variables, probes = platform()
     write_plant(host.folder)
     with host.running(worker, variables) as child:
         until(lambda: all(map(host.answers, probes)), child)
         send(host.connection, "readings", telegraf_lines())
         until(lambda: len(list(read_topic(host.connection, "health"))) == 2, child)
-    assert host.succeeds(archive, variables)
+    assert host.succeeds(archive, variables) and host.succeeds(refit, variables)
     rows = archived(host.folder / "kept", "readings")
     assert {row["machine"]: row["rms"] for row in rows} == {"pump-7": 1.5, "pump-8": 1.5}
     (snapshot,) = archived(host.folder / "kept", "waveforms")

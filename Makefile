@@ -1,4 +1,6 @@
 PYTHON ?= python3
+FAULTS ?= 300
+SEED ?= 0
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
@@ -26,7 +28,8 @@ types: .venv/installed-dev
 	&& "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
 
 soak: .venv/installed-dev
-	$(BIN)/pytest -m soak
+	@bash .ci/system-packages
+	SOAK_FAULTS=$(FAULTS) SOAK_SEED=$(SEED) $(BIN)/pytest -m soak -s
 
 bench: .venv/installed
 	$(INSTALL) -e ".[bench]"

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from kafka.errors import KafkaTimeoutError
 
 from ...schemas.codecs import arrow
 from ...schemas.codecs.messages import decode
@@ -52,7 +53,8 @@ class Sender:
             if kind is None:
                 self.flush()
         finally:
-            self._producer.close(timeout=2)
+            with suppress(KafkaTimeoutError):  # something is unsent, and that is being raised
+                self._producer.close(timeout=2)
 
     def send(self, item: pa.RecordBatch | bytes) -> None:
         """Send a table of readings and events, or a message as it is."""

@@ -146,7 +146,7 @@ class Task(Generic[Stage]):
             self._writer.next, changed, at.offset, at.epoch, self.timestamp
         )
         for entries in (checkpoint.pages, [checkpoint.manifest], checkpoint.tombstones):
-            await context.producer.send(*self.changelog, entries)
+            await context.producer.send(self.changelog.topic, self.changelog.partition, entries)
         self._saved, self.changelog_end = at.offset, context.producer.ends[self.changelog]
         self.saved_at = time.monotonic()
         self.saved_bytes = sum(len(page or b"") for page in changed.values())

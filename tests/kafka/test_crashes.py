@@ -3,11 +3,8 @@
 import random
 import signal
 import time
-from collections import deque
 
-import pytest
-
-from support.cluster import all_messages, kill, simulated_days, undisturbed, wait_until
+from support.cluster import all_messages, kill, undisturbed, wait_until
 from support.crashing_worker import STEPS
 
 
@@ -49,21 +46,5 @@ def test_kill_at_random_moments(rig):
     chance = random.Random(1)
     for _ in range(4):
         kill_at_random(rig, chance, days=8)
-    rig.start()
-    rig.finish()
-
-
-@pytest.mark.soak
-@pytest.mark.parametrize("seed", range(5))
-def test_soak_24_kills(rig, seed):
-    chance = random.Random(seed)
-    rig.unsent = deque(simulated_days(600, seed))
-    if seed % 2:
-        rig.start()  # a survivor, which takes over at each kill and hands back at each start
-    for _ in range(24):
-        if seed % 2 == 0 and chance.random() < 0.3:
-            crash(rig, chance.choice(STEPS), days=4)
-        else:
-            kill_at_random(rig, chance, days=4)
     rig.start()
     rig.finish()

@@ -28,7 +28,7 @@ from ...kafka.progress import store
 from ...kafka.progress.logs import Log, Partition, inspect, leaders
 from ...kafka.progress.positions import Position, resume
 from ...kafka.reader import id_of, read_partitions
-from ...kafka.settings import INTERNAL, OUTPUTS, Connection
+from ...kafka.settings import INTERNAL, OUTPUTS, STOCK, Connection
 from ...kafka.topics import describe
 from ...pipeline.extract.stage import Extract
 from ...pipeline.outputs import Outputs
@@ -71,7 +71,7 @@ class Repair:
 
     async def _note_published(self) -> None:
         task, reviews = self._task, []
-        for name in OUTPUTS:
+        for name in (*OUTPUTS, STOCK):
             ids = task.published.setdefault(name, set())
             since_ms = max(0, task.timestamp - _CLOCK_SKEW_MS)
             async for messages in _in_thread(_published(self._connection, name, since_ms)):

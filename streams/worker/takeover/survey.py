@@ -51,10 +51,6 @@ def take_survey(
     def look(admin: Any) -> Survey:
         before = leaders(admin, {*topics, *(topic for topic, _ in assigned)})
         known = store.committed(admin, connection, inputs) | dict(reached)
-        logs = inspect(admin, assigned)
-        for partition, epoch in epochs.items():  # metadata may lag behind the messages
-            if epoch > (leader := logs[partition].leader).epoch:
-                logs[partition] = logs[partition]._replace(leader=leader._replace(epoch=epoch))
         stored = store.Stored({}, [])
         if afresh or not all(p in known and known[p].edition for p in inputs):
             stored = store.read_stored(connection, store.state_edition(connection, topics))
@@ -62,6 +58,10 @@ def take_survey(
             at.edition and p not in stored.positions for p, at in known.items()
         )
         known = store.known_positions(known, stored.positions)
+        logs = inspect(admin, assigned)  # last, so that no position is newer than its log
+        for partition, epoch in epochs.items():  # metadata may lag behind the messages
+            if epoch > (leader := logs[partition].leader).epoch:
+                logs[partition] = logs[partition]._replace(leader=leader._replace(epoch=epoch))
         resumed = resume(connection, known, {partition: logs[partition] for partition in inputs})
         return Survey(topics, before, logs, resumed, stored.losses, deleted)
 

@@ -3,11 +3,14 @@
 import asyncio
 import gc
 import logging
+from functools import partial
 from typing import Any
 
 from aiokafka import TopicPartition
 
+from ...kafka import clients
 from ...kafka.progress import store
+from ...kafka.progress.logs import inspect
 from ...kafka.progress.positions import Loss, Position, resume
 from ...kafka.settings import CHANGELOGS, INTERNAL
 from ...pipeline.plan.stage import Plan
@@ -101,10 +104,12 @@ class TaskLoader:
         return task
 
     async def _resume(self, task: Task[Any]) -> None:
-        context, source = self._context, task.source
-        logs, before = {source: self._survey.logs[source]}, task.position
-        resumed = await asyncio.to_thread(resume, context.connection, {source: before}, logs)
-        task.position, loss = resumed[source]
+        connection, source, logs = self._context.connection, task.source, self._survey.logs
+        if task.position.offset > logs[source].end:  # a dismissed owner may have gone on since
+            look = partial(inspect, partitions=[source])
+            logs |= await asyncio.to_thread(clients.ask, connection, look)
+        known, own = {source: task.position}, {source: logs[source]}
+        task.position, loss = (await asyncio.to_thread(resume, connection, known, own))[source]
         if loss:
             await self._repair(task, loss)
         if loss or task.changelog_end != self._survey.logs[task.changelog].end:

@@ -93,3 +93,10 @@ def test_an_idle_stage_writes_nothing_and_a_busy_one_only_what_changed():
 def test_state_of_a_later_format_is_refused():
     with pytest.raises(InputError, match="format 99"):
         Update(plant(), 0, 1).restore({"head": msgspec.msgpack.encode({"format": 99})})
+
+
+def test_all_pages_restore_the_state_with_no_earlier_checkpoint(cluster):
+    stored = {place: pages for place, pages in cluster.pages.items() if pages}
+    assert {name for name, _ in stored} == {"signals", "risks"}
+    for place, pages in stored.items():
+        assert cluster.stages[place].all_pages() == pages

@@ -6,8 +6,11 @@ from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
-from aiokafka import TopicPartition
+from aiokafka import TopicPartition, client
+from aiokafka.consumer import fetcher
 from aiokafka.consumer.group_coordinator import GroupCoordinator
+from aiokafka.protocol.metadata import MetadataRequest_v4
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 
@@ -52,6 +55,31 @@ def test_what_is_called_is_still_there():
         driver.AIOKafkaConsumerThread._create_consumer
     )
     assert "_ensure_consumer" in vars(driver.AIOKafkaConsumerThread)
+
+
+def test_a_fetch_shows_its_latest_leaders_epoch_and_asks_for_no_new_topic(monkeypatch):
+    for module, name in (
+        (fetcher, "MemoryRecords"),
+        (fetcher, "PartitionRecords"),
+        (client, "MetadataRequest"),
+    ):
+        assert f"{name}(" in inspect.getsource(module)
+        monkeypatch.setattr(module, name, getattr(module, name))  # to be put back
+    faust_driver.adapt_aiokafka()
+
+    def batch(offset, epoch):
+        builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1000)
+        builder.append(0, 0, None, b"reading", [])
+        data = builder.build()
+        data[:8], data[12:16] = offset.to_bytes(8), epoch.to_bytes(4)
+        return bytes(data)
+
+    batches = fetcher.MemoryRecords(batch(7, 1) + batch(8, 3) + batch(9, 4)[:10])
+    fetched = fetcher.PartitionRecords(("readings", 0), batches, [], 7, None, None, True, 1)
+    assert [(message.offset, message.epoch) for message in fetched] == [(7, 3), (8, 3)]
+    assert (
+        not client.MetadataRequest(["readings"]).build(MetadataRequest_v4).allow_auto_topic_creation
+    )
 
 
 def declared_app(context=None):

@@ -13,7 +13,10 @@ from ..terminal import err, plain, progress
 @with_read_options
 def command(
     waveforms: Annotated[
-        list[Path], typer.Argument(help="WAV, CSV, Parquet or JSON Lines files, or their folders.")
+        list[Path],
+        typer.Argument(
+            help="WAV, MATLAB, TDMS, UFF, LVM, CSV, Parquet or JSON Lines files, or folders."
+        ),
     ],
     out: Annotated[
         Path | None,
@@ -30,7 +33,10 @@ def command(
             help="Elements, element diameter, pitch diameter and contact angle in degrees.",
         ),
     ] = None,
-    scale: Annotated[float, typer.Option(help="The factor that turns a sample into g.")] = 1.0,
+    scale: Annotated[
+        float | None,
+        typer.Option(help="The factor that turns a sample into g. Default: by the unit."),
+    ] = None,
     only: Annotated[
         str, typer.Option(metavar="NAMES", help="Just these features, such as rms,h_band_500_900.")
     ] = "",
@@ -64,5 +70,8 @@ def command(
     if out:
         counts = f"readings: {len(table):,}, machines: {len(table['machine'].unique()):,}"
         err.print(
-            plain(f"Wrote {out} ({counts}, features: {table.num_columns - 2})"), soft_wrap=True
+            plain(
+                f"Wrote {out} ({counts}, features: {table.num_columns - 2 - len(read.component)})"
+            ),
+            soft_wrap=True,
         )

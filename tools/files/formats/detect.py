@@ -6,12 +6,13 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from ....schemas.codecs.envelopes import unframed_json
 from ....schemas.codecs.messages import decode
 from ....schemas.errors import InputError, Refusal
 from ..notes import Notes
 from ..options import ReadOptions
 from .delimited import delimited_table
-from .json_lines import json_table
+from .json_lines import json_table, record_chunk
 from .parquet import parquet_table
 from .table import Table
 from .text import open_bytes, text_opener
@@ -66,6 +67,10 @@ def open_table(path: Path, name: str, read: ReadOptions, notes: Notes, events: b
         return workbook_table(path, name, read, notes, events)
     if what := next((what for mark, what in _FOREIGN.items() if head.startswith(mark)), None):
         raise InputError(f"{name}: this is {what}")
+    if unframed_json(head) != head:  # one message as the Schema Registry frames it
+        with open_bytes(path) as stream:
+            chunk = record_chunk([(1, stream.read())], read)
+        return Table(name, lambda: iter([chunk]), counts_in="record", records=True)
     start = head.translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()
     if not start and len(head) < 4096:
         if events:

@@ -10,8 +10,12 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
+from ....schemas.codecs.arrow import NO_TIME, instant_or_none
+from ....schemas.codecs.decoder import Decoder
+from ....schemas.codecs.grading import is_flag, may_grade
 from ....schemas.codecs.messages import decode, split
-from ....schemas.codecs.quality import graded_feature, is_quality_name
+from ....schemas.codecs.quality import graded_feature
+from ....schemas.config.plant import Input, Plant
 from ....schemas.errors import Refusal
 from ..options import ReadOptions
 from ..parsing.headers import role_of
@@ -21,6 +25,11 @@ _BLOCK_CHARACTERS = 2**21
 _SCALARS = {str, int, float, bool, type(None)}
 _NUMBERS = {int, float, type(None)}
 _PLAIN_KEYS = {"machine", "time", "features"}
+
+
+def decoder_for(read: ReadOptions) -> Decoder:
+    """A decoder of Sparecast's own formats, for the messages of one history."""
+    return Decoder(Plant(components={}, input=Input(machine_tag=read.machine_tag())))
 
 
 def json_table(name: str, blocks: Callable[[int], Iterator[str]], read: ReadOptions) -> Table:
@@ -71,7 +80,7 @@ def record_chunk(messages: Iterable[tuple[int, bytes]], read: ReadOptions) -> Ch
                 lines.append(line)
                 originals.append(piece)
             else:
-                loose.append(_as_loose(line, _with_waveforms(data) or piece, tag))
+                loose.append(_as_loose(line, piece, tag))
     names = dict.fromkeys(chain.from_iterable(rows))
     cells = pa.record_batch({name: _column([row.get(name) for row in rows]) for name in names})
     return Chunk(cells, np.array(lines, dtype=np.int64), loose, originals)
@@ -106,16 +115,18 @@ def _as_row(data: Any, read: ReadOptions) -> dict[str, Any] | None:
         data = {name: value for name, value in data.items() if name != "features"} | features
     if not _SCALARS.issuperset(map(type, data.values())):
         return None
-    if "machine" in data and _has_quality(tuple(data)) and not read.good_quality:
+    if _is_graded(data) and not (read.good_quality or read.column):
         return None  # the decoder judges it, as it does in the worker
     roles = _roles(tuple(data), read)
     named = "machine" in roles or "event" in roles or read.machine or read.feature
     return data if "time" in roles and named else None
 
 
-@lru_cache(maxsize=256)
-def _has_quality(keys: tuple[str, ...]) -> bool:
-    return any(is_quality_name(name) or graded_feature(name) in keys for name in keys)
+def _is_graded(data: dict[str, Any]) -> bool:
+    """Whether it has a quality flag, and is a record that the decoder can read."""
+    graded = any(is_flag(n, data[n]) or graded_feature(n) in data for n in filter(may_grade, data))
+    time = data.get("time", data.get("timestamp"))
+    return graded and "machine" in data and instant_or_none(time) != NO_TIME
 
 
 @lru_cache(maxsize=256)
@@ -123,21 +134,14 @@ def _roles(keys: tuple[str, ...], read: ReadOptions) -> frozenset[str]:
     return frozenset(filter(None, (role_of(name, read) for name in keys)))
 
 
-def _with_waveforms(data: Any) -> bytes | None:
-    """A flat row with lists of samples, as the record that says the same."""
-    if not isinstance(data, dict) or "sample_rate" not in data or "waveforms" in data:
-        return None
-    waveforms = {name: value for name, value in data.items() if isinstance(value, list)}
-    rest = {name: value for name, value in data.items() if name not in waveforms}
-    return msgspec.json.encode({**rest, "waveforms": waveforms}) if waveforms else None
-
-
 def _as_loose(line: int, message: bytes, machine_tag: str) -> Loose:
-    for record in decode(message, machine_tag):
+    records = decode(message, machine_tag)
+    for record in records:
         if not isinstance(record, Refusal):
             machine, point = getattr(record, "machine", None), getattr(record, "component", None)
             return Loose(line, message, record.time, machine, component=point)
-    return Loose(line, message)
+    dated = next((r for r in records if isinstance(r, Refusal) and r.time is not None), None)
+    return Loose(line, message, dated.time, fault=dated.detail) if dated else Loose(line, message)
 
 
 def _column(values: list[Any]) -> pa.Array:

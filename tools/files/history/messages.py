@@ -1,16 +1,19 @@
 """Raw messages as rows of features, for the commands that learn from a whole history."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import pyarrow as pa
 
 from ....models.signals.waveform import waveform_features
+from ....schemas.codecs.decoder import LocalMessage
 from ....schemas.codecs.fields import number_of
-from ....schemas.codecs.messages import decode
 from ....schemas.errors import Refusal
-from ....schemas.records.inputs import Reading
+from ....schemas.records.inputs import Reading, Record
 from ....schemas.times import format_time
+from ..formats.json_lines import decoder_for
 from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.feature_cells import RESERVED
@@ -19,17 +22,36 @@ from .merging import MESSAGE, join
 from .reader import History
 
 
-def decoded(table: pa.Table, read: ReadOptions, history: History, notes: Notes) -> pa.Table:
-    """The table with its messages decoded. Their events join the history's."""
+def decoded_tables(history: History, read: ReadOptions, notes: Notes) -> list[pa.Table]:
+    """The history's readings with its messages decoded. Their events join the history's."""
+    decoder, offsets = decoder_for(read), count()
+
+    def records_of(message: bytes) -> list[Record]:
+        found = decoder.decode(LocalMessage("", 0, next(offsets), None, message))
+        for _, result, _ in found:
+            if isinstance(result, Refusal) and result.reason == "bad_quality":
+                notes.add("quality", f"{history.name}: skipped a reading: {result.detail}", 1)
+        return [result for _, result, _ in found if result and not isinstance(result, Refusal)]
+
+    return [_decoded(table, records_of, history, read, notes) for table in history.readings()]
+
+
+def _decoded(
+    table: pa.Table,
+    records_of: Callable[[bytes], list[Record]],
+    history: History,
+    read: ReadOptions,
+    notes: Notes,
+) -> pa.Table:
     if MESSAGE not in table.column_names:
         return table
     readings, rows = [], []
     for message in table[MESSAGE].drop_null().to_pylist():
-        for record in decode(message, read.machine_tag()):
+        for record in records_of(message):
             if isinstance(record, Reading):
                 readings.append(record)
                 rows.append(_features(record, read, notes))
-            elif not isinstance(record, Refusal):  # the reader has noted those
+            else:
                 history.events += history.survey.chosen_events([history.spelled(record)])
     names = dict.fromkeys(name for row in rows for name in row if name not in RESERVED)
     columns = {

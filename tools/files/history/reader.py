@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from msgspec import structs
 
+from ....schemas.codecs.decoder import LocalMessage
 from ....schemas.codecs.messages import decode
 from ....schemas.config.strict import nearest
 from ....schemas.errors import InputError, Refusal
@@ -19,6 +20,7 @@ from ....schemas.times import EARLIEST
 from ..checks.identities import note_lookalikes
 from ..checks.mixups import refuse_repeated_hour, refuse_restarted_counts
 from ..formats.detect import open_tables
+from ..formats.json_lines import decoder_for
 from ..formats.table import Loose, Table
 from ..notes import Notes, quote, some
 from ..options import ReadOptions
@@ -172,7 +174,7 @@ class History:
                     f"{source.place(loose.line)}: {loose.fault or self._fault(loose)}"
                 )
             self._faults += 1
-            self._notes.add("rows", f"{self._first_fault}; the row is not used", 1)
+            self._notes.add("rows", f"{self._first_fault.splitlines()[0]}; the row is not used", 1)
         else:
             self._messages += 1
             self.survey.machines.update(filter(None, [loose.machine]))
@@ -197,6 +199,8 @@ class History:
     def _refuse_nonsense(self, records: bool) -> None:
         good = self._rows + self._messages
         # Among records, the pipeline rejects the bad ones one by one, however many there are.
+        if records and not good and "\n" in self._first_fault:  # it ends with a source to copy
+            raise InputError(self._first_fault)
         if self._faults > good and not (good and records):
             raise InputError(
                 f"{self._first_fault}; {self._faults:,} of the rows cannot be read. Each needs a "
@@ -212,8 +216,9 @@ class History:
             refuse_repeated_hour(join(self._night), self.name)
 
     def _fault(self, loose: Loose) -> str:
-        refusals = decode(loose.message, self._read.machine_tag())
-        return next((r.detail for r in refusals if isinstance(r, Refusal)), "no record")
+        """The decoder's reason, with the source that would read the message if one would."""
+        found = decoder_for(self._read).decode(LocalMessage("", 0, 0, None, loose.message))
+        return next((r.detail for _, r, _ in found if isinstance(r, Refusal)), "no record")
 
     def _without_texts(self, table: pa.Table) -> pa.Table:
         return table.drop_columns([name for name in features_of(table) if name in self._texts])

@@ -17,7 +17,7 @@ from ..options import ReadOptions
 from ..points.names import columns_for
 from ..points.survey import Survey, is_life_event
 from .merging import features_of, join, merge_rows, series_codes, times_of
-from .messages import decoded
+from .messages import decoded_tables
 from .reader import History, open_history
 
 
@@ -62,7 +62,7 @@ def read_machines(readings: Path | None, events: Path | None, read: ReadOptions)
     """Read a history. Points that have a column each stay together in their machine's series."""
     notes = Notes()
     with open_history(readings, events, read) as history:
-        tables = [decoded(part, read, history, notes) for part in history.readings()]
+        tables = decoded_tables(history, read, notes)
     log = [event for event in history.events if isinstance(event, MachineEvent)]
     if tables and not (history.is_log and not read.needs_readings):
         series = list(_series(merge_rows(join(tables)), history, notes))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ....models.arrays import Floats
 from ....models.progress import Progress
 from ....models.signals.waveform import (
     AT_DEFECTS,
@@ -28,11 +29,12 @@ from ....schemas.errors import InputError, Refusal
 from ....schemas.limits import MAX_WAVEFORM_SAMPLES
 from ....schemas.times import SECOND
 from ..history.events import TIME
-from ..notes import Notes
+from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.feature_cells import RESERVED
 from .sample_tables import Snapshot
 from .snapshots import read_snapshots, waveform_files
+from .units import g_per_unit, in_g, unit_of
 
 Row = dict[str, Any]
 
@@ -44,7 +46,7 @@ class Recipe:
     sample_rate: float | None = None
     rpm: float | None = None
     geometry: Geometry | None = None
-    scale: float = 1.0
+    scale: float | None = None  # it overrides a unit that the file states
     only: tuple[str, ...] = ()
     healthy: int | None = None
 
@@ -77,6 +79,8 @@ def parse_geometry(text: str) -> Geometry:
 
 def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Progress) -> pa.Table:
     """A row for each waveform, in time order."""
+    if len(read.component) > 1:
+        raise InputError("--component: give the one measuring point that these waveforms are from")
     notes = Notes()
     rows: list[Row] = []
     files = waveform_files(paths, notes)
@@ -91,7 +95,10 @@ def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Pr
     if recipe.healthy:
         _add_shock_rise(rows, recipe.healthy)
     kinds = {name: pa.float64() for row in rows for name in row}
-    return pa.Table.from_pylist(rows, pa.schema(kinds | {"machine": pa.string(), "time": TIME}))
+    table = pa.Table.from_pylist(rows, pa.schema(kinds | {"machine": pa.string(), "time": TIME}))
+    if read.component:
+        return table.add_column(1, "component", pa.repeat(read.component[0], len(table)))
+    return table
 
 
 def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
@@ -109,9 +116,10 @@ def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
         start, end = length * piece // pieces, length * (piece + 1) // pieces
         found: dict[str, float] = {}
         for channel, names in wanted.items():
-            samples = np.asarray(snapshot.waveforms[channel][start:end], np.float64) * recipe.scale
+            samples = np.asarray(snapshot.waveforms[channel][start:end], np.float64)
             try:
-                found |= waveform_features({channel: samples}, rate or 1.0, rpm, geometry, names)
+                for own, values in _versions(snapshot, channel, samples, names, recipe, notes):
+                    found |= waveform_features({channel: values}, rate or 1.0, rpm, geometry, own)
             except Refusal as refusal:
                 notes.add("refused", f"{snapshot.place}: {refusal.detail}; it is left out", 1)
         if found:
@@ -119,6 +127,37 @@ def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
             given = {n: v for n, v in snapshot.features.items() if v == v and n not in RESERVED}
             speed = {} if rpm is None else {"rpm": rpm}
             yield {"machine": snapshot.machine, "time": time, **speed, **given, **found}
+
+
+def _versions(
+    snapshot: Snapshot,
+    channel: str,
+    samples: Floats,
+    names: list[str],
+    recipe: Recipe,
+    notes: Notes,
+) -> Iterator[tuple[list[str], Floats]]:
+    """Features, and the samples to compute them from. Velocity and shock level need them in g.
+
+    Where the header names the unit it names the features too, so the others stay in that unit.
+    """
+    stated = snapshot.units.get(channel)
+    unit = "" if recipe.scale else stated or unit_of(channel)
+    if (factor := g_per_unit(unit)) and (stated or factor == 1):
+        yield names, samples * factor * (recipe.scale or 1.0)
+        return
+    need_g = [name for name in names if name.endswith(("velocity_rms", "shock_db"))]
+    yield [name for name in names if name not in need_g], samples
+    if not need_g or not len(samples):
+        return
+    acceleration = in_g(samples, unit, recipe.sample_rate or snapshot.sample_rate or 1.0)
+    if acceleration is None:
+        cure = "velocity and shock level need --scale, the factor to g"
+        notes.add("unit", f"{snapshot.place}: the samples are in {quote(unit)}, so {cure}")
+    else:
+        text = f"{snapshot.place}: velocity and shock level allow for samples in {quote(unit)}"
+        notes.add(f"unit {unit}", text)
+        yield need_g, acceleration
 
 
 def _wanted(

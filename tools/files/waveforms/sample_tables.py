@@ -27,6 +27,7 @@ from ..parsing.columns import find_columns
 from ..parsing.feature_cells import is_row_number
 from ..parsing.headers import UNNAMED, count_unit, key, role_of, stem
 from ..parsing.numbers import Numbers
+from .units import unit_of
 
 _NUMBERS_ONLY = re.compile(r'[-+\d.,;|\s"eE]*\d[-+\d.,;|\s"eE]*')
 _NUMBERED = re.compile(r"(.*?)[\W_]*(\d+)\W*")
@@ -47,6 +48,7 @@ class Snapshot:
     rpm: float | None = None
     geometry: Geometry | None = None
     features: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)  # where the file states them apart
 
 
 def channel_names(count: int) -> list[str]:
@@ -65,7 +67,16 @@ def bare_table(path: Path, read: ReadOptions, notes: Notes) -> Table:
     delimiter = next((mark for mark in marks if mark in head[skip]), " ")
     split = None if delimiter == " " else delimiter
     count = len(head[skip].rstrip(delimiter).split(split))
-    header = head[skip - 1].replace('"', "").rstrip(delimiter).split(split) if skip else []
+    above = [line.replace('"', "").rstrip(delimiter).split(split) for line in head[:skip][-2:]]
+    header = above[-1] if above else []
+    if (
+        len(above[:-1])
+        and len(above[0]) == count
+        and all(unit_of(f"({u.strip('()[] ')})") for u in header)
+    ):
+        header = [
+            f"{name} ({unit.strip('()[] ')})" for name, unit in zip(above[0], header, strict=False)
+        ]
     titled = len(header) == count and all(header)
     if not (titled or read.decimal) and all(re.fullmatch(r"(-?\d+,\d+)?", x) for x in head[skip:]):
         raise InputError(
@@ -99,6 +110,7 @@ def table_snapshots(
     if table.records:
         yield from _of_records(table, read, notes)
         return
+    table = _without_unit_row(table)
     first = next(_full_rows(table), None)
     if first is None:
         raise InputError(f"{table.name}: holds no samples")
@@ -117,6 +129,26 @@ def table_snapshots(
         yield from _of_lists(table, lists, machine, read, notes)
     else:
         yield from _of_numbers(table, machine, read, notes)
+
+
+def _without_unit_row(table: Table) -> Table:
+    """A row of units below the header becomes part of it."""
+    first = next(_full_rows(table), None)
+    if first is None or any(cells.type != pa.string() for cells in first.cells.columns):
+        return table
+    row = {
+        name: (cell or "").strip("()[] ") for name, cell in first.cells[:1].to_pylist()[0].items()
+    }
+    units = [f"{name} ({unit})" if unit else name for name, unit in row.items()]
+    if not any(map(unit_of, units)) or any(re.match(r"[-+.]*\d", cell) for cell in row.values()):
+        return table
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in _full_rows(table):
+            below = chunk.lines > first.lines[0]
+            yield Chunk(chunk.cells.rename_columns(units).filter(below), chunk.lines[below])
+
+    return replace(table, chunks=chunks)
 
 
 def _full_rows(table: Table) -> Iterator[Chunk]:

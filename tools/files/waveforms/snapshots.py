@@ -1,16 +1,13 @@
-"""Waveform files: PRONOSTIA folders, WAV, and tables of samples."""
+"""Waveform files: PRONOSTIA folders, recorders' formats, and tables of samples."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from scipy.io import wavfile
 
-from ....models.arrays import Floats
 from ....schemas.config.component import Geometry
 from ....schemas.errors import InputError
 from ....schemas.times import SECOND, parse_time
@@ -22,13 +19,14 @@ from ..notes import Notes
 from ..options import ReadOptions
 from ..parsing.dates import DAY, spell
 from ..parsing.zones import Zone
+from .recorders import SUFFIXES, Recording, read_recordings
 from .sample_tables import Snapshot, bare_table, channel_names, samples_of, table_snapshots
 
 _PRONOSTIA_FILE = re.compile(r"(acc|temp)_(\d{5})\.csv")
 _PRONOSTIA_RPM = {"Bearing1_": 1800.0, "Bearing2_": 1650.0, "Bearing3_": 1500.0}
 _PRONOSTIA_BEARING = Geometry(elements=13, element_diameter=3.5, pitch_diameter=25.6)
 _PRONOSTIA_START = parse_time("2012-01-01T00:00:00Z")  # the files hold no date
-_SUFFIXES = {".wav", ".csv", ".tsv", ".parquet", ".jsonl"}
+_SUFFIXES = {*SUFFIXES, ".csv", ".tsv", ".parquet", ".jsonl"}
 _DATE_IN_NAME = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[._-]?(\d\d)[._-]?(\d\d)"
     r"(?:[T ._-]?(\d\d)[.:_-]?(\d\d)(?:[.:_-]?(\d\d))?(Z)?)?(?!\d)"
@@ -50,7 +48,7 @@ def waveform_files(paths: list[Path], notes: Notes) -> list[Path]:
             else:
                 notes.add("folder", f"{file}: not read", 1)
         if len(files) == before:
-            raise InputError(f"{path}: holds no WAV, CSV, Parquet or JSON Lines file of waveforms")
+            raise InputError(f"{path}: holds no file of waveforms: {' '.join(sorted(_SUFFIXES))}")
     return files
 
 
@@ -59,11 +57,10 @@ def read_snapshots(path: Path, read: ReadOptions, notes: Notes) -> Iterator[Snap
     if numbered := _PRONOSTIA_FILE.fullmatch(path.name):
         return iter([_pronostia(path, int(numbered[2]), read, notes)])
     with open_bytes(path) as stream:
-        mark = stream.read(4)
-    if mark in (b"RIFF", b"RIFX", b"RF64") or path.suffix.lower() == ".wav":
-        rate, channels = _sound(path)
-        return iter([replace(_named(path, read, notes), waveforms=channels, sample_rate=rate)])
-    table = parquet_rows(path, str(path)) if mark == b"PAR1" else None
+        head = stream.read(128)
+    if recordings := read_recordings(path, head, read, notes):
+        return _recorded(path, recordings, read, notes)
+    table = parquet_rows(path, str(path)) if head.startswith(b"PAR1") else None
     try:
         if table is None or any(
             "waveforms" in c.cells.schema.names for c in islice(table.chunks(), 1)
@@ -92,31 +89,53 @@ def _pronostia(path: Path, number: int, read: ReadOptions, notes: Notes) -> Snap
     )
 
 
-def _sound(path: Path) -> tuple[float, dict[str, Floats]]:
-    """The sample rate and the channels, with whole numbers scaled so that full scale is 1."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # recorders add chunks of their own
-            rate, raw = wavfile.read(path)
-    except Exception as error:  # scipy passes on whatever unpacking a damaged header raises
-        raise InputError(f"{path}: not a readable WAV file ({error}); save it as PCM") from None
-    samples = raw.astype(np.float64)
-    if raw.dtype.kind in "iu":
-        samples = samples / 2.0 ** (8 * raw.dtype.itemsize - 1) - (raw.dtype.kind == "u")
-    channels = np.atleast_2d(samples.T)
-    return float(rate), dict(zip(channel_names(len(channels)), channels, strict=True))
+def _recorded(
+    path: Path, recordings: list[Recording], read: ReadOptions, notes: Notes
+) -> Iterator[Snapshot]:
+    """A snapshot for each sample rate of each recording."""
+    lone = len({c.name or id(c) for recording in recordings for c in recording.channels}) == 1
+    several = len({recording.time for recording in recordings}) > 1
+    for recording in recordings:
+        named = _named(path, read, notes, recording, several)
+        names = [channel.name for channel in recording.channels]
+        if lone or not all(names) or len(set(names)) < len(names):
+            names = channel_names(len(names))
+        snapshots: dict[float | None, Snapshot] = {}
+        for name, channel in zip(names, recording.channels, strict=True):
+            if (count := len(channel.samples)) < channel.declared:
+                text = f"{path}: is cut short, with {count:,} of its {channel.declared:,} samples"
+                notes.add("cut", f"{text}; its features are of those alone", 1)
+            fresh = replace(
+                named, waveforms={}, units={}, sample_rate=channel.rate, rpm=recording.rpm
+            )
+            snapshot = snapshots.setdefault(channel.rate, fresh)
+            snapshot.waveforms[name], snapshot.units[name] = channel.samples, channel.unit
+        yield from snapshots.values()
 
 
-def _named(path: Path, read: ReadOptions, notes: Notes) -> Snapshot:
-    """The machine and time of a file that holds neither, as in pump-7_2026-03-01_0800.wav."""
-    machine, time = path.absolute().parent.name, path.stat().st_mtime_ns // 1000
+def _named(
+    path: Path,
+    read: ReadOptions,
+    notes: Notes,
+    recording: Recording | None = None,
+    several: bool = False,
+) -> Snapshot:
+    """The machine and time in a name such as pump-7_2026-03-01_0800.wav.
+
+    A recording's own time counts if the name has none, or if the file holds `several`.
+    """
+    machine, time, local = path.absolute().parent.name, None, False
     found = _DATE_IN_NAME.search(path.name)
     if found and (spelled := spell("{}-{}-{} {}:{}:{}".format(*found.groups("00")))):
         machine = path.name[: found.start()].strip(" ._-") or machine
-        time = spelled.days["ymd"] * DAY + spelled.clock
-        if not found[7]:
-            zone = Zone(read.zone(), read.repeated_hour)
-            time = int(zone.instants(np.array([time]), lambda _: str(path), lambda _: machine)[0])
-    else:
+        time, local = spelled.days["ymd"] * DAY + spelled.clock, not found[7]
+    if recording and recording.time is not None and (time is None or several):
+        time, local = recording.time, recording.local
+    if time is not None and local:
+        zone = Zone(read.zone(), read.repeated_hour)
+        time = int(zone.instants(np.array([time]), lambda _: str(path), lambda _: machine)[0])
+    if time is None:
+        time = path.stat().st_mtime_ns // 1000
         notes.add(
             "undated",
             f"{path}: its name has no date such as 2026-03-01_0800, so its time is when it was "

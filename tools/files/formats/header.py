@@ -53,6 +53,12 @@ def find_header(rows: Sequence[Sequence[str]], read: ReadOptions) -> Header | No
     if not found:
         return None
     score, at = max(found)
+    best = {role_of(cell, read) or key(cell) for cell in cells[-at][:50]}
+    for _, earlier in reversed(found[: found.index((score, at))]):  # the first of several tables
+        shared = best & {role_of(cell, read) or key(cell) for cell in cells[-earlier][:50]}
+        below = cells[1 - earlier]
+        if "time" in shared and len(shared) > 1 and any(map(_NUMBER.fullmatch, below)):
+            at = earlier if not data[-earlier] and len(below) > 1 else at
     names, last_row = joined_header(rows, -at, _is_data)
     return Header(score, last_row, names)
 

@@ -140,8 +140,8 @@ def _as_loose(line: int, message: bytes, machine_tag: str) -> Loose:
         if not isinstance(record, Refusal):
             machine, point = getattr(record, "machine", None), getattr(record, "component", None)
             return Loose(line, message, record.time, machine, component=point)
-    dated = next((r for r in records if isinstance(r, Refusal) and r.time is not None), None)
-    return Loose(line, message, dated.time, fault=dated.detail) if dated else Loose(line, message)
+    bad = next((r for r in records if isinstance(r, Refusal) and r.reason == "bad_quality"), None)
+    return Loose(line, message, bad.time, fault=bad.detail) if bad else Loose(line, message)
 
 
 def _column(values: list[Any]) -> pa.Array:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ....models.signals.waveform import waveform_features
 from ....schemas.codecs.decoder import LocalMessage
 from ....schemas.codecs.fields import number_of
+from ....schemas.codecs.messages import decode
 from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Reading, Record
 from ....schemas.times import format_time
@@ -29,7 +30,10 @@ def decoded_tables(history: History, read: ReadOptions, notes: Notes) -> list[pa
     def records_of(message: bytes) -> list[Record]:
         found = decoder.decode(LocalMessage("", 0, next(offsets), None, message))
         for _, result, _ in found:
-            if isinstance(result, Refusal) and result.reason == "bad_quality":
+            # The reader has noted what can be refused without knowing earlier messages.
+            if isinstance(result, Refusal) and not any(
+                isinstance(r, Refusal) for r in decode(message, read.machine_tag())
+            ):
                 notes.add("quality", f"{history.name}: skipped a reading: {result.detail}", 1)
         return [result for _, result, _ in found if result and not isinstance(result, Refusal)]
 

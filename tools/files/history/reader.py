@@ -217,7 +217,7 @@ class History:
 
     def _fault(self, loose: Loose) -> str:
         """The decoder's reason, with the source that would read the message if one would."""
-        found = decoder_for(self._read).decode(LocalMessage("", 0, 0, None, loose.message))
+        found = decoder_for(self._read).decode(LocalMessage("TOPIC", 0, 0, None, loose.message))
         return next((r.detail for _, r, _ in found if isinstance(r, Refusal)), "no record")
 
     def _without_texts(self, table: pa.Table) -> pa.Table:

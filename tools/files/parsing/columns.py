@@ -24,7 +24,7 @@ _MACHINE_KINDS = spellings(
 )
 _PLACES = spellings("position location bearing sensor channel", "id name")
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
-_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan|inf", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?( \S+)?|\d+[.,]\d+\D+|nan|inf", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?|z|[+-]\d\d:?\d\d|uhr)?", re.I)
 _DIGIT_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
 _DURATION = re.compile("duration|down|elapsed|run|hours|dauer|labou?r")

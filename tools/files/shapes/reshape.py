@@ -13,11 +13,13 @@ from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.headers import key
 from .calendar import with_whole_dates
-from .unpivot import unpivoted
+from .unpivot import Unpivot
 
 
 def reshaped(table: Table, read: ReadOptions, notes: Notes) -> Table:
     """The table after the user's own corrections, with one time for each row."""
+
+    unpivoted = Unpivot(read, table.name, notes)
 
     def chunks() -> Iterator[Chunk]:
         above: dict[str, pa.Scalar] = {}
@@ -28,8 +30,8 @@ def reshaped(table: Table, read: ReadOptions, notes: Notes) -> Table:
             if table.records or not chunk.cells.num_rows:
                 yield chunk
                 continue
-            for piece in unpivoted(chunk, read, table.name, notes):
-                yield replace(piece, cells=with_whole_dates(piece.cells, read, table.name, notes))
+            chunk = unpivoted(chunk)
+            yield replace(chunk, cells=with_whole_dates(chunk.cells, read, table.name, notes))
 
     return replace(table, chunks=chunks)
 

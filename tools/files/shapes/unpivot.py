@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,8 @@ from ..parsing.columns import holds_dates, is_date, sample
 from ..parsing.dates import month_start
 from ..parsing.headers import ALIASES, UNNAMED, role_of, stem, words
 
+Piece = dict[str, Any]  # for each role, the header of its cells, or one scalar for all rows
+
 _REPEAT = re.compile(r" #\d+$|\.\d+$")  # how `header_names` and pandas number a repeated header
 _VALUE = re.compile(r"[\W_]+(value|val|wert)s?$", re.IGNORECASE)
 _TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "zeit", "datum", "ts", "utc"}
@@ -24,25 +27,36 @@ def heads_a_date(header: str) -> bool:
     return is_date(header) or month_start(header) is not None
 
 
-def unpivoted(chunk: Chunk, read: ReadOptions, source: str, notes: Notes) -> Iterator[Chunk]:
-    """The chunk with a row for each value if it has either layout, and else as it is."""
-    names = chunk.cells.schema.names
-    dates = [name for name in names if heads_a_date(name)]
-    if len(dates) > 1 and not any(role_of(name, read) == "time" for name in names[:2]):
-        text = f"{source}: the headers {some(dates, 2)} are read as the dates of their columns"
-        notes.add("across", text)
-        pieces = [{"time": pa.repeat(name, len(chunk.lines)), "value": name} for name in dates]
-        yield _stacked(chunk, names[: names.index(dates[0])], pieces)
-        if rest := [n for n in names[names.index(dates[0]) :] if n not in dates]:
-            notes.add("after dates", f"{source}: the columns {some(rest)} are not used")
-    elif blocks := _pairs(chunk.cells, read):
+class Unpivot:
+    """Gives a table with either layout a row for each value. A header's first rows decide."""
+
+    def __init__(self, read: ReadOptions, source: str, notes: Notes) -> None:
+        self._read, self._source, self._notes = read, source, notes
+        self._layouts: dict[pa.Schema, tuple[list[str], list[Piece]]] = {}
+
+    def __call__(self, chunk: Chunk) -> Chunk:
+        if (schema := chunk.cells.schema) not in self._layouts:
+            self._layouts[schema] = self._layout(chunk.cells)
+        labels, pieces = self._layouts[schema]
+        return _stacked(chunk, labels, pieces) if pieces else chunk
+
+    def _layout(self, cells: pa.RecordBatch) -> tuple[list[str], list[Piece]]:
+        """The columns that label a whole row, and the pieces that follow them."""
+        names, read, source = cells.schema.names, self._read, self._source
+        dates = [name for name in names if heads_a_date(name)]
+        if len(dates) > 1 and not any(role_of(name, read) == "time" for name in names[:2]):
+            first = names.index(dates[0])
+            text = f"{source}: the headers {some(dates, 2)} are read as the dates of their columns"
+            self._notes.add("across", text)
+            if rest := sorted(set(names[first:]) - set(dates)):
+                self._notes.add("after dates", f"{source}: the columns {some(rest)} are not used")
+            return names[:first], [{"time": pa.scalar(name), "value": name} for name in dates]
+        if not (blocks := _pairs(cells, read)):
+            return names, []
         time, value, *_ = blocks[-1]
         text = f"{source}: each value has its own time; {quote(value)} is at {quote(time)}"
-        notes.add("pairs", text)
-        pieces = [piece for block in blocks for piece in _pieces(block, len(chunk.lines), read)]
-        yield _stacked(chunk, names[: names.index(blocks[0][0])], pieces)
-    else:
-        yield chunk
+        self._notes.add("pairs", text)
+        return names[: names.index(blocks[0][0])], [p for block in blocks for p in _pieces(block)]
 
 
 def _pairs(cells: pa.RecordBatch, read: ReadOptions) -> list[list[str]]:
@@ -51,8 +65,8 @@ def _pairs(cells: pa.RecordBatch, read: ReadOptions) -> list[list[str]]:
     starts = [
         at
         for at, name in enumerate(names)
-        if (name.startswith(UNNAMED) or not _TIME_WORDS.isdisjoint(words(name)))
-        and _holds_times(cells[name])
+        if (timed := not _TIME_WORDS.isdisjoint(words(name))) or name.startswith(UNNAMED)
+        if _holds_times(cells[name]) or (timed and not sample(cells[name]))
     ]
     if len(starts) < 2 or "time" in dict(read.named_columns()):
         return []
@@ -78,7 +92,7 @@ def _holds_times(cells: pa.Array) -> bool:
     return unix or holds_dates(cells)
 
 
-def _pieces(block: list[str], count: int, read: ReadOptions) -> Iterator[dict[str, pa.Array | str]]:
+def _pieces(block: list[str]) -> Iterator[Piece]:
     time, *rest = block
     plain = {name: _REPEAT.sub("", name) for name in rest}
     shared = {
@@ -94,16 +108,18 @@ def _pieces(block: list[str], count: int, read: ReadOptions) -> Iterator[dict[st
             tag = _VALUE.sub("", name)
             if nameless:
                 tag = name if not owner or _REPEAT.fullmatch(f" {owner}") else owner
-            yield {"time": time, "tag": pa.repeat(tag, count), "value": name, **shared}
+            yield {"time": time, "tag": pa.scalar(tag), "value": name, **shared}
 
 
-def _stacked(chunk: Chunk, labels: list[str], pieces: list[dict[str, pa.Array | str]]) -> Chunk:
-    """One piece below another, without empty values. A piece maps roles to cells, or a header."""
+def _stacked(chunk: Chunk, labels: list[str], pieces: list[Piece]) -> Chunk:
+    """One piece below another, without empty values."""
     tables = [
         pa.table(
             {name: chunk.cells[name] for name in labels}
             | {
-                role: as_text(chunk.cells[cells]) if isinstance(cells, str) else cells
+                role: as_text(chunk.cells[cells])
+                if isinstance(cells, str)
+                else pa.repeat(cells, len(chunk.lines))
                 for role, cells in piece.items()
             }
         )

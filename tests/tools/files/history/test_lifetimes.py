@@ -45,3 +45,13 @@ def test_the_filters_are_as_their_authors_count_them():
     folder = shared_data("filters")
     units = read_units(folder / "train.csv", folder / "train_events.csv", ReadOptions())
     assert (len(units), sum(not unit.failed for unit in units)) == (49, 44)
+
+
+def test_a_stop_adds_no_age_and_ends_no_life(tmp_path):
+    events = [(0, "installed"), (2, "stopped"), (6, "started"), (8, "stopped"), (9, "failed")]
+    assert lives(tmp_path, [1, 2, 4, 6, 7], events) == [([1, 2, 2, 3], 4, True)]
+
+
+def test_a_part_that_goes_in_during_a_stop_ages_from_the_start(tmp_path):
+    events = [(2, "stopped"), (3, "installed"), (6, "started")]
+    assert lives(tmp_path, [0, 1, 7, 8], events) == [([0, 1], 1, False), ([1, 2], 2, False)]

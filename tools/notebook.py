@@ -119,6 +119,7 @@ class Monitor:
         else:
             plant = open_plant(Path(source))
         self._follow(plant)
+        self._points: Sequence[str] = ()  # if only some are watched
         # One model's components come from the first history, if that has measuring points.
         self._awaits_points = isinstance(source, Model)
         self._review = Review([], [])
@@ -167,7 +168,6 @@ class Monitor:
 
     def _follow(self, plant: Plant) -> None:
         self._plant, self._pipeline, self._find = plant, Pipeline(plant), plant.component_finder()
-        self._points: Sequence[str] = ()  # if only some are watched
 
     def _check_points(self, history: OpenHistory) -> None:
         if self._points:

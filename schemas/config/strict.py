@@ -35,8 +35,9 @@ def read_settings_text(path: Path) -> str:
 def nearest(word: str, valid: Iterable[str]) -> str:
     """The cure for a mistyped word: the closest valid one, or else all of them."""
     words = sorted(valid)
-    close = difflib.get_close_matches(word.lower(), words, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(words)}"
+    lowered = {known.lower(): known for known in words}
+    close = difflib.get_close_matches(word.lower(), lowered, n=1)
+    return f"did you mean {lowered[close[0]]!r}?" if close else f"choose from {', '.join(words)}"
 
 
 def convert(data: object, kind: type[T], source: str, place: str = "") -> T:

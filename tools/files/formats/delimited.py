@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ....schemas.errors import InputError
@@ -66,6 +67,12 @@ def table_below(
             if done < skip:
                 parts = block.split("\n", skip - done)
                 done, block = done + len(parts) - 1, parts[-1]
+            count = block.count("\n")
+            cells = _regular(block, count, current, delimiter) if count else None
+            if cells is not None and (read is None or _is_all_data(cells, read)):
+                yield Chunk(cells, np.arange(done + 1, done + 1 + count))
+                done += count
+                continue
             sections = _sections(block, names, delimiter, read) if read else [(block, None)]
             for text, header in sections:
                 if count := text.count("\n"):
@@ -80,6 +87,12 @@ def table_below(
                     current = _spelled_as(new, names)
 
     return Table(name, chunks, delimiter=delimiter)
+
+
+def _is_all_data(cells: pa.RecordBatch, read: ReadOptions) -> bool:
+    """A quick proof that no row is a header: each has a time, and none sorts after the digits."""
+    times = (cells[name] for name in cells.schema.names[:50] if role_of(name, read) == "time")
+    return any(not column.null_count and pc.max(column).as_py()[:1].isdigit() for column in times)
 
 
 def _sections(

@@ -53,14 +53,18 @@ def find_header(rows: Sequence[Sequence[str]], read: ReadOptions) -> Header | No
     if not found:
         return None
     score, at = max(found)
-    best = {role_of(cell, read) or key(cell) for cell in cells[-at][:50]}
-    for _, earlier in reversed(found[: found.index((score, at))]):  # the first of several tables
-        shared = best & {role_of(cell, read) or key(cell) for cell in cells[-earlier][:50]}
-        below = cells[1 - earlier]
-        if "time" in shared and len(shared) > 1 and any(map(_NUMBER.fullmatch, below)):
-            at = earlier if not data[-earlier] and len(below) > 1 else at
+    for _, earlier in reversed(found[: found.index((score, at))]):
+        if not data[-earlier] and _heads_a_like_table(cells[-earlier:], cells[-at], read):
+            at = earlier
     names, last_row = joined_header(rows, -at, _is_data)
     return Header(score, last_row, names)
+
+
+def _heads_a_like_table(rows: list[list[str]], later: list[str], read: ReadOptions) -> bool:
+    """Whether the first row heads readings too, so that a later header must not hide them."""
+    own, other = ({role_of(c, read) or key(c) for c in row[:50]} for row in (rows[0], later))
+    numbers = len(rows[1]) > 1 and any(map(_NUMBER.fullmatch, rows[1]))
+    return numbers and "time" in own & other and len(own & other) > 1
 
 
 def _given(rows: Sequence[Sequence[str]], data: list[bool], names: list[str]) -> Header | None:

@@ -62,7 +62,9 @@ def open_history(
 
 def _headers(log: Table, read: ReadOptions) -> tuple[str, ...]:
     """The headers of an events file, which must have those that `--column` seeks only there."""
-    names = next((chunk.cells.schema.names for chunk in log.chunks() if len(chunk.lines)), [])
+    names: list[str] = next(
+        (chunk.cells.schema.names for chunk in log.chunks() if len(chunk.lines)), []
+    )
     for _, header in read.for_events_only():
         if names and not {key(part) for part in header.split("+")} <= {"", *map(key, names)}:
             cure = nearest(header, names)

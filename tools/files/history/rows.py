@@ -138,8 +138,8 @@ class RowReader:
         is_event = np.zeros(len(usable), np.bool_)
         if not (columns.event or columns.failed or self.only_events):
             return is_event
-        labels = {"machine": machines, "component": labelled.components}
-        labels = {role: cells for role, cells in labels.items() if cells is not None}
+        roles = (("machine", machines), ("component", labelled.components))
+        labels = {role: cells for role, cells in roles if cells is not None}
         series = pc.binary_join_element_wise(
             *(cells.fill_null("") for cells in labels.values()), pa.repeat("", len(usable)), "/"
         )

@@ -245,8 +245,9 @@ def _holds_clock(cells: pa.Array) -> bool:
 
 def _is_digit_clock(name: str, free: _Free) -> bool:
     """A time of day such as 233000 or 2330, in the column after a date."""
-    names = free.cells.schema.names
-    if words(name)[-1:] not in (["time"], ["zeit"], ["uhrzeit"]) or name == names[0]:
+    if words(name)[-1:] not in (["time"], ["zeit"], ["uhrzeit"]):
+        return False
+    if name == (names := free.cells.schema.names)[0]:
         return False
     texts, before = sample(free.cells[name]), names[names.index(name) - 1]
     dated = _holds_days(free.cells[before]) or stem(before) in ("date", "datum")

@@ -15,7 +15,7 @@ def plant_coverage(plant: Plant, survey: Survey, source: str) -> list[str]:
     find, components = plant.component_finder(), plant.components.values()
     watched = {name for component in components for name in component.reading_features}
     unwatched = [p for p, own in survey.columns.items() if watched.isdisjoint(own.values())]
-    lines = []
+    lines: list[str] = []
     for machine, points in survey.of_machines().items():
         own = find(machine)
         if len(own) == 1 and own[0].inline:

@@ -135,5 +135,5 @@ def _measured(units: Sequence[Unit]) -> list[str]:
 
 
 def _values(units: Sequence[Unit], name: str) -> Floats:
-    values = np.concatenate([unit.features[name] for unit in units])
+    values: Floats = np.concatenate([unit.features[name] for unit in units])
     return values[np.isfinite(values)]

@@ -154,7 +154,7 @@ def test_the_printed_commands_run_as_they_stand(folder, name, count):
 def test_backtest_keeps_to_a_component():
     arguments = ("backtest", "columns.csv", "--events", "events.csv", *QUICK, "--json")
     one, both = (json.loads(call(*arguments, *more)) for more in (("--component", "de"), ()))
-    assert (one["failures"], both["failures"]) == (4, 8)
+    assert (one["tested"], both["tested"]) == (4, 8)
 
 
 @pytest.mark.parametrize("layout", ["columns", "rows"])

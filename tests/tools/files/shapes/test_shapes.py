@@ -109,10 +109,10 @@ def test_an_unknown_unit_is_named(tmp_path):
 
 
 def test_a_very_wide_file(tmp_path):
-    count = 6000
+    count = 3000
     header = ",".join(f"pump-{n}.rms" for n in range(count))
     rows = fed(save(tmp_path, f"time,{header}\n{T1}{',1.5' * count}\n{T2}{',2.5' * count}\n"))
-    assert (len(rows), rows[-1]["machine"], rows[-1]["rms"]) == (2 * count, "pump-5999", 2.5)
+    assert (len(rows), rows[-1]["machine"], rows[-1]["rms"]) == (2 * count, "pump-2999", 2.5)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")

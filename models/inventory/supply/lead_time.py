@@ -18,7 +18,7 @@ FEWEST_DELIVERIES = 3  # one or two may be accidents
 ENOUGH_DELIVERIES = 8  # up to here, the stated lead time stands in for those that are lacking
 MOST_DELIVERIES = 40  # older ones say little about today's supplier
 _NEGLIGIBLE_SPREAD = 0.01  # of the horizon
-_TAIL = 0.0005
+_FORECAST_AT = (0.0005, 0.9, 0.99, 0.9995)  # quantiles, close where service levels lie
 _STEPS = 24  # lead times between two that have a forecast of their own
 
 
@@ -69,7 +69,7 @@ class LeadTime:
         central = forecast(self.mean_s + gap_s)
         if self.sd_s <= _NEGLIGIBLE_SPREAD * central.horizon_s:
             return central
-        pmfs = {s: forecast(s + gap_s).pmf for s in map(self.quantile, (_TAIL, 0.9, 1 - _TAIL))}
+        pmfs = {s: forecast(s + gap_s).pmf for s in map(self.quantile, _FORECAST_AT)}
         pmfs[self.mean_s] = central.pmf
         nodes = sorted(pmfs)
         total = np.zeros(2 * max(map(len, pmfs.values())))

@@ -17,6 +17,8 @@ HEALTHY, DEGRADING, FAILED, IDLE = range(4)
 ACTIONS = ("run", "order", "replace")
 RUN, ORDER, REPLACE = range(3)
 
+FAR_OFF_S = 6 * 86400.0  # readings this far apart, as on a weekly round, each count at once
+
 # The steps of `Tracker.track`.
 HOLD = 0  # change nothing, only show the estimate
 READ = 1  # `elapsed_s` after the last READ or INSTALL, these features were read

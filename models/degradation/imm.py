@@ -8,7 +8,7 @@ from msgspec.structs import astuple
 
 from ...schemas.config.model import Model, Term
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, HEALTHY, HOLD
+from ..interfaces import DEGRADING, FAR_OFF_S, HEALTHY, HOLD
 from ..life.mixture import MixtureLife, Successors
 from ..life.rul_mixture import SUMMARIES, TERMS, found_hazard, healthy_table, life_laws, wear_law
 from . import imm_kernel
@@ -19,7 +19,7 @@ from .wiener import WienerTracker, as_rows
 
 # Readings are too far apart to wait for a second one from this share of the time that wear takes,
 # and in any case from a weekly round on.
-FAR_OFF, FAR_OFF_S = 0.15, 6 * 86400.0
+FAR_OFF = 0.15
 
 
 def _record(dtype: np.dtype[np.void], **values: float) -> Rows:

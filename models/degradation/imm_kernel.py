@@ -71,11 +71,11 @@ def _weigh_now(state: Row, z: float, side: int, noise: float, dt: float, given: 
     """The next reading is too far off to wait for, so this one counts until that one undoes it."""
     staged, flat, flat_var = given["scale"] > 0, state["flat"], state["flat_var"]
     healthy = state["stage"] == HEALTHY and not state["unconfirmed"]
-    back = not _above(z, state["baseline"], flat_var + noise, 2.5, given)
+    back = not _above(z, state["baseline"], noise, 3.0, given)
     if staged and back and not healthy and (side < 0 or state["unconfirmed"]):
-        recover(state, given)
+        recover(state, noise, given)
         side = _side(state, z, noise, given)
-        healthy, flat = True, state["flat"]
+        healthy, flat, flat_var = True, state["flat"], state["flat_var"]
     sudden = staged and healthy and _above(z, flat, flat_var + noise, 3.0, given)
     state["unconfirmed"] = sudden or state["outliers"] == 1
     if side < 0 and staged and healthy:

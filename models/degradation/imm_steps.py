@@ -174,10 +174,11 @@ def allow_for(state: Row, z: float, dt: float) -> None:
 
 
 @jit
-def recover(state: Row, given: Row) -> None:
+def recover(state: Row, noise: float, given: Row) -> None:
     """Drop the wearing hypothesis: the part is as it was at its baseline."""
     state["flat"] = state["level"] = state["trailing"] = state["baseline"]
-    state["level_var"], state["cov"] = state["flat_var"], 0.0
+    state["flat_var"] = state["level_var"] = noise / 2
+    state["cov"] = 0.0
     state["drift"], state["drift_var"] = given["drift"], given["drift_var"]
     state["wear"] = state["wearing_for"] = 0.0
 

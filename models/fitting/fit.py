@@ -15,6 +15,7 @@ from ..progress import Progress
 from .auto.fit import fit_filter
 from .blend.fit import fit_auto
 from .paths import choose_signal
+from .provenance import with_history_end
 from .sound.fit import fit_sound_fleet
 from .sound.iso import IsoGroup
 from .sound.late import of_known_age
@@ -55,7 +56,7 @@ def fit(
         raise InputError("--l10 belongs to the default model; leave out --model")
     if iso:
         signal, threshold = iso.signal(units, signal), threshold or iso.zones[-1]
-    units, said = of_known_age(units)
+    history, (units, said) = units, of_known_age(units)
     if model == "auto":
         fitted = fit_auto(units, signal, threshold, progress, duty, _l10_s(l10))
     elif model == "filter":
@@ -66,7 +67,7 @@ def fit(
             progress(f"Fitting the {model} model", None)
         fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
         fitted = replace(fitted, life=life, carry_drift=carry_drift)
-    fitted = replace(fitted, notes=(*fitted.notes, *said))
+    fitted = with_history_end(replace(fitted, notes=(*fitted.notes, *said)), history)
     return iso.added_to(fitted) if iso else fitted
 
 

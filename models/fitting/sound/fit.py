@@ -12,9 +12,9 @@ from msgspec.structs import replace
 
 from ....schemas.config.model import Model, Onset, Prior, Spikes
 from ....schemas.times import UNIT_SECONDS, say_duration
-from ...degradation.imm import FAR_OFF_S, ImmTracker
+from ...degradation.imm import ImmTracker
 from ...history import Unit
-from ...interfaces import DEGRADING, READ, new_part
+from ...interfaces import DEGRADING, FAR_OFF_S, READ, new_part
 from ..auto.training_set import spread_over
 from ..paths import choose_signal, choose_time_unit, paths_of
 from ..weibull import weibull_of
@@ -25,6 +25,7 @@ DAY_S, YEAR_S = UNIT_SECONDS["d"], UNIT_SECONDS["year"]
 ENOUGH_FAILURES = 20  # to learn wear from the lives alone
 # Guesses, for want of any record: the time from onset to the threshold, and the life.
 WEAR_S = (30 * DAY_S, 180 * DAY_S)
+WEAR_DOUBT = 16.0  # the variance of a guessed drift over its square: wear may be ten times faster
 LIFE_S, LONGEST_LIFE_S = 5 * YEAR_S, 10 * YEAR_S
 L10_SHAPE = 1.5  # the Weibull slope usually taken for rolling bearings
 L10_WEIGHT = 3  # a catalogue life counts as this many failures
@@ -65,7 +66,7 @@ def fit_sound_fleet(
         diffusion=(0.05 * span) ** 2 / wearing,
         noise=max(fleet.scatter, 0.02 * span) ** 2,
         onset=Onset(1.0, LIFE_S / unit_s, wander, 0.1 / wearing),
-        drift_diffusion=0.5 * doubt * drift**2 / wearing,
+        drift_diffusion=0.5 * min(doubt, 1.0) * drift**2 / wearing,
         threshold_var=0.0 if given else (0.5 * span) ** 2,
         spikes=Spikes(),
         idle_below=fleet.idle_below,
@@ -95,8 +96,8 @@ def _wear_rate(
     wear_s = watched_s if watched_s < DAY_S else float(np.clip(watched_s / 4, *WEAR_S))  # a rig
     wear_s = min(max(wear_s, 4 * interval_s), 0.25 * (l10_s or math.inf))
     logs = np.log([fleet.span / wear_s, *fleet.rates])
-    doubt = (2 + ((logs - logs.mean()) ** 2).sum()) / (1 + len(logs))
-    return float(np.exp(logs.mean())), float(np.clip(doubt, 0.25, 1.0))
+    doubt = (WEAR_DOUBT + ((logs - logs.mean()) ** 2).sum()) / len(logs)
+    return float(np.exp(logs.mean())), float(np.clip(doubt, 0.25, WEAR_DOUBT))
 
 
 def _with_onset(
@@ -105,7 +106,9 @@ def _with_onset(
     """A gamma prior on the Weibull rate, updated with the onsets over all the time in service."""
 
     def healthy_for(shape: float, scale_s: float) -> Model:
-        onset = model.onset and replace(model.onset, shape=shape, scale=scale_s / model.unit_s)
+        onset = model.onset and replace(
+            model.onset, shape=shape, scale=float(scale_s / model.unit_s)
+        )
         return replace(model, onset=onset)
 
     failures = sum(unit.failed for unit in units)

@@ -7,7 +7,7 @@ so for a component that is read every few seconds it is not worked out each time
 import numpy as np
 
 from ....models.arrays import Codes, Floats, Ints, Rows
-from ....models.interfaces import FAILED, HEALTHY, IDLE, RUN
+from ....models.interfaces import FAILED, FAR_OFF_S, HEALTHY, IDLE, RUN
 from ....models.jit import jit
 from ....models.maintenance.action_rule import stand_by_advice
 from ....models.warnings import AGE_UNKNOWN, MASK, UNCONFIRMED_HIGH
@@ -101,7 +101,9 @@ def advance_advice(
             last.firm_action = last.action
         # Advice that rested on a spike goes with it.
         spike = doubted and not doubt and stage == HEALTHY and last.action > last.firm_action == RUN
-        afresh = bool(new_part or rewound or spike)
+        # On a route each round is a review of its own, and a healthy part's order may lapse.
+        lapsed = row.interval_s >= FAR_OFF_S and stage == HEALTHY and actions[i] == RUN
+        afresh = bool(new_part or rewound or spike or lapsed)
         reading = (now, row.interval_s, stage, actions[i])
         stand_by_advice(last, *reading, afresh, fixed_s, notices[i], review_every)
         action = last.action

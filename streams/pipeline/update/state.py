@@ -6,11 +6,13 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ....models.arrays import Ints, Rows
-from ....models.degradation.carry_over import carry_over
+from ....models.arrays import Flags, Floats, Ints, Rows
+from ....models.degradation.carry_over import Anchors, carry_over, keeps_signal
 from ....models.degradation.registry import tracker_for
 from ....models.interfaces import estimates_of
+from ....models.signals.combine import separate
 from ....schemas.config.component import Component
+from ....schemas.config.model import Model
 from ....schemas.times import NEVER
 from ..machine_index import MachineIndex
 from ..messages import REFRESH, STUCK
@@ -101,17 +103,20 @@ class ComponentState:
         theirs, ours = old.index.slots(machines), self.slots(machines)
         self.clocks[ours], self.advice[ours] = old.clocks[theirs], old.advice[theirs]
         before, after = old.component.model, self.component.model
-        self.states[ours] = carry_over(before, after, old.states[theirs])
         for column, name in enumerate(after.features):
             if name in before.features:
                 kept = old.latest["values"][theirs, before.features.index(name)]
                 self.latest["values"][ours, column] = kept
         if before.features == after.features:
             self.partials.update({m: old.partials[m] for m in machines if m in old.partials})
-        if before.signal != after.signal:
-            read = ours[~np.isnan(self.clocks["signal"][ours])]
-            self.clocks["signal"][read] = self.tracker.signal(self.latest["values"][read])
+        signal = old.clocks["signal"][theirs]
+        if not keeps_signal(before, after):
+            known = ~np.isnan(signal) & ~_made_up(before, old.latest["values"][theirs], signal)
+            anew = self.tracker.signal(self.latest["values"][ours])
+            self.clocks["signal"][ours] = np.where(known, anew, np.nan)
             self.clocks["twin"][ours] = np.nan
+        anchors = Anchors(signal, self.clocks["signal"][ours])
+        self.states[ours] = carry_over(before, after, old.states[theirs], anchors)
         return ours
 
     def head(self) -> ComponentHead:
@@ -158,3 +163,10 @@ class ComponentState:
         latest = np.zeros(count, [("values", "<f8", (len(self.tracker.features),))])
         latest["values"] = np.nan
         return new_clocks(count), new_advice_states(count), self.tracker.fresh(count), latest
+
+
+def _made_up(model: Model, features: Floats, signal: Floats) -> Flags:
+    """Format 1 kept only a blend, so its migration gives features that no sensor read."""
+    if len(model.signal_features) == 1 or model.inputs:
+        return np.zeros(len(signal), np.bool_)
+    return np.asarray(np.isclose(features, separate(model.signal, signal)).all(axis=1))

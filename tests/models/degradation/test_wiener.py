@@ -5,7 +5,7 @@ from sparecast.models.degradation.carry_over import carry_over
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, FAILED, HOLD, INSTALL, READ
 from support import REFERENCE
-from support.wear import TEXTBOOK, follow, linear, model_of
+from support.wear import follow, linear
 
 
 def step(tracker, states, kind, elapsed_s=0.0, signal=0.0):
@@ -72,11 +72,13 @@ def test_a_falling_signal_mirrors_a_rising_one():
     assert np.array_equal(up.life(rising).quantiles([0.5]), down.life(falling).quantiles([0.5]))
 
 
-def test_a_changed_signal_keeps_the_age_and_not_the_level():
-    old, new = model_of(TEXTBOOK), linear(0.03, drift=(1e-6, 1e-13), diffusion=1e-9, signal="peak")
-    _, states, _ = follow(old, [60.0, 6000.0], [0.003, 0.01])
-    assert carry_over(old, model_of(TEXTBOOK, threshold=0.05), states) == states
+def test_a_changed_signal_keeps_the_age_and_the_pace_and_its_next_reading_sets_the_level():
+    old = linear(10.0, drift=(1.0, 1.0), diffusion=1e-3)
+    new = linear(-100.0, drift=(-10.0, 100.0), diffusion=0.1, signal="gap")
+    _, states, _ = follow(old, [1.0, 2.0], [2.0, 4.0])
+    assert carry_over(old, linear(12.0, drift=(1.0, 1.0)), states) == states
     carried, tracker = carry_over(old, new, states), tracker_for(new)
-    assert step(tracker, carried, HOLD)["age_s"] == 6000
-    after = step(tracker, carried, READ, 60.0, 0.01)[0]
-    assert (after["level"], after["drift"]) == pytest.approx((0.01, 1e-6), rel=0.01)
+    held = step(tracker, carried, HOLD)[0]
+    assert (held["age_s"], held["level"]) == (2, pytest.approx(-40))
+    after = step(tracker, carried, READ, 1.0, -70.0)[0]
+    assert (after["level"], after["drift"]) == pytest.approx((-70, -20), rel=0.01)

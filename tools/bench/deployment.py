@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ...schemas.config.plant import Plant
 from ...streams.kafka import clients
-from ...streams.kafka.settings import CHANGELOGS, INPUTS, Connection
+from ...streams.kafka.settings import CHANGELOGS, DEFAULT_PARTITIONS, INPUTS, Connection
 from ...streams.kafka.topics import describe
 from ...streams.worker.lag import GroupLag
 from ..broker.worker_process import WorkerProcess
@@ -71,6 +71,15 @@ class Deployment:
         self._plant_file = write_plant(plant, setting.folder / self.connection.prefix)
         self._stack = stack
 
+    def add_source(self, name: str, keys: str) -> str:
+        """Make a topic, add a source for it to the plant file, and give the topic's name."""
+        topic = f"{self.connection.prefix}-{name}"
+        with clients.admin(self.connection) as admin, clients.explained(self.connection):
+            admin.create_topics({topic: {"num_partitions": DEFAULT_PARTITIONS}})
+        with self._plant_file.open("a", encoding="utf-8") as file:
+            file.write(f'\n[sources.{name}]\ntopic = "{topic}"\n{keys}\n')
+        return topic
+
     def start(self) -> WorkerProcess:
         """Start one more worker, and return once it consumes."""
         worker = WorkerProcess(
@@ -103,6 +112,16 @@ class Deployment:
         cpu_s = [end - start for end, start in zip(self.stop(), began_cpu_s, strict=True)]
         return Cost(cpu_s, wall_s, *memory, readings)
 
+    def measure_running(self, bursts: Iterable[Burst], topic: str) -> float:
+        """The CPU time until a backlog's outputs and state are in Kafka. The worker runs on."""
+        meter = meter_of(self.workers[0])
+        with meter.frozen():
+            load(self.connection, bursts, topic)
+            began_cpu_s = meter.cpu_s()
+        self.catch_up(topic)
+        self.until(lambda: not uncommitted(self.connection, [*CHANGELOGS]))
+        return meter.cpu_s() - began_cpu_s
+
     def until(self, done: Callable[[], bool]) -> None:
         """Wait for something that the workers are to do."""
         deadline = time.monotonic() + _PATIENCE_S
@@ -110,12 +129,12 @@ class Deployment:
             self._check_on_workers(deadline)
             time.sleep(0.1)
 
-    def catch_up(self) -> None:
+    def catch_up(self, *sources: str) -> None:
         """Wait until all input has been through all three agents."""
 
         async def watch(backlog: GroupLag) -> None:
             deadline = time.monotonic() + _PATIENCE_S
-            clear = asyncio.create_task(backlog.wait_until_clear())
+            clear = asyncio.create_task(backlog.wait_until_clear(sources))
             while not (await asyncio.wait([clear], timeout=1))[0]:
                 self._check_on_workers(deadline)
             clear.result()

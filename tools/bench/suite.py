@@ -13,6 +13,7 @@ from rich.table import Table
 from ...schemas.errors import InputError
 from .backlog import backlog
 from .console import console
+from .formats import formats
 from .histories import histories
 from .latency import latency
 from .libraries import libraries
@@ -27,7 +28,7 @@ from .waveforms import waveforms
 PARTS: dict[str, Callable[[Setting], Iterator[Figure]]] = {
     part.__name__: part
     for part in (
-        *(throughput, libraries, latency, scale, backlog),
+        *(throughput, libraries, formats, latency, scale, backlog),
         *(sharing, planning, waveforms, histories, console),
     )
 }

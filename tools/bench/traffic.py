@@ -28,7 +28,7 @@ def one_a_message(tables: Iterable[pa.RecordBatch], rows: int = _JSON_ROWS) -> I
         for start in range(0, len(table), rows):
             yield [
                 list(zip(part["machine"].cast(pa.binary()).to_pylist(), as_json(part), strict=True))
-                for part in _by_partition(table.slice(start, rows))
+                for part in by_partition(table.slice(start, rows))
             ]
 
 
@@ -43,42 +43,43 @@ def many_a_message(tables: Iterable[pa.RecordBatch]) -> Iterator[Burst]:
                     (None, to_ipc(part.slice(at, ARROW_ROWS)))
                     for at in range(0, len(part), ARROW_ROWS)
                 ]
-                for part in _by_partition(joined(steps))
+                for part in by_partition(joined(steps))
             ]
 
 
-def _by_partition(table: pa.RecordBatch) -> list[pa.RecordBatch]:
+def by_partition(table: pa.RecordBatch) -> list[pa.RecordBatch]:
+    """Each partition's machines."""
     partitions = numbers_of(table) % DEFAULT_PARTITIONS
     return [table.filter(partitions == number) for number in range(DEFAULT_PARTITIONS)]
 
 
 class Feeder:
-    """Sends to one deployment's readings."""
+    """Sends to one deployment's readings, or to a source's topic."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.outbox, self._topic = Producer(connection), connection.topic("readings")
+    def __init__(self, connection: Connection, topic: str) -> None:
+        self.producer, self._topic = Producer(connection), connection.topic(topic)
 
     async def send(self, burst: Burst) -> None:
         """Return once Kafka has it."""
-        await asyncio.gather(*(self.outbox.send(self._topic, *part) for part in enumerate(burst)))
+        await asyncio.gather(*(self.producer.send(self._topic, *part) for part in enumerate(burst)))
 
 
 @asynccontextmanager
-async def feeding(connection: Connection) -> AsyncIterator[Feeder]:
-    """A feeder, for a topic that is made if need be."""
+async def feeding(connection: Connection, topic: str = "readings") -> AsyncIterator[Feeder]:
+    """A feeder, for a deployment whose readings topic is made if need be."""
     await asyncio.to_thread(ensure_topics, connection, ["readings"])
-    feeder = Feeder(connection)
+    feeder = Feeder(connection, topic)
     try:
         yield feeder
     finally:
-        await feeder.outbox.close()
+        await feeder.producer.close()
 
 
-def load(connection: Connection, bursts: Iterable[Burst]) -> None:
+def load(connection: Connection, bursts: Iterable[Burst], topic: str = "readings") -> None:
     """Send them all at once."""
 
     async def send_all() -> None:
-        async with feeding(connection) as feeder:
+        async with feeding(connection, topic) as feeder:
             for burst in bursts:
                 await feeder.send(burst)
 

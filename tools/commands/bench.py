@@ -13,6 +13,7 @@ from ..terminal import err, out, plain, print_table, progress
 class Section(StrEnum):
     THROUGHPUT = "throughput"
     LIBRARIES = "libraries"
+    FORMATS = "formats"
     LATENCY = "latency"
     SCALE = "scale"
     BACKLOG = "backlog"
@@ -29,7 +30,7 @@ def command(
         typer.Option(metavar="PART", help=f"One of {', '.join(Section)}. May be repeated."),
     ] = None,
     everything: Annotated[
-        bool, typer.Option("--all", help="Every part, not only the first two.")
+        bool, typer.Option("--all", help="Every part, not only the first three.")
     ] = False,
     machines: Annotated[
         int, typer.Option(min=20, max=100_000, help="In the plant. The other sizes follow from it.")
@@ -51,7 +52,7 @@ def command(
         raise InputError(f"--minutes: health is published every 10; try {round(minutes, -1)}")
     if only and everything:
         raise InputError("--only and --all exclude each other; give one of them")
-    parts = list(Section) if everything else only or [Section.THROUGHPUT, Section.LIBRARIES]
+    parts = list(Section) if everything else only or list(Section)[:3]
 
     from ..bench.setting import WrongResult
     from ..bench.suite import run_parts

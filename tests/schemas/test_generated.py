@@ -110,7 +110,9 @@ def plant(tmp_path_factory):
 def test_real_outputs_validate(plant, tmp_path):
     readings = tmp_path / "readings.csv"
     readings.write_text((plant / "readings.csv").read_text() + "stranger,2026-03-01T08:00:00Z,1\n")
-    files = ("--events", plant / "events.csv", "--plant", plant / "plant.toml")
+    bare = plant / "bare.toml"  # with an empty shelf, so that there are orders
+    bare.write_text((plant / "plant.toml").read_text().replace("on_hand = 2", "on_hand = 0"))
+    files = ("--events", plant / "events.csv", "--plant", bare)
     sparecast("run", readings, *files, "--out", tmp_path)
     for topic in ("health", "demand", "orders", "rejected"):
         schema = validator(topic.removesuffix("s"))

@@ -89,7 +89,7 @@ def _interpolate(table: Floats, place: float, out: Floats, first: int) -> None:
 def _pool(
     own: Floats, facts: Floats, errors: Floats, by_age: Floats, shares: Floats, terms: Floats
 ) -> Floats:
-    life_s, scale_s, stretch, pace_spread = terms[0], terms[1], terms[2], terms[3]
+    life_s, scale_s, below, above, pace_spread = terms[0], terms[1], terms[2], terms[3], terms[4]
     edges = np.zeros(4, np.int64)
     edges[1] = own.shape[2]
     edges[2] = edges[1] + errors.shape[2]
@@ -130,13 +130,15 @@ def _pool(
                 centres[e] += law[WEIGHT, k] * law[LOCATION, k]
             centre += share[e] / total * math.exp(centres[e])
         # The stretch was learnt for the blend, and is none of the filter's when that stands alone.
-        factor = 1 + (stretch - 1) * (1 - near) * (share[FILTER] < 1)
-        centre = math.log(centre)
+        centre, stretched = math.log(centre), (1 - near) * (share[FILTER] < 1)
         for e in range(3):
             moved = (1 - TOGETHER * (1 - near)) * (centres[e] - centre) - centres[e]
             for k in range(edges[e], edges[e + 1]):
+                off = law[LOCATION, k] + moved
+                upper = min(max(0.5 + off / law[SPREAD, k], 0.0), 1.0)
+                factor = 1 + stretched * (below + upper * (above - below) - 1)
                 law[WEIGHT, k] *= share[e] / total
-                law[LOCATION, k] = centre + factor * (law[LOCATION, k] + moved) - facts[i, LOG_PACE]
+                law[LOCATION, k] = centre + factor * off - facts[i, LOG_PACE]
                 law[SPREAD, k] = math.sqrt((factor * law[SPREAD, k]) ** 2 + pace_spread**2)
     return laws
 
@@ -160,7 +162,7 @@ class Pool:
         self._shares = np.array([astuple(blend.far), astuple(blend.near)], np.float64)
         pace = blend.duty and blend.duty.pace
         life_s, scale_s = blend.typical_life * unit_s, blend.age.scale * unit_s if blend.age else 1
-        self._terms = np.array([life_s, scale_s, blend.stretch, pace.spread if pace else 0.0])
+        self._terms = np.array([life_s, scale_s, *blend.stretch, pace.spread if pace else 0.0])
 
     def __call__(self, own: Floats, facts: Floats) -> Floats:
         """The laws of `MixtureLife`, from the filter's `own` and the facts of each machine."""

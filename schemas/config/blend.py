@@ -144,7 +144,7 @@ class Blend(msgspec.Struct, frozen=True, omit_defaults=True):
     age: ByAge | None = None
     far: Shares = Shares(filter=1.0)
     near: Shares = Shares(filter=1.0)
-    stretch: Positive = 1.0  # of the blend's spread, while `far` holds
+    stretch: tuple[Positive, Positive] = (1.0, 1.0)  # of log life below and above its centre
 
     def __post_init__(self) -> None:
         if len(self.factors) not in (0, len(self.features)) or len({*map(len, self.factors)}) > 1:

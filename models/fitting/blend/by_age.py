@@ -17,7 +17,7 @@ USUAL_SHAPE, SHAPE_DOUBT = 2.5, 0.9  # a lognormal prior, from random failure to
 
 
 def fit_by_age(units: Sequence[Unit], unit_s: float) -> ByAge:
-    """The scale is integrated out exactly. The shape is the one with the posterior's spread."""
+    """The scale is integrated out exactly. The shape is its posterior's geometric mean."""
     lived = [unit for unit in units if unit.end_s > 0]
     longest = max(unit.end_s for unit in lived)
     logs = np.log([unit.end_s / longest for unit in lived])
@@ -26,7 +26,7 @@ def fit_by_age(units: Sequence[Unit], unit_s: float) -> ByAge:
     exposure = special.logsumexp(_SHAPES[:, None] * logs, axis=1)
     posterior = (count - 1) * np.log(_SHAPES) + _SHAPES * ended.sum() - count * exposure
     posterior -= 0.5 * (np.log(_SHAPES / USUAL_SHAPE) / SHAPE_DOUBT) ** 2
-    shape = float(special.softmax(posterior) @ _SHAPES**-2.0) ** -0.5
+    shape = float(np.exp(special.softmax(posterior) @ np.log(_SHAPES)))
     scale = longest * (np.exp(shape * logs).sum() / count) ** (1 / shape)
     return ByAge(float(f"{shape:.5g}"), float(f"{scale / unit_s:.6g}"), float(count))
 

@@ -12,6 +12,7 @@ from .held_out import HeldOut, pinball
 STEPS = 6
 PREDICTIONS_A_LIFE = 2.0  # about how many independent ones it is worth
 NEGLIGIBLE = 0.04  # a smaller share is not worth what it costs to run
+STRETCHES, STRETCH_DOUBT = np.geomspace(0.5, 2, 9), 0.3
 MANY_LIVES = 20
 WORTH_A_BLEND = 0.97  # of the filter's loss
 CLEARLY_BETTER = 0.7  # of the loss of age alone
@@ -24,7 +25,7 @@ class Choice:
 
     far: Shares
     near: Shares
-    stretch: float
+    stretch: tuple[float, float]
     losses_s: dict[str, float]
     quantiles: Floats
 
@@ -48,7 +49,8 @@ def choose(held: HeldOut) -> Choice:
     ]
     ending = held.weights * (held.near + 0.01)
     near_losses = [pinball(truth, np.log(q + offset_s)) @ ending for q in tried.values()]
-    far = _mean_mix(mixes, np.array(far_losses), held.lives, np.zeros(len(mixes)))
+    # The learned model also reads age and the filter, so it is favoured until lives say otherwise.
+    far = _mean_mix(mixes, np.array(far_losses), held.lives, 3 * mixes[:, 1])
     # Only the filter follows a sudden rise that the history never showed, so it is favoured there,
     # and never left out.
     near = _mean_mix(
@@ -62,7 +64,7 @@ def choose(held: HeldOut) -> Choice:
     sure = held.lives >= MANY_LIVES or losses["filter"] < CLEARLY_BETTER * losses.get("age", 0.0)
     if far == near == FILTER or (sure and losses["blend"] > WORTH_A_BLEND * losses["filter"]):
         del losses["blend"]
-        return Choice(FILTER, FILTER, 1.0, losses, tried[FILTER])
+        return Choice(FILTER, FILTER, (1.0, 1.0), losses, tried[FILTER])
     return Choice(far, near, stretch, losses, quantiles)
 
 
@@ -74,12 +76,13 @@ def _mean_mix(mixes: Floats, losses: Floats, lives: int, log_prior: Floats) -> S
     return Shares(round(1 - learned - age, 2), learned, age)
 
 
-def _stretch(held: HeldOut, far: Shares, near: Shares) -> float:
-    """Towards 90 % of the left-out truths within the interval; narrower only on many lives."""
-    trust = held.lives / (held.lives + MANY_LIVES)
-    for stretch in (0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0):
-        low, high = held.quantiles(far, near, stretch, np.array([0.05, 0.95])).T
-        inside = (low <= held.left_s) & (held.left_s <= high)
-        if np.average(inside, weights=held.weights * (1.01 - held.near)) >= 0.9:
-            break
-    return round(1 + (stretch - 1) * (trust**2 if stretch < 1 else max(trust, 0.5)), 3)
+def _stretch(held: HeldOut, far: Shares, near: Shares) -> tuple[float, float]:
+    """Of each tail, by the loss of its own quantile, in the same way as the shares."""
+    levels, losses = np.array([0.05, 0.95]), []
+    for factor in STRETCHES.tolist():
+        miss = held.left_s[:, None] - held.quantiles(far, near, (factor, factor), levels)
+        losses.append(held.weights @ np.maximum(levels * miss, (levels - 1) * miss))
+    logs = np.log(STRETCHES)
+    fit = -held.lives * np.log(np.array(losses) + 1e-300) - 0.5 * (logs[:, None] / STRETCH_DOUBT) ** 2
+    below, above = np.exp(logs @ special.softmax(fit, axis=0)).round(3).tolist()
+    return below, above

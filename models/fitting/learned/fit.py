@@ -19,7 +19,9 @@ from .training import Examples, train
 
 MOST_LIVES, MOST_READINGS, MOMENTS = 600, 400_000, 200
 SHORTEST = 0.002  # of a typical life: less than this left is as good as none
-TRUSTED_LIVES = 15  # with so many, the errors seen count as much as a normal law of them
+TRUSTED_LIVES = 15  # with so many, the errors seen count as much as the usual law of them
+# The log of a Weibull life, standardised. A normal law would make the longest lives far too long.
+_LOG_WEIBULL = (np.log(-np.log1p(-PROBABILITIES)) + np.euler_gamma) / (np.pi / np.sqrt(6))
 
 ErrorTable = list[tuple[list[float], list[float]]]
 
@@ -52,14 +54,13 @@ def fit_learned(
     x, y, ended, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
     # A weak factor is scaled down, so that the decay of the weights holds it back the more.
     sizes = np.r_[np.tile(strength, MEANS), np.ones(FROM_THE_FILTER)]
-    centre, deviation = x.mean(0), np.maximum(x.std(0), 1e-3) / np.maximum(sizes, 0.02)
+    centre, deviation = x.mean(0), np.maximum(x.std(0), 1e-3) / np.maximum(sizes, min(2 / failures, 0.4))
     ranges = np.column_stack([x.min(0), x.max(0), centre, deviation]).round(6)
     # Each life has its own levels, by which a network could learn a few lives by heart.
-    noise = (
-        min(5 / failures, 1.0)
-        * np.r_[np.ones(len(strength) * MEANS), np.full(FROM_THE_FILTER, 0.4)]
-    )
-    steps, decay = int(np.clip(80 * np.sqrt(failures), 200, 1400)), 0.4 / failures
+    # The filter was fitted to these same lives, which flatters its summaries as much.
+    noise = np.full(len(sizes), min(5.5 / failures, 1.3))
+    noise[-FROM_THE_FILTER:] = min(6 / failures, 1.3) ** 1.5
+    steps, decay = int(np.clip(80 * np.sqrt(failures), 200, 1400)), 0.4 / failures + 3 / failures**2
     networks = train(
         Examples((x - centre) / deviation, y, ended, weights), count, steps, decay, noise
     )
@@ -75,10 +76,10 @@ def error_table(mean: Floats, errors: Floats, weights: Floats, lives: int) -> Er
     trust, table = lives / (lives + TRUSTED_LIVES), []
     caution = special.stdtrit(2 * lives, 0.95) / special.ndtri(0.95)
     overall = np.sqrt(np.average(np.minimum(errors**2, 100), weights=weights))
+    usual = caution * max(overall, 1.0) * _LOG_WEIBULL
     for row in np.eye(len(ERROR_KNOTS)):
         near = weights * (np.interp(mean, ERROR_KNOTS, row) + 0.01 + 0.3 * (1 - trust) ** 2)
         seen = np.quantile(errors, PROBABILITIES.ravel(), weights=near, method="inverted_cdf")
-        normal = caution * max(overall, 1.0) * special.ndtri(PROBABILITIES)
-        centres, deviations = sliced(normal + trust * (seen.reshape(normal.shape) - normal))
+        centres, deviations = sliced(usual + trust * (seen.reshape(usual.shape) - usual))
         table.append((centres.round(4).tolist(), deviations.round(4).tolist()))
     return table

@@ -110,7 +110,11 @@ class HeldOut:
         return table
 
     def quantiles(
-        self, far: Shares, near: Shares, stretch: tuple[float, float] = (1.0, 1.0), levels: Floats = LEVELS
+        self,
+        far: Shares,
+        near: Shares,
+        stretch: tuple[float, float] = (1.0, 1.0),
+        levels: Floats = LEVELS,
     ) -> Floats:
         """Of the life left, under these shares."""
         found = []

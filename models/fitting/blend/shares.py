@@ -83,6 +83,8 @@ def _stretch(held: HeldOut, far: Shares, near: Shares) -> tuple[float, float]:
         miss = held.left_s[:, None] - held.quantiles(far, near, (factor, factor), levels)
         losses.append(held.weights @ np.maximum(levels * miss, (levels - 1) * miss))
     logs = np.log(STRETCHES)
-    fit = -held.lives * np.log(np.array(losses) + 1e-300) - 0.5 * (logs[:, None] / STRETCH_DOUBT) ** 2
+    fit = (
+        -held.lives * np.log(np.array(losses) + 1e-300) - 0.5 * (logs[:, None] / STRETCH_DOUBT) ** 2
+    )
     below, above = np.exp(logs @ special.softmax(fit, axis=0)).round(3).tolist()
     return below, above

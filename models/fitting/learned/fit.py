@@ -54,7 +54,10 @@ def fit_learned(
     x, y, ended, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
     # A weak factor is scaled down, so that the decay of the weights holds it back the more.
     sizes = np.r_[np.tile(strength, MEANS), np.ones(FROM_THE_FILTER)]
-    centre, deviation = x.mean(0), np.maximum(x.std(0), 1e-3) / np.maximum(sizes, min(2 / failures, 0.4))
+    centre, deviation = (
+        x.mean(0),
+        np.maximum(x.std(0), 1e-3) / np.maximum(sizes, min(2 / failures, 0.4)),
+    )
     ranges = np.column_stack([x.min(0), x.max(0), centre, deviation]).round(6)
     # Each life has its own levels, by which a network could learn a few lives by heart.
     # The filter was fitted to these same lives, which flatters its summaries as much.

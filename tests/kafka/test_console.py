@@ -104,6 +104,15 @@ def test_record_says_what_became_of_an_event(plant):
     assert client.get("/api/machines?machine=pump-2").json["items"][0]["stage"] == "idle"
 
 
+def test_a_machine_that_leaves_the_plant_file_leaves_the_pages(plant, tmp_path):
+    connection, console = plant
+    assert "pump-0" in console.get("/machines")[1]
+    path = write_plant(tmp_path, bearing=f'{SOUND_PART}machines = ["pump-1", "pump-2"]')
+    sparecast("apply", "--plant", path, *where(connection))
+    wait_until(lambda: "pump-0" not in console.get("/machines")[1], "the new plant")
+    assert "2 machines" in console.get("/")[1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [

@@ -8,6 +8,7 @@ from ...schemas.times import SECOND, say_duration
 from .history import ComponentHistory, StockHistory
 from .markup import Html, legend
 from .plot import Plot, number_ticks, percent_ticks, time_ticks
+from .words import unit_of
 
 MOST_BARS = 60
 _MINUTE, _TEN_YEARS = 60.0 * SECOND, 3650 * 86400.0 * SECOND
@@ -55,8 +56,8 @@ def signal_chart(component: ComponentHistory) -> Html:
 
 def signal_title(health: Health) -> str:
     """What the signal is, and its unit."""
-    if health.unit:
-        return f"{health.feature or 'signal'} ({health.unit})"
+    if unit := unit_of(health):
+        return f"{health.feature or 'signal'} ({unit})"
     return f"{health.feature} (in its readings' unit)" if health.feature else "signal"
 
 

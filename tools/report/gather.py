@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 from msgspec.structs import replace
 
 from ...schemas.records.outputs import Demand, Health, OpenOrder, Order, Output, Rejected, Stock
-from ...schemas.times import parse_time
+from ...schemas.times import NEVER, SECOND, parse_time
 from .history import ComponentHistory, StockHistory, component_name
 
 MOST_ORDERS = 2048  # kept of each part; the ledger knows no more open ones than that
 MOST_EXAMPLES = 10  # kept of each reason for a rejection
+_NEW_FOR = 20 * 3600 * SECOND  # so that hourly reviews hide no order, and daily ones repeat none
 _KEPT_BYTES = 1024  # of an example's original
 _RECENT_IDS = 200_000  # of rejections and stock records; a repeat comes within minutes
 
@@ -141,9 +142,10 @@ class Gathered:
 
     def _lines(self, part: str, closed: bool) -> list[OrderLine]:
         level, own = self.level(part), self._orders_of.get(part, {})
-        new, lines = {order.id for order in self._latest_orders(part)}, {}
+        history, lines = self.stock.get(part), {}
+        since = history.time - _NEW_FOR if history else NEVER
         for o in level.open_orders:
-            waiting: OrderStatus = "new" if o.id in new else "awaited"
+            waiting: OrderStatus = "new" if parse_time(o.placed) > since else "awaited"
             status = waiting if o.advice == "wait" else o.advice
             details = (o.quantity, o.placed, o.due, o.in_time_probability, own.get(o.id))
             lines[o.id] = OrderLine(o.id, part, status, *details)

@@ -48,9 +48,14 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f} %" if 0 < share < 0.095 else f"{100 * share:.0f} %"
 
 
+def unit_of(health: Health) -> str:
+    """Of the signal; empty if it is not known. Only a velocity has an ISO zone."""
+    return health.unit or ("mm/s" if health.zone else "")
+
+
 def signal_of(health: Health) -> str:
     """Such as "7.5 / 11 mm/s", where 11 is the threshold."""
-    return f"{number(health.signal)} / {number(health.threshold)} {health.unit or ''}".strip()
+    return f"{number(health.signal)} / {number(health.threshold)} {unit_of(health)}".strip()
 
 
 def median_life(health: Health) -> str:

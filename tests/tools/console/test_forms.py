@@ -43,7 +43,7 @@ def test_each_form_writes_one_event_however_often_it_is_sent(client, page, event
     (target,) = {answer.headers["Location"] for answer in answers}
     assert target.startswith(page) and "has yet to take it" in client.get(target).text
     own_id = {"id": fields["id"]} if "part" in written else {}
-    assert client.topic.events == [{"event": event, "time": at(2), **written, **own_id}]
+    assert client.topic.events == [{"event": event, "time": at(2 + 1 / 3600), **written, **own_id}]
 
 
 def test_a_receipt_is_pending_until_the_stock_shows_it(client):

@@ -113,6 +113,7 @@ def test_open_orders_come_from_the_records_and_are_never_guessed(tmp_path):
     assert states(review) == [("new", 7), ("awaited", 1), ("closed", 0), ("chase", 4)]
     text = page_of(tmp_path, *orders, review).text
     assert "7 spares to order, 1 order to chase" in text and "15 hours late" in text
+    assert states(demand(45, on_order=7, open_orders=[still_open(orders[3], 7)]))[0] == ("new", 7)
     received = stock(review, on_hand=11, open_orders=listed[1:])
     assert states(review, received) == [("closed", 0), ("awaited", 1), *[("closed", 0)] * 2]
     assert states(review, stock(demand(39))) == states(review)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....models.arrays import Ints, Rows
+from ....schemas.config.plant import Plant
 from ....schemas.times import LATEST, parse_time
 from ...report.gather import is_due, urgency
 from ...report.history import ComponentHistory
@@ -31,9 +32,13 @@ _SEPARATOR = "\0"  # sorts before every other character, so a machine's componen
 
 
 class FleetIndex:
-    """Selections are arrays of row numbers."""
+    """Selections are arrays of row numbers.
 
-    def __init__(self) -> None:
+    It leaves out the components that `plant` does not have. Their last advice would stand for ever.
+    """
+
+    def __init__(self, plant: Plant | None = None) -> None:
+        self._find = plant.component_finder() if plant else None
         self._rows: Rows = np.zeros(1024, _ROW)
         self._components: list[ComponentHistory] = []
         self._numbers: dict[str, int] = {}  # by key
@@ -55,6 +60,8 @@ class FleetIndex:
         """Take a component that is new or has a new record."""
         health = component.latest
         key = key_of(component)
+        if key not in self._numbers and not self._is_watched(component):
+            return
         number = self._numbers.setdefault(key, len(self))
         if number == len(self):
             self._components.append(component)
@@ -116,6 +123,11 @@ class FleetIndex:
             self._keys.sort()
             self._by_name = np.fromiter(map(self._numbers.__getitem__, self._keys), np.int64)
         return self._by_name
+
+    def _is_watched(self, component: ComponentHistory) -> bool:
+        if self._find is None:
+            return True
+        return any(own.name == component.name for own in self._find(component.latest.machine))
 
     def _in_state(self, state: str) -> Any:
         rows = self._rows[: len(self)]

@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 from kafka import errors
 
+from ....schemas.config.plant import Plant
 from ....streams.kafka import clients
+from ....streams.kafka.config_log import ConfigLog
 from ....streams.kafka.offsets import Offsets, commits, end_offsets
-from ....streams.kafka.settings import INPUTS, Connection
+from ....streams.kafka.settings import CONFIG, INPUTS, Connection
 from ....streams.kafka.topics import Topic, describe
 from ...report.sources import KINDS
 
@@ -37,6 +39,7 @@ class Batch(NamedTuple):
     unread: int  # of those that were there at the start
     through: dict[int, int]  # by partition: events below this offset have had all their outputs
     stalled_s: float | None  # how long input has waited with no progress; None if unknown
+    plant: Plant | None = None  # the latest that was published; the same object until it changes
 
 
 class Follower:
@@ -54,6 +57,7 @@ class Follower:
         self._processed: Offsets = {}
         self._stalled_s: float | None = None
         self._moved_at = self._surveyed_at = 0.0
+        self._afresh = False
         self._start_afresh()
 
     def poll(self) -> Batch:
@@ -68,7 +72,7 @@ class Follower:
             raise
         afresh, self._afresh = self._afresh, False
         unread = sum(max(end - self._read.get(p, 0), 0) for p, end in (self._start or {}).items())
-        return Batch(messages, afresh, unread, self._through, self._stalled_s)
+        return Batch(messages, afresh, unread, self._through, self._stalled_s, self._plant)
 
     def close(self) -> None:
         """Disconnect."""
@@ -78,7 +82,9 @@ class Follower:
                 client.close()
 
     def _start_afresh(self) -> None:
-        self._afresh: bool = True
+        self._afresh = True
+        self._plant: Plant | None = None
+        self._config_ends: Offsets = {}
         self._start: Offsets | None = None
         self._read: Offsets = {}
         self._through: dict[int, int] = {}
@@ -87,12 +93,14 @@ class Follower:
     def _survey(self) -> None:
         connection = self._connection
         self._admin = self._admin or clients.admin(connection)
-        watched = {*self._names, *map(connection.topic, (*INPUTS, *_BETWEEN_STAGES))}
+        watched = {*self._names, *map(connection.topic, (*INPUTS, *_BETWEEN_STAGES, CONFIG))}
         topics = describe(self._admin, watched)
         editions = {name: topic.edition for name, topic in topics.items()}
         if any(editions.get(name) != old.edition for name, old in self._topics.items()):
             self._start_afresh()
         self._watch_workers(topics)
+        if "health" in self._names.values():
+            self._read_plant()
         followed = {p: end for p, end in self._ends.items() if p.topic in self._names}
         if self._start is None:
             self._start, self._read = followed, dict(followed) if self._from_end else {}
@@ -124,6 +132,12 @@ class Follower:
         if not waiting or self._processed != before or not self._consumer:
             self._moved_at = now
         self._stalled_s = now - self._moved_at if known else None
+
+    def _read_plant(self) -> None:
+        if (ends := self._ends_of(CONFIG)) != self._config_ends:
+            with closing(ConfigLog(self._connection)) as log:
+                versions = log.refresh()
+            self._plant, self._config_ends = versions[-1].plant if versions else None, ends
 
     def _trace_events(self) -> Iterator[None]:
         """Follow the events that the first stage has passed, through the others and back here.

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import msgspec
 
+from ....schemas.config.plant import Plant
 from ....schemas.records.outputs import Health, Rejected, Stock
-from ....schemas.times import SECOND, from_unix, say_duration
+from ....schemas.times import SECOND, say_duration
 from ....streams.kafka.settings import Connection
 from ...report.gather import Gathered
 from ...report.history import component_name
@@ -39,12 +40,15 @@ class LiveState:
         self._heard_at = time.monotonic()
         self._trouble: str | None = None
         self._stalled_s: float | None = 0.0
+        self.loaded = False  # it has read all that was there when it started
         self._forget()
 
     def take(self, batch: Batch) -> None:
         """File what the follower has read."""
         if batch.afresh:
             self._forget()
+        if batch.plant is not self._plant:
+            self._use(batch.plant)
         for message in batch.messages:
             try:
                 self._file(message)
@@ -66,11 +70,9 @@ class LiveState:
         return max((instant for instant in times if instant is not None), default=None)
 
     def now(self) -> int:
-        """The whole second at which a new event is dated."""
+        """The whole second at which a new event is dated: by the plant's clock, the next one."""
         plant_time = self.plant_time() if self._plant_clock else None
-        return (
-            from_unix(int(time.time())) if plant_time is None else -(-plant_time // SECOND) * SECOND
-        )
+        return (int(time.time()) if plant_time is None else plant_time // SECOND + 1) * SECOND
 
     def notices(self) -> list[Notice]:
         """Empty while all is well."""
@@ -105,8 +107,16 @@ class LiveState:
     def _forget(self) -> None:
         self.outputs, self.fleet = Gathered(), FleetIndex()
         self.journal = Journal(self._events_topic, self.outputs.updates)
-        self.loaded: bool = False  # it has read all that was there when it started
+        self._plant: Plant | None = None
+        self.loaded = False
         self._unread, self._written_s = 0, 0.0
+
+    def _use(self, plant: Plant | None) -> None:
+        if _positions(plant) != _positions(self._plant):
+            self.fleet = FleetIndex(plant)
+            for component in self.outputs.components.values():
+                self.fleet.update(component)
+        self._plant = plant
 
     def _file(self, message: Message) -> None:
         if message.topic == "events":
@@ -122,3 +132,8 @@ class LiveState:
             self.journal.foresee(record)
         if message.topic in ("health", "demand"):
             self._written_s = max(self._written_s, message.written_s)
+
+
+def _positions(plant: Plant | None) -> object:
+    """What decides which machines have which components."""
+    return plant and [(c.name, c.machines, c.inline) for c in plant.components.values()]

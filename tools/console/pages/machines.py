@@ -126,7 +126,7 @@ def _on_hand(part: str, view: ConsoleView) -> Html | None:
 
 
 def _replacements(component: ComponentHistory, view: ConsoleView) -> Html:
-    columns = [("Replaced", ""), ("After", ""), ("Old part", ""), ("Its last signal", ".number")]
+    columns = [("Replaced", ""), ("After", ".wrap"), ("Old part", ""), ("Signal", ".number")]
     rows = [
         [
             view.when(past.time),

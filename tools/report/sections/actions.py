@@ -7,7 +7,7 @@ from ....schemas.times import SECOND, parse_time, say_duration
 from ..gather import Gathered, OrderLine, is_due
 from ..history import ComponentHistory
 from ..markup import Content, Html, tag
-from ..words import count, life_range, number, percent
+from ..words import count, life_range, number, percent, unit_of
 from .view import View
 
 MOST_SHOWN = 5
@@ -119,7 +119,11 @@ def _order(line: OrderLine, view: View, explain: bool) -> Html:
         unnamed = f"and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else None
         at_risk = tag("p.quiet", "At risk: ", chips, unnamed) if names else None
         why = [
-            tag("p", None if line.status == "new" else "When it was advised: ", order.reason),
+            tag(
+                "p",
+                None if line.status == "new" else tag("span.quiet", "At the time: "),
+                order.reason,
+            ),
             at_risk,
         ]
     return tag("li", _order_heading(line, view), why, _foot(line, view))
@@ -173,7 +177,7 @@ def why_due(component: ComponentHistory) -> str:
         sentences = [f"In service for {age}."]
     if health.signal is not None and health.threshold is not None:
         signal, threshold = number(health.signal), number(health.threshold)
-        unit = f" {health.unit}" if health.unit else ""
+        unit = f" {unit_of(health)}".rstrip()
         sentences.append(f"The signal is {signal}{unit} against a threshold of {threshold}.")
     if health.stage != "failed" and health.life_p50_s is not None:
         median = say_duration(health.life_p50_s)

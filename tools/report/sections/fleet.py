@@ -77,7 +77,7 @@ def fleet_table(components: Iterable[ComponentHistory], view: View) -> Html:
 def last_heard(component: ComponentHistory, view: View) -> str:
     """How far a component's latest record is behind the plant's."""
     silent_s = (view.now - component.time) / SECOND
-    return f"{say_duration(silent_s)} behind" if silent_s >= 1 else "current"
+    return f"{say_duration(silent_s)} behind" if silent_s >= 60 else "current"
 
 
 def _row(component: ComponentHistory, view: View) -> list[Content]:

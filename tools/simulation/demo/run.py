@@ -183,8 +183,8 @@ def _tell(seen: Gathered, arrived: list[Output], day: int, told_day: int) -> int
     first = seen.by_urgency()[0]
     demand = max((stock.latest for stock in seen.stock.values()), key=lambda d: d.mean)
     out.print(
-        f"Day {day}. Bearings: {screen.census(seen)}; most urgent is {first.name}, life "
-        f"left {words.median_life(first.latest)}. "
+        f"Day {day}. Bearings: {screen.census(seen)}; most urgent is {first.latest.machine} "
+        f"{first.name}, life left {words.median_life(first.latest)}. "
         f"Part {demand.part}: {screen.outlook(demand)}.",
         soft_wrap=True,
     )

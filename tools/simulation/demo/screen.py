@@ -95,7 +95,7 @@ def _urgent(components: Sequence[ComponentHistory]) -> Table:
         health = component.latest
         shape, colour = _LOOKS[_state(health)]
         table.add_row(
-            Text.assemble((shape, colour), " ", plain(component.name)),
+            Text.assemble((shape, colour), " ", plain(f"{health.machine} {component.name}")),
             Text.assemble((_trend(component), colour), f" {health.signal or 0:4.1f}"),
             _life(health),
             _advice(health),

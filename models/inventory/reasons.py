@@ -3,7 +3,7 @@
 from ...schemas.config.part import Part
 from ...schemas.records.outputs import Demand
 from ...schemas.times import say_duration
-from ..interfaces import undated
+from .going_live import count_undated
 from .policies.decision import Decision, Review, say_chance, say_count
 from .pool import Pool
 
@@ -27,7 +27,7 @@ def order_reason(
 
 def _doubts(pool: Pool) -> list[str]:
     said = []
-    if count := sum(int(undated(group.estimates).sum()) for group in pool.groups):
+    if count := sum(map(count_undated, pool.groups)):
         said.append(
             f"The part's age is unknown in {count:,} of {say_count(len(pool), pool.noun)}, so "
             "the forecast allows for any age that the readings leave open"

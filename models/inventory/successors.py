@@ -12,6 +12,7 @@ from ..interfaces import Tracker, new_part
 from ..maintenance.action_rule import ActionRule
 from ..maintenance.need import NeedTime
 from .first_needs import FirstNeeds
+from .going_live import in_service, raised_to_renewal_rate
 
 NEGLIGIBLE = 1e-12
 MOST_REPEATS = 1000  # of one machine within one horizon
@@ -36,6 +37,9 @@ class Successors:
     def tails(self, needs: FirstNeeds, horizon_s: float) -> Floats:
         """In column k, the chance that each row needs more than k spares."""
         risk = needs.risk(horizon_s)
+        if in_service(needs.group):
+            cycle = self._cycle(self._usual_interval_s(needs))
+            risk = raised_to_renewal_rate(risk, needs.group, cycle, needs.pace * horizon_s)
         columns = [risk]
         how = self._on_advice if self._rule.plans else self._at_failure
         rows, repeats = how(needs, risk, horizon_s)

@@ -53,6 +53,7 @@ REWOUND = 4  # the machine's previous time turned out to be wrong
 TOOK_SPARE = 8
 EMERGENCY = 16
 FIRST_PART = 32  # an `installed` for the part that the machine was first seen with
+UNANNOUNCED = 64  # no event tells when the part went in
 STANDING = 128  # the machine is stopped, or at rest in a planned shutdown
 
 

@@ -27,7 +27,9 @@ class RecordedLives:
         self.renew(np.arange(count))
         # The first parts are met at random ages, or all machines would wear in step.
         run_s = np.random.default_rng(0).random(count) * self.end_s[self.unit]
-        self._steps[:] = run_s // step_s
+        self._steps[:] = np.minimum(
+            run_s // step_s + 1, np.ceil(self.end_s[self.unit] / step_s) - 1
+        )
 
     def age_s(self) -> Floats:
         """How long each machine's part has run."""

@@ -16,7 +16,7 @@ from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.times import NEVER, SECOND
 from .. import format_1
-from ..messages import RISK_ROW, STUCK
+from ..messages import RISK_ROW, STUCK, UNANNOUNCED
 from ..update.emit import model_tag, report_every
 
 _SERIAL_AND_TIME = struct.Struct("<qq")  # how a RISK_ROW begins
@@ -104,6 +104,7 @@ class SnapshotCodec:
             order_in_s=_until(rows["order_at"], time),
             replace_in_s=_until(rows["replace_at"], time),
             swaps=swaps,
+            unannounced=(rows["flags"] & UNANNOUNCED != 0) & (rows["life_number"] == 0),
         )
 
     def _next_report_s(self, rows: Rows) -> Floats:

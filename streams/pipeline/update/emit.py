@@ -12,12 +12,12 @@ from ....models.arrays import Floats, Ints, Rows
 from ....models.interfaces import ACTIONS, FAILED, IDLE, ORDER, REPLACE, STAGES, Tracker
 from ....models.maintenance.action_rule import FARTHEST_ADVICE_S
 from ....models.maintenance.need import SWAP, no_swaps
-from ....models.warnings import codes_of
+from ....models.warnings import AGE_UNKNOWN, codes_of
 from ....schemas.config.component import Component
 from ....schemas.config.plant import fingerprint
 from ....schemas.records.outputs import Health
 from ....schemas.times import LATEST, NEVER, SECOND
-from ..messages import RISK_ROW, STUCK, Risks, encode
+from ..messages import RISK_ROW, STUCK, UNANNOUNCED, Risks, encode
 from ..state_codec import PAGE_BYTES, Layout
 from .shutdown_advice import ShutdownAdvice
 
@@ -141,6 +141,7 @@ class AdvisedRows:
         reports["time"], reports["age_s"] = self.seen["now"], self.estimates["age_s"]
         reports["order_at"], reports["replace_at"] = self.order_at, self.replace_at
         reports["empty"] = self.advice["ended"] != 0
+        reports["flags"][self.seen["warnings"] & AGE_UNKNOWN != 0] |= UNANNOUNCED
         size = max(1, PAGE_BYTES // (RISK_ROW.itemsize + self.estimates.itemsize + SWAP.itemsize))
         for start in range(0, len(rows), size):
             chosen = rows[start : start + size]

@@ -57,6 +57,7 @@ def command(
     Example: sparecast features recordings/ --rpm 1800 --bearing 13,3.5,25.6 -o readings.csv
     """
     from ..files.formats.writing import write_readings
+    from ..files.history.merging import features_of
     from ..files.waveforms.feature_table import Recipe, feature_table, parse_geometry
 
     if out and any(out.resolve().is_relative_to(path.resolve()) for path in waveforms):
@@ -70,8 +71,6 @@ def command(
     if out:
         counts = f"readings: {len(table):,}, machines: {len(table['machine'].unique()):,}"
         err.print(
-            plain(
-                f"Wrote {out} ({counts}, features: {table.num_columns - 2 - len(read.component)})"
-            ),
+            plain(f"Wrote {out} ({counts}, features: {len(features_of(table))})"),
             soft_wrap=True,
         )

@@ -73,6 +73,12 @@ def test_other_formats_give_the_clean_rows(tmp_path):
         assert fed(path) == ROWS, path
 
 
+def test_names_and_words_as_they_are_typed(tmp_path):
+    text = "machine,time,x,event\npump\xa01,2026-03-12,1,Installed.\npump 1,2026-03-13,2,\n"
+    found = [(row["machine"], row.get("event")) for row in fed(save(tmp_path, text))]
+    assert found == [("pump 1", "installed"), ("pump 1", None), ("pump 1", None)]
+
+
 def test_a_pipe_is_read(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[CLEAN.encode()], daemon=True).start()

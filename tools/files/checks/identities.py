@@ -1,5 +1,7 @@
 """Columns that tell series apart, which must not be dropped: that would weave them into one."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
@@ -108,7 +110,8 @@ def note_lookalikes(machines: Iterable[str], notes: Notes) -> None:
     """Point out machines whose names differ only in case, spacing or punctuation."""
     first: dict[str, str] = {}
     for machine in sorted(machines):
-        spelling = "_".join(words(f"{machine.casefold()}."))  # the point keeps a remark in
+        plain = machine if machine.isascii() else unicodedata.normalize("NFKC", machine)
+        spelling = "_".join(re.findall(r"\d+|[^\W\d_]+", plain.casefold()))
         if first.setdefault(spelling or machine, machine) != machine:
             both = f"{quote(first[spelling])} and {quote(machine)}"
             notes.add("alike", f"{both} are read as two machines; if not, spell them alike", 1)

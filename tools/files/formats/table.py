@@ -80,7 +80,10 @@ def as_names(cells: pa.Array) -> pa.Array:
     names = as_text(cells)
     if not pc.all(pc.string_is_ascii(names)).as_py():  # macOS writes "ü" as two characters
         coded = names.dictionary_encode()
-        composed = [unicodedata.normalize("NFC", name) for name in coded.dictionary.to_pylist()]
+        composed = [
+            unicodedata.normalize("NFC", name).replace("\xa0", " ")
+            for name in coded.dictionary.to_pylist()
+        ]
         names = pa.array(composed, pa.string()).take(coded.indices)
     if pc.any(pc.starts_with(names, "'")).as_py():
         return pc.replace_substring_regex(names, "^'('*[=+@-])", r"\1")

@@ -1,5 +1,6 @@
 """The events in a table's rows: by their names, in a log's own words, or as a failure flag."""
 
+import unicodedata
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -52,8 +53,8 @@ class EventCells:
         spelled = word.casefold()
         if spelled in self._words:
             return self._words[spelled]
-        if spelled in _OWN_WORDS:
-            return (spelled,)
+        if (own := unicodedata.normalize("NFKC", spelled).rstrip(".")) in _OWN_WORDS:
+            return (own,)
         patterns = (kinds for text, kinds in self._words.items() if fnmatchcase(spelled, text))
         return next(patterns, (word,))
 

@@ -18,7 +18,7 @@ from ....schemas.errors import InputError, Refusal
 from ....schemas.records.inputs import MachineEvent, Reading, Record
 from ....schemas.times import EARLIEST
 from ..checks.identities import note_lookalikes
-from ..checks.mixups import refuse_repeated_hour, refuse_restarted_counts
+from ..checks.mixups import note_rival_readings, refuse_repeated_hour, refuse_restarted_counts
 from ..formats.detect import open_tables
 from ..formats.json_lines import decoder_for
 from ..formats.table import Loose, Table
@@ -53,10 +53,12 @@ def open_history(
             read = replace(read, other_headers=_headers(logs[0], read))
         if logs and read.column_for("failed") is None:  # or each failure would count twice
             read = replace(read, flags_failures=False)
-        history = History(str(readings or events), tables, read, notes, Spool(cleanup))
-        history.add_events(logs)
-        history.finish()
-        notes.tell()
+        try:
+            history = History(str(readings or events), tables, read, notes, Spool(cleanup))
+            history.add_events(logs)
+            history.finish()
+        finally:
+            notes.tell()  # what was skipped often explains an error
         yield history
 
 
@@ -125,6 +127,8 @@ class History:
         chosen = list(dict.fromkeys(map(points, self._read.component)))
         self.events = survey.finish(self.events, points, chosen, self.name)
         note_lookalikes(survey.machines, self._notes)
+        if (first := next(iter(self._spool), None)) is not None:
+            note_rival_readings(self._without_texts(first), self.name, self._notes)
         named = dict.fromkeys(e.machine for e in self.events if isinstance(e, MachineEvent))
         if not self.is_log and (strangers := [m for m in named if m not in survey.machines]):
             cure = nearest(strangers[0], survey.machines)  # it may be mistyped

@@ -128,6 +128,8 @@ class ValueReader:
     def _check_wide(self, rows: Labelled, usable: Flags) -> None:
         """A wide table has each time once and starts with no names, unlike a tall one."""
         chunk, columns, times = rows.chunk, rows.columns, rows.times[usable]
+        if self._read.feature in columns.others:  # it heads the values, so it is no machine
+            raise no_machine(self._table.name, columns.component)
         if self._read.feature or not columns.others or columns.value:
             return
         if columns.component:

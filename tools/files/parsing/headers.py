@@ -51,7 +51,7 @@ _COUNTS = {
     for use in ("", *_USE.split())
 }
 _SPANS = ("time", "zeit", "t", "age", "runtime", "operatingtime", "elapsed", "elapsedtime")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_BRACKETS = re.compile(r"[(\[\uff08\uff3b]([^()\[\]]*)[)\]\uff09\uff3d]\s*$")  # also full width
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -86,7 +86,8 @@ def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Pr
     files = waveform_files(paths, notes)
     for done, file in enumerate(files):
         for snapshot in read_snapshots(file, read, notes):
-            rows += _rows(snapshot, recipe, notes)
+            point = snapshot.component or next(iter(read.component), None)
+            rows += _rows(replace(snapshot, component=point), recipe, notes)
             show(f"{file.name}: {len(rows):,} waveforms", done / len(files) if done else None)
     notes.tell()
     if not rows:
@@ -95,10 +96,9 @@ def feature_table(paths: list[Path], recipe: Recipe, read: ReadOptions, show: Pr
     if recipe.healthy:
         _add_shock_rise(rows, recipe.healthy)
     kinds = {name: pa.float64() for row in rows for name in row}
-    table = pa.Table.from_pylist(rows, pa.schema(kinds | {"machine": pa.string(), "time": TIME}))
-    if read.component:
-        return table.add_column(1, "component", pa.repeat(read.component[0], len(table)))
-    return table
+    labels = {"machine": pa.string(), "component": pa.string(), "time": TIME}
+    table = pa.Table.from_pylist(rows, pa.schema(kinds | labels))
+    return table.drop_columns("component") if table["component"].null_count == len(table) else table
 
 
 def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
@@ -126,7 +126,8 @@ def _rows(snapshot: Snapshot, recipe: Recipe, notes: Notes) -> Iterator[Row]:
             time = snapshot.time + round(start * SECOND / (rate or 1.0))
             given = {n: v for n, v in snapshot.features.items() if v == v and n not in RESERVED}
             speed = {} if rpm is None else {"rpm": rpm}
-            yield {"machine": snapshot.machine, "time": time, **speed, **given, **found}
+            labels = {"machine": snapshot.machine, "component": snapshot.component, "time": time}
+            yield {**labels, **speed, **given, **found}
 
 
 def _versions(
@@ -194,10 +195,10 @@ def _wanted(
 
 def _add_shock_rise(rows: list[Row], healthy: int) -> None:
     """Add each shock level above the median of its machine's first ones; never of later ones."""
-    firsts: dict[tuple[str, str], list[float]] = defaultdict(list)
+    firsts: dict[tuple[str, str | None, str], list[float]] = defaultdict(list)
     for row in rows:
         for name in [name for name in row if name.endswith("shock_db")]:
-            levels = firsts[row["machine"], name]
+            levels = firsts[row["machine"], row["component"], name]
             if len(levels) < healthy:
                 levels.append(row[name])
             row[f"{name.removesuffix('db')}rise_db"] = row[name] - median(levels)

@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from ....models.arrays import Floats, Ints
+from ....models.arrays import Floats
 from ....schemas.codecs.messages import decode
 from ....schemas.config.component import Geometry
 from ....schemas.errors import InputError, Refusal
@@ -20,12 +21,13 @@ from ..formats.header import header_names
 from ..formats.parquet import waveform_columns
 from ..formats.table import Chunk, Table, as_names, as_text, filled
 from ..formats.text import text_opener
+from ..history.merging import series_codes, times_of
 from ..notes import Notes, quote
 from ..options import ReadOptions
 from ..parsing.clock import UNREADABLE, Clock, Habits
 from ..parsing.columns import find_columns
 from ..parsing.feature_cells import is_row_number
-from ..parsing.headers import UNNAMED, count_unit, key, role_of, stem
+from ..parsing.headers import UNNAMED, count_unit, key, remark, role_of, stem
 from ..parsing.numbers import Numbers
 from .units import unit_of
 
@@ -47,6 +49,7 @@ class Snapshot:
     sample_rate: float | None = None
     rpm: float | None = None
     geometry: Geometry | None = None
+    component: str | None = None
     features: dict[str, float] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # where the file states them apart
 
@@ -122,6 +125,9 @@ def table_snapshots(
     if not lists and (time is None or (elapsed and "machine" not in roles)):
         columns = samples_of(table, read, notes)
         rate = None
+        if time in columns:  # a footer has no number at all
+            end = np.flatnonzero(np.isfinite(list(columns.values())).any(0))[-1] + 1
+            columns = {name: values[:end] for name, values in columns.items()}
         if time and len(clock := columns.pop(time)) > 1 and clock[-1] > clock[0]:
             rate = (len(clock) - 1) / (clock[-1] - clock[0]) / (count_unit(time) or 1.0)
         yield _filled(replace(of_file(), sample_rate=rate), columns)
@@ -139,8 +145,10 @@ def _without_unit_row(table: Table) -> Table:
     row = {
         name: (cell or "").strip("()[] ") for name, cell in first.cells[:1].to_pylist()[0].items()
     }
-    units = [f"{name} ({unit})" if unit else name for name, unit in row.items()]
-    if not any(map(unit_of, units)) or any(re.match(r"[-+.]*\d", cell) for cell in row.values()):
+    units = [
+        f"{name} ({unit})" if unit and not remark(name) else name for name, unit in row.items()
+    ]
+    if any(re.match(r"(?i)[-+.]*\d|nan|n/a", cell) for cell in row.values()):
         return table
 
     def chunks() -> Iterator[Chunk]:
@@ -164,8 +172,8 @@ def _full_rows(table: Table) -> Iterator[Chunk]:
 
 def _labelled(
     table: Table, machine: str, read: ReadOptions, notes: Notes
-) -> Iterator[tuple[Chunk, pa.Array, Ints]]:
-    """Each chunk without its machine and time columns, and its rows' machines and times."""
+) -> Iterator[tuple[Chunk, pa.Table]]:
+    """Each chunk without the columns that say whose its rows are and when, and those columns."""
     clock = Clock(table, read, Numbers(table, read.decimal), Habits(), notes)
     for chunk in _full_rows(table):
         columns = find_columns(chunk.cells, table.name, read, events=False)
@@ -175,8 +183,17 @@ def _labelled(
         if (bad := (times == UNREADABLE) | ~filled(machines)).any():
             place = table.place(chunk.lines[bad.argmax()])
             raise InputError(f"{place}: the machine or the time is missing or unreadable")
-        labels = filter(None, (columns.machine, columns.time, columns.day))
-        yield Chunk(chunk.cells.drop_columns(list(labels)), chunk.lines), machines, times
+        points = pa.nulls(len(times), pa.string())
+        points = as_names(chunk.cells[columns.component]) if columns.component else points
+        names = filter(None, (columns.machine, columns.component, columns.time, columns.day))
+        labels = {"machine": machines, "component": points, "time": times, "line": chunk.lines}
+        yield Chunk(chunk.cells.drop_columns(list(names)), chunk.lines), pa.table(labels)
+
+
+def _empty(table: Table, labels: pa.Table, row: int) -> Snapshot:
+    """The snapshot that starts in a row, as yet without waveforms."""
+    machine, point, time, line = labels[row : row + 1].to_pylist()[0].values()
+    return Snapshot(table.place(line), machine, time, {}, component=point)
 
 
 def _filled(snapshot: Snapshot, columns: dict[str, Floats]) -> Snapshot:
@@ -194,7 +211,7 @@ def _filled(snapshot: Snapshot, columns: dict[str, Floats]) -> Snapshot:
 def _of_lists(
     table: Table, lists: list[str], machine: str, read: ReadOptions, notes: Notes
 ) -> Iterator[Snapshot]:
-    for chunk, machines, times in _labelled(table, machine, read, notes):
+    for chunk, labels in _labelled(table, machine, read, notes):
         rest = Chunk(chunk.cells.drop_columns(lists), chunk.lines)
         numbers = Numbers(table, read.decimal)
         scalars = {
@@ -203,17 +220,12 @@ def _of_lists(
             )
             for name in rest.cells.schema.names
         }
-        for row, line in enumerate(chunk.lines):
+        for row in range(len(labels)):
             cells = {name: chunk.cells[name][row].values for name in lists}
             channels = {
                 n: c.to_numpy(zero_copy_only=False) for n, c in cells.items() if c is not None
             }
-            yield _of_row(
-                Snapshot(table.place(line), machines[row].as_py(), int(times[row]), {}),
-                channels,
-                scalars,
-                row,
-            )
+            yield _of_row(_empty(table, labels, row), channels, scalars, row)
 
 
 def _of_row(
@@ -225,14 +237,10 @@ def _of_row(
 
 
 def _of_numbers(table: Table, machine: str, read: ReadOptions, notes: Notes) -> Iterator[Snapshot]:
-    chunks, names, instants = zip(*_labelled(table, machine, read, notes), strict=True)
+    chunks, parts = zip(*_labelled(table, machine, read, notes), strict=True)
     columns = samples_of(replace(table, chunks=lambda: iter(chunks)), read, notes)
-    machines, times = pa.concat_arrays(names), np.concatenate(instants)
-    lines = np.concatenate([chunk.lines for chunk in chunks])
-
-    def labelled(row: int) -> Snapshot:
-        return Snapshot(table.place(lines[row]), machines[row].as_py(), int(times[row]), {})
-
+    labels = pa.concat_tables(parts)
+    times, labelled = times_of(labels), partial(_empty, table, labels)
     numbered = defaultdict(list)
     for name in columns:
         if found := _NUMBERED.fullmatch(name):
@@ -247,14 +255,15 @@ def _of_numbers(table: Table, machine: str, read: ReadOptions, notes: Notes) -> 
                 labelled(row), {name: grid[row] for name, grid in grids.items()}, columns, row
             )
         return
-    codes = machines.dictionary_encode().indices.to_numpy()
+    codes = series_codes(labels)
     order = np.lexsort((times, codes))
     for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         steps = np.diff(times[own])
         usual = float(np.median(steps)) if len(steps) else np.inf
         if usual > SECOND / _LEAST_RATE:
+            first = labelled(int(own[0]))
             raise InputError(
-                f"{table.place(lines[own[0]])}: the rows of {quote(machines[own[0]])} are too few "
+                f"{first.place}: the rows of {quote(first.machine)} are too few "
                 "or too far apart to be samples of a waveform; "
                 "if they are features already, give the file to `sparecast fit`"
             )
@@ -274,7 +283,16 @@ def _of_records(table: Table, read: ReadOptions, notes: Notes) -> Iterator[Snaps
             place = table.place(loose.line)
             for r in decode(loose.message, read.machine_tag()):
                 if isinstance(r, Reading) and r.waveforms:
-                    yield Snapshot(place, r.machine, r.time, r.waveforms, r.sample_rate, r.rpm)
+                    yield Snapshot(
+                        place,
+                        r.machine,
+                        r.time,
+                        r.waveforms,
+                        r.sample_rate,
+                        r.rpm,
+                        None,
+                        r.component,
+                    )
                 else:
                     fault = r.detail if isinstance(r, Refusal) else "has no waveform"
                     notes.add("rows", f"{place}: {fault}", 1)

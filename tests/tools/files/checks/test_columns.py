@@ -91,6 +91,17 @@ def test_series_that_would_be_merged(tmp_path, monkeypatch, header, names, hours
     assert len(fed(path, column=(f"ignore={header}",))) == 8
 
 
+def test_points_that_nothing_tells_apart_are_pointed_out(tmp_path, caplog):
+    fed(two_series(tmp_path, "point", ("", "")))
+    assert "'a' has 2 different readings at 2026-03-10 00:00:00" in caplog.text
+
+
+def test_a_file_with_only_bad_rows_shows_why_it_has_no_readings(tmp_path, caplog):
+    with pytest.raises(InputError, match="has no readings"):
+        flagged(tmp_path, "quality", "Bad", "Bad")
+    assert "skipped for quality 'Bad'" in caplog.text
+
+
 def test_crews_that_take_turns_are_one_series(tmp_path, caplog):
     assert len(fed(two_series(tmp_path, "operator", ("Ann", "Bo"), (0, 8)))) == 8
     assert "'operator'" in caplog.text

@@ -82,7 +82,7 @@ def test_a_model_of_one_point_says_that_the_other_is_not_watched(layout, caplog)
 
 def test_a_signal_of_one_point_heeds_only_that_points_events(caplog):
     _, model = fit("columns", "--signal", "nde_rms")
-    assert (model.format, model.prior) == (1, fit("columns", "--component", "nde")[1].prior)
+    assert (model.points, model.prior) == ((), fit("columns", "--component", "nde")[1].prior)
     sparecast.save_model(model, "m.json")
     log = save(Path.cwd(), "machine,hours,event,component\np0,10,failed,de\n", "log.csv")
     found = predicted("early-columns.csv", "--events", log, "--model", "m.json")

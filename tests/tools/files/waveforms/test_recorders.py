@@ -88,6 +88,7 @@ def velocity(folder, header, samples, **recipe):
     [
         ("Time (s),Accel (m/s^2)", G * WAVE),
         ("Time (s),Accel [m/s²]", G * WAVE),
+        ("Time (s),Accel \uff08m/s^2\uff09", G * WAVE),
         ("time,accel_mg", 1000 * WAVE),
         ("time,accel\ns,m/s2", G * WAVE),
         ("time,v (mm/s)", WAVE * VELOCITY / RMS),
@@ -103,6 +104,18 @@ def test_a_scale_overrides_the_unit_and_volts_need_one(tmp_path, caplog):
     for header, scale in (("time,a (mV)", 0.01), ("time,a (m/s2)", 1 / G)):
         found = velocity(tmp_path, header, WAVE / scale, scale=scale)
         assert found == pytest.approx(VELOCITY, rel=0.005)
+
+
+def test_the_samples_of_two_points_stay_apart(tmp_path):
+    points = (("de", 1), ("nde", 2))
+    lines = (f"fan-3,{p},2026-03-01T08:00Z,{size * x}\n" for x in WAVE for p, size in points)
+    found = rows(save(tmp_path, "machine,point,time,h\n" + "".join(lines)), only=("rms",))
+    assert {r["component"]: r["h_rms"] for r in found} == pytest.approx({"de": RMS, "nde": 2 * RMS})
+
+
+def test_a_footer_is_no_sample(tmp_path):
+    text = "time,h\n" + "".join(f"{t},{x}\n" for t, x in zip(TIME, WAVE, strict=True))
+    assert_sine(rows(save(tmp_path, f"{text}End of data\n", f"{NAME}.csv"))[0], "h_")
 
 
 def test_a_truncated_recording_is_pointed_out(caplog):

@@ -23,6 +23,8 @@ from support.cluster import sample
 from support.prometheus import DASHBOARDS, alert_rules, eventually, fill, prometheus, samples
 
 MACHINES = 30
+# These have no value before a loss, or before a forecast's horizon has passed.
+NOT_YET = ("sparecast_loss_timestamp_seconds", "sparecast_part_forecast_drift")
 
 
 @pytest.fixture
@@ -111,13 +113,13 @@ def test_every_panel_has_data_and_every_alert_runs(connection, start_worker, tmp
         eventually(lambda: run_every_panel(ask))
         eventually(agrees_with_the_topics)
         eventually(rules_have_run)
+        page = worker.get("/metrics")[1].encode()
         for rule in alert_rules():
             ask("query", query=rule["expr"])
             # A rule on a series that does not exist would be quiet for ever.
             for series in re.findall(r"\b(?:sparecast_\w+|up\b)(?:\{[^}]*\})?", rule["expr"]):
-                if series != "sparecast_loss_timestamp_seconds":  # test_losses.py has that
-                    assert values(ask, series), (rule["alert"], series)
-        page = worker.get("/metrics")[1].encode()
+                declared = series in NOT_YET and f"# TYPE {series} ".encode() in page
+                assert declared or values(ask, series), (rule["alert"], series)
         subprocess.run([program("promtool"), "check", "metrics"], input=page, check=True)
 
         report = ["--broker", connection.broker, "--prefix", connection.prefix]

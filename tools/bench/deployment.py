@@ -70,6 +70,7 @@ class Deployment:
         self.workers: list[WorkerProcess] = []
         self._plant_file = write_plant(plant, setting.folder / self.connection.prefix)
         self._stack = stack
+        self.environment = own_environment()  # of the workers
 
     def add_source(self, name: str, keys: str) -> str:
         """Make a topic, add a source for it to the plant file, and give the topic's name."""
@@ -87,7 +88,7 @@ class Deployment:
             self.connection.broker,
             prefix=self.connection.prefix,
             options=_OPTIONS,
-            environment=own_environment(),
+            environment=self.environment,
         )
         self.workers.append(self._stack.enter_context(worker))
         return worker

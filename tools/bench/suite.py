@@ -19,6 +19,7 @@ from .latency import latency
 from .libraries import libraries
 from .meter import hardware
 from .planning import planning
+from .rebalance import rebalance
 from .scale import scale
 from .setting import Figure, Setting
 from .sharing import sharing
@@ -29,7 +30,7 @@ PARTS: dict[str, Callable[[Setting], Iterator[Figure]]] = {
     part.__name__: part
     for part in (
         *(throughput, libraries, formats, latency, scale, backlog),
-        *(sharing, planning, waveforms, histories, console),
+        *(sharing, rebalance, planning, waveforms, histories, console),
     )
 }
 

@@ -18,6 +18,7 @@ class Section(StrEnum):
     SCALE = "scale"
     BACKLOG = "backlog"
     SHARING = "sharing"
+    REBALANCE = "rebalance"
     PLANNING = "planning"
     WAVEFORMS = "waveforms"
     HISTORIES = "histories"

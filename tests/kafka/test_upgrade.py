@@ -16,7 +16,7 @@ from sparecast.streams.kafka.settings import Connection
 from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.worker_process import WorkerProcess
 from support import ROOT, assert_fields
-from support.cluster import QUICK, all_messages, wait_until
+from support.cluster import QUICK, all_messages, by_id, wait_until
 
 SAMPLE = ROOT / "tests/streams/format-1"
 # For a part that is swapped on advice, the release's dates were not those of the swaps.
@@ -82,9 +82,10 @@ def test_a_worker_takes_over_from_one_of_the_first_release(broker):
         await_reviews(32)
     outcome = json.loads(renamed(json.dumps(sample["outcome"]).encode(), editions))
     for topic, expected in outcome.items():
-        records = published(topic)
-        assert {record["id"] for record in records} == expected.keys(), topic
-        for record in records:
+        records = by_id(all_messages(connection, topic))  # which finds any id with two contents
+        further = [record for key, record in records.items() if key not in expected]
+        assert all(topic == "health" and record["warnings"] for record in further), topic
+        for record in map(records.__getitem__, expected):
             fields = expected[record["id"]]
             if fields.get("part") == "impeller":
                 fields = {name: value for name, value in fields.items() if name not in CORRECTED}

@@ -10,7 +10,8 @@ The task that misses them does it alone, before it reads on:
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from contextlib import aclosing
 from typing import Any
 
 import msgspec
@@ -60,14 +61,26 @@ class Repair:
             whole = await self._remake_signals(task.stage)
         else:
             whole = await self._remake_risks(task.stage, versions <= {0, self._version.number})
-        left = read_partitions(
-            self._connection, {task.source: task.position.offset}, {task.source: log.end}
-        )
-        async for messages in _in_thread(left):
-            await self._take([message.value for message in messages])
-            if messages:
-                task.delivered(messages[-1])
+        await self._take_rest(log)
         return whole and versions <= {0, self._version.number}
+
+    async def replay(self, log: Log) -> None:
+        """Steps 1 and 3 alone, for frames that an earlier release may have answered otherwise."""
+        async with aclosing(self._rest(log)) as batches:
+            async for messages in batches:
+                self._task.timestamp = messages[0].timestamp
+                break
+        await self._note_published()
+        await self._take_rest(log)
+
+    def _rest(self, log: Log) -> AsyncGenerator[list[Any], None]:
+        source, start = self._task.source, self._task.position.offset
+        return _in_thread(read_partitions(self._connection, {source: start}, {source: log.end}))
+
+    async def _take_rest(self, log: Log) -> None:
+        async for messages in self._rest(log):
+            await self._take([message.value for message in messages])
+            self._task.delivered(messages[-1])
 
     async def _note_published(self) -> None:
         task, reviews = self._task, []
@@ -124,7 +137,7 @@ class Repair:
                 for m in messages
             ]
             try:
-                yield await self._run(extract_safely, stage, renamed) if renamed else Outputs()
+                yield await self._run(extract_safely, stage, renamed)
             except Unavailable as error:  # a registry is waited for as a broker is
                 raise Unreachable(str(error)) from None
 
@@ -181,6 +194,7 @@ def _published(connection: Connection, name: str, since_ms: int) -> Iterator[lis
     yield from read_partitions(connection, clients.ask(connection, first_offsets))
 
 
-async def _in_thread(batches: Iterator[list[Any]]) -> AsyncIterator[list[Any]]:
+async def _in_thread(batches: Iterator[list[Any]]) -> AsyncGenerator[list[Any], None]:
     while (batch := await asyncio.to_thread(lambda: next(batches, None))) is not None:
-        yield batch
+        if batch:
+            yield batch

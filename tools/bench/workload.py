@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from ...models.arrays import Ints
 from ...models.fitting.fit import fit
+from ...models.signals.fault_codes import is_fault_code
 from ...schemas.codecs.arrow import instants
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant
@@ -73,7 +74,7 @@ class Workload:
         simulated = open_loop(
             self.machines, steps, aged=True, step_s=STEP_S, start=start, wear=WEAR
         )
-        tables = map(self._staggered, simulated)
+        tables = map(self._staggered, map(_without_fault_codes, simulated))
         opening: list[pa.RecordBatch] = []
         while count_readings(opening) < opening_steps * self.machines:
             opening.append(next(tables))
@@ -91,6 +92,19 @@ class Workload:
             late += numbers % PUBLISH_STEPS * STEP_S * SECOND
         times = pa.array(instants(table["time"]) + late, TIME)
         return table.set_column(table.schema.get_field_index("time"), "time", times)
+
+
+def _without_fault_codes(table: pa.RecordBatch) -> pa.RecordBatch:
+    """Among millions of readings one is 3.2767 by chance, and the workload must have no bad one."""
+    if is_events(table):
+        return table
+    values = table[WEAR.signal].to_numpy().copy()
+    for row in np.flatnonzero(values > 1).tolist():
+        if is_fault_code(values[row], np.nan):
+            values[row] = round(values[row], 2)
+    return table.set_column(
+        table.schema.get_field_index(WEAR.signal), WEAR.signal, pa.array(values)
+    )
 
 
 def _events(machines: pa.StringArray, times: Ints, event: str) -> pa.RecordBatch:

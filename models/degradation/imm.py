@@ -13,7 +13,7 @@ from ..life.mixture import MixtureLife, Successors
 from ..life.rul_mixture import SUMMARIES, TERMS, found_hazard, healthy_table, life_laws, wear_law
 from . import imm_kernel
 from .imm_foresight import MEMORY, foresee
-from .imm_steps import ESTIMATE, SETTINGS, STATE
+from .imm_steps import ESTIMATE, SETTINGS, STATE, WORN
 from .signal_tracker import SignalTracker
 from .wiener import WienerTracker, as_rows
 
@@ -190,6 +190,7 @@ def _passes_for_new(model: Model, band: float, span: float) -> float:
     A healthy stage hides a part's age, so there no level shows that it is new. But a model that was
     learnt from undated lives has counted all its ages from a first reading.
     """
+    band = min(band, WORN * span)  # a fitted spread of new parts can reach to the threshold
     if model.undated:
         return max(band, imm_kernel.RAISED * span)
     return -math.inf if model.onset else band

@@ -1,5 +1,7 @@
 """Values that a sensor or a gateway sends in place of a measurement."""
 
+import math
+
 from ..jit import jit
 
 # The ends of 16-, 24- and 32-bit registers. Gateways often divide them by a power of ten.
@@ -22,7 +24,8 @@ def is_fault_code(value: float, before: float) -> bool:
     for code in _NINES:
         if abs(size - code) <= _ROUNDING * code:
             return True
-    for decimals in range(_DECIMALS + 1):
+    # At the finest scale the codes are everyday values, so a first reading is believed.
+    for decimals in range(_DECIMALS if math.isnan(before) else _DECIMALS + 1):
         for code in _REGISTERS:
             if abs(size * 10.0**decimals - code) <= _ROUNDING * code:
                 return True

@@ -76,21 +76,22 @@ class Term(msgspec.Struct, frozen=True, omit_defaults=True):
     healthy_stretch: float = 0.0
 
 
+# Levels are shares of the way from start to threshold, and times are shares of `typical_life`.
 Summary = Literal[
     "constant",
-    "progress",
+    "progress",  # the level
     "progress_squared",
-    "baseline",
-    "recent_rise",
-    "log_rise",
-    "log_distance",
-    "log_drift",
-    "log_spread",
+    "baseline",  # the part's mean level in its first tenth of a typical life
+    "recent_rise",  # the level above its slow average
+    "log_rise",  # the level above its baseline
+    "log_distance",  # the way left
+    "log_drift",  # over the prior's
+    "log_spread",  # the filter's own doubt
     "log_age",
     "log_age_squared",
     "log_age_by_progress",
-    "log_time_wearing",
-    "log_odds",
+    "log_time_wearing",  # since onset
+    "log_odds",  # of wear, by the filter
 ]
 
 

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from sparecast import Monitor
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.degradation.windows import forecast, trend_window
 from sparecast.models.fitting.fit import fit
@@ -97,3 +98,14 @@ def test_a_missing_library_is_named_with_its_cure(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
     assert "needs scikit-learn" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_health_gives_the_papers_own_estimate_which_is_the_end_of_the_path():
+    rising = 1.2 ** (np.arange(40) / 20)
+    monitor = Monitor(MODEL, publish_every="0s")
+    health = monitor.update(
+        [{"machine": "m", "time": 1e9 + t, "rms": x} for t, x in enumerate(rising)]
+    )
+    path = forecast(rising, 10.0, MODEL.neural)
+    assert health[0].path_end_s is None
+    assert health[-1].life_p95_s < health[-1].path_end_s == pytest.approx(len(path), abs=1)

@@ -122,3 +122,8 @@ def test_the_first_forecast_of_an_undated_fleet_is_what_follows(readings):
     expected = sum(monitor.life(machine).cdf(horizons) for machine in left_s)
     followed = sum(left <= horizons for left in left_s.values())
     assert expected == pytest.approx(followed, rel=0.15)
+
+
+def test_past_half_way_no_part_passes_for_new_however_much_new_ones_differ():
+    model = BEARING | {"format": 2, "undated": True, "prior": BEARING["prior"] | {"start_var": 0.3}}
+    assert watch(model, [2.4])[0].life_p50_s < 3 * DAY

@@ -1,46 +1,80 @@
-"""docs/tutorial.md, typed into one shell."""
+"""docs/tutorial.md, typed into one shell, with the test in the reader's place at the console."""
 
 import json
 import os
 import re
+import shlex
+import shutil
+from contextlib import closing, suppress
 from pathlib import Path
 
+from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.child import Child, free_port
 from support import ROOT, SPARECAST, program
+from support.cluster import wait_until
+from support.console import TOKEN, Client
 
-PAGE = ROOT / "docs" / "tutorial.md"
-# In place of the reader, who presses Ctrl-C when the orders have come. Job 1 is the worker.
-WATCH = """{} > followed.jsonl &
-until [ $(wc -l < followed.jsonl) -ge $(wc -l < results/orders.jsonl) ]; do
-    kill -0 %1; sleep 0.5
-done
-kill $!; wait $!"""
+PAGE = (ROOT / "docs" / "tutorial.md").read_text()
 
 
-def by_id(path):
-    return {record["id"]: record for record in map(json.loads, path.read_text().splitlines())}
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 
 
-def test_the_commands_lead_from_csv_to_orders(connection, tmp_path):
-    script = "".join(re.findall(r"^```sh\n(.*?)^```", PAGE.read_text(), re.DOTALL | re.MULTILINE))
-    script = script.replace("127.0.0.1:9092", connection.broker)
-    script = script.replace("=trial", f"={connection.prefix}")
-    script = re.sub(r"^.* --follow$", lambda line: WATCH.format(line[0]), script, flags=re.M)
-    frame = f"trap 'kill $(jobs -p) 2> /dev/null || true' EXIT\ncd '{tmp_path}'\n{script}wait %1"
+def pause(name):
+    return f"until [ -e {name} ]; do sleep 0.2; done\n"
+
+
+def test_the_commands_lead_from_a_route_sheet_to_a_spare_received(connection, tmp_path):
+    *start, source, end = blocks("sh")
+    script = "".join([*start, pause("received"), source, pause("seen"), end, "wait %1"])
+    console, topic = f"127.0.0.1:{free_port()}", f"{connection.prefix}-scada"
+    for ours, theirs in {
+        "127.0.0.1:9092": connection.broker,
+        "127.0.0.1:8470": console,
+        "=trial": f"={connection.prefix}",
+        "plant.scada": topic,
+        "for-this-trial": shlex.quote(TOKEN),
+    }.items():
+        script = script.replace(ours, theirs)
+    shutil.copy(ROOT / "examples" / "route.csv", tmp_path)
+    with clients.admin(connection) as admin, closing(clients.producer(connection)) as producer:
+        admin.create_topics({topic: {"num_partitions": 1}})
+        producer.send(topic, blocks("json")[0].strip().encode()).get()
     environment = os.environ | {
         "PATH": f"{Path(SPARECAST).parent}{os.pathsep}{os.environ['PATH']}",
         "SPARECAST_METRICS": f"127.0.0.1:{free_port()}",
     }
+    frame = f"trap 'kill $(jobs -p) 2> /dev/null || true' EXIT\ncd '{tmp_path}'\n{script}"
     shell = Child([program("bash"), "-ec", frame], tmp_path / "shell.log", environment)
+    client = Client(console)
+
+    def items(name):
+        assert shell.process.poll() is None, shell.last_words()
+        with suppress(OSError):
+            if (answer := client.get(f"/api/{name}")).status == 200:
+                return answer.json["items"]
+        return []
+
     try:
-        status = shell.process.wait(600)
+        wait_until(lambda: items("orders"), "the first order")
+        offline = (tmp_path / "results" / "orders.jsonl").read_text().splitlines()
+        last = json.loads((tmp_path / "results" / "demand.jsonl").read_text().splitlines()[-1])
+        wait_until(lambda: last in read_topic(connection, "demand"), "the last review")
+        assert list(read_topic(connection, "orders")) == list(map(json.loads, offline))
+
+        client.sign_in()
+        link = client.get("/").links("/record/received")[0]
+        client.post(link, client.get(link).fields())
+        wait_until(lambda: items("parts")[0]["on_hand"] > last["on_hand"], "the spare")
+        (tmp_path / "received").touch()
+        wait_until(lambda: any(h["signal"] == 6.4 for h in items("machines")), "the source")
+        (tmp_path / "seen").touch()
+        status = shell.process.wait(120)
     finally:
         shell.stop()
     assert status == 0, shell.last_words()
-
-    assert "No errors, 0 warnings" in shell.output()
-    orders = by_id(tmp_path / "results" / "orders.jsonl")
-    assert orders
-    assert by_id(tmp_path / "followed.jsonl") == orders
-    assert "pump-1" in (tmp_path / "report.html").read_text()
-    assert (tmp_path / "refitted.json").read_text() == (tmp_path / "bearing.json").read_text()
+    ranked = re.findall(r"^ *(P-2\d\d)\W+(\w+_n?de)", shell.output(), re.MULTILINE)
+    assert ranked[:2] == [("P-204", "pump_de"), ("P-209", "motor_de")] and len(ranked) >= 36
+    assert not list(read_topic(connection, "rejected"))

@@ -13,7 +13,7 @@ demo: .venv/installed
 # More processes than cores: the broker's tests mostly wait.
 test: .venv/installed-dev
 	@bash .ci/system-packages
-	$(BIN)/pytest -m "not soak" -n 3 --dist loadfile
+	$(BIN)/pytest -m "not soak" -n 3 --dist loadfile -rfEs
 
 lint: .venv/installed-dev types
 	$(BIN)/ruff check .

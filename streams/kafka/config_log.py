@@ -12,12 +12,13 @@ import secrets
 import threading
 import time
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
 import msgspec
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from kafka.admin import OffsetSpec
 
 from ...schemas.config.plant import Plant
@@ -147,13 +148,14 @@ class ConfigLog:
         """Append a plant, and give the latest version, which is that plant's as a rule."""
         ensure_topics(self._connection, [CONFIG])
         with self._lock:
-            producer = clients.producer(self._connection)
-            try:
-                with clients.explained(self._connection):
+            with clients.explained(self._connection):
+                producer = clients.producer(self._connection)
+                try:
                     for key, value in messages_for(plant, by, at_least):
                         producer.send(self._partition.topic, value, key, partition=0).get()
-            finally:
-                producer.close(timeout=5)
+                finally:
+                    with suppress(errors.KafkaTimeoutError):  # it must not hide the send's error
+                        producer.close(timeout=5)
             return self.refresh()[-1]
 
     def _catch_up(self) -> None:

@@ -20,9 +20,12 @@ def unavailable(what):
 
 
 def shared_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        unavailable(f"the public data set {path} is missing")
+    """A public data set. With no ../shared its tests skip; with one, it must be there."""
+    shared = ROOT.parent / "shared"
+    if not shared.is_dir():
+        pytest.skip(f"real data: ../shared/data/{name} is not here; see docs/accuracy.md")
+    if not (path := shared / "data" / name).exists():
+        pytest.fail(f"the public data set {path} is missing")
     return path
 
 

@@ -48,7 +48,7 @@ def price_policies(
     The plant's own model files are not used, since they may have been fitted to these units.
     """
     lives = {
-        name: _lives_of(plant, component, units) for name, component in plant.components.items()
+        name: lives_of(plant, component, units) for name, component in plant.components.items()
     }
     if not any(lives.values()):
         raise InputError(
@@ -76,7 +76,7 @@ def price_policies(
     return Comparison(source="history", parts=parts)
 
 
-def _lives_of(plant: Plant, component: Component, units: Sequence[Unit]) -> list[Unit]:
+def lives_of(plant: Plant, component: Component, units: Sequence[Unit]) -> list[Unit]:
     """The component's lives, with their features under the names that its model uses."""
     find, lives = plant.component_finder(), []
     names = dict(zip(component.model.features, component.reading_features, strict=True))

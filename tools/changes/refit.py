@@ -8,7 +8,6 @@ import numpy as np
 from scipy import stats
 
 from ...models.arrays import Floats
-from ...models.fitting.provenance import with_history_end
 from ...models.history import Unit
 from ...schemas.config.model import Model
 from ...schemas.times import parse_time, say_duration
@@ -72,7 +71,7 @@ def judge(running: Model, units: Sequence[Unit], fit: Fitter, since: int | None 
         why += ", a gain that is within chance"
     if since is None:
         why += " (which does not say what it was fitted on, and so may have seen them)"
-    return Verdict(with_history_end(fit(units), units), better, why)
+    return Verdict(fit(units), better, why)
 
 
 def _losses(model: Model, units: Sequence[Unit], ceiling_s: float) -> list[float]:

@@ -56,7 +56,7 @@ def command(
     from ...schemas.config.model import save_model
     from ...schemas.config.strict import nearest
     from ...streams.kafka.config_log import ConfigLog
-    from ..backtest.costs import _lives_of as lives_of
+    from ..backtest.costs import lives_of
     from ..changes.publishing import publish
     from ..changes.refit import judge
     from ..files.history.lifetimes import read_units

@@ -20,7 +20,7 @@ class Shutdown(msgspec.Struct, frozen=True, kw_only=True):
 
 def shutdown_from(table: dict[str, Any], source: str, place: str) -> Shutdown:
     """Check a table whose times are TOML's own, or text."""
-    given = [key for key in ("start", "end") if key in table]
+    given: list[str] = [key for key in ("start", "end") if key in table]
     times = {key: _instant(table[key], f"{source}: {place}.{key}") for key in given}
     shutdown = convert({**table, **times}, Shutdown, source, place)
     if shutdown.end <= shutdown.start:

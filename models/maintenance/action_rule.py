@@ -47,7 +47,7 @@ from .swap_forecast import forecast_call
 REPRIEVE = 0.25
 QUICKEST_NEWS = 0.002  # of a typical life, so that frequent readings do not inflate that share
 LONGEST_STEP = 0.1  # of a typical life
-WIDEST_MARGIN = 2  # usual ones; a part that is further from failure is not asked about its swap
+WIDEST_MARGIN = 1.5  # usual ones; a part that is further from failure is not asked about its swap
 RISK_THAT_MATTERS = 1 - economics.DEFAULT_SERVICE_LEVEL
 FARTHEST_ADVICE_S = 200 * 365 * 86400.0
 
@@ -114,7 +114,9 @@ class ActionRule:
                 possible = (until > cover) | self._may_pay(oldest_s, until, step, risk)
                 if len(rows := np.flatnonzero(possible & ~replace)):
                     replace[rows] = self._due(estimates.take(rows), step[rows])
-            reach = cover + WIDEST_MARGIN * self._usual_margin_s(step)
+            reach = cover + WIDEST_MARGIN * np.maximum(
+                self._usual_margin_s(step) - self._notice_s, 0
+            )
             near = (_risk(life, reach) >= self.swap_risk) | (age_s + cover >= self.retirement_s)
             if len(rows := np.flatnonzero(near & ~order & ~replace)):
                 some = estimates.take(rows)

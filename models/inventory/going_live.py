@@ -28,7 +28,9 @@ def in_service(group: Group) -> bool:
 def count_undated(group: Group) -> int:
     """The parts whose unknown age the forecast allows for."""
     rows = undated(group.estimates)
-    return int((rows | (group.unannounced if in_service(group) else False)).sum())
+    if group.unannounced is not None and in_service(group):
+        rows = rows | group.unannounced
+    return int(rows.sum())
 
 
 def raised_to_renewal_rate(risk: Floats, group: Group, cycle: NeedTime, horizon_s: float) -> Floats:

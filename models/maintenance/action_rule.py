@@ -30,7 +30,6 @@ from ..interfaces import (
     ORDER,
     REPLACE,
     RUN,
-    Life,
     Tracker,
     new_part,
     undated,
@@ -38,7 +37,7 @@ from ..interfaces import (
 from ..jit import jit
 from . import renewal
 from .life_table import tabulate
-from .need import NeedTime, no_swaps
+from .need import Distribution, NeedTime, no_swaps
 from .renewal import CycleCosts
 from .swap_forecast import forecast_call
 
@@ -174,7 +173,7 @@ class ActionRule:
         """An undated part is as old as it is worn. Taken as new, its swap would seem too dear."""
         return np.where(undated(estimates), np.maximum(age_s, self.typical_s - median_s), age_s)
 
-    def _urgency(self, life: Life, age_s: Floats, step_s: Floats) -> Floats:
+    def _urgency(self, life: Distribution, age_s: Floats, step_s: Floats) -> Floats:
         """What the step after the notice risks, over the running time that it gains."""
         until_s = self._notice_s + step_s
         before, risk = life.cdf(np.column_stack((np.full(len(age_s), self._notice_s), until_s))).T
@@ -199,7 +198,7 @@ class ActionRule:
         return np.asarray((lost > self._planned * step_s / 2) | (risk >= 0.5))
 
     def _forecast_call(self, estimates: Rows, step_s: Floats) -> tuple[Floats, Floats, Floats]:
-        def urgency(life: Life, age_s: Floats, median_s: Floats) -> Floats:
+        def urgency(life: Distribution, age_s: Floats, median_s: Floats) -> Floats:
             age_s = self._likely_age_s(estimates, age_s, median_s)
             reprieve = self._reprieve(age_s, self._notice_s + step_s, median_s)
             return self._urgency(life, age_s, step_s) / reprieve
@@ -238,7 +237,7 @@ class ActionRule:
         return float(aged["age_s"][due.argmax()]) + self._notice_s if due.any() else np.inf
 
 
-def _risk(time: Life | NeedTime, seconds: Floats) -> Floats:
+def _risk(time: Distribution, seconds: Floats) -> Floats:
     """The distribution function at each row's own time."""
     return time.cdf(seconds[:, None])[:, 0]
 
@@ -261,12 +260,12 @@ def stand_by_advice(
     fields stage, action, order_at, replace_at, fixed and ended. `final_s` are the seconds to the
     dates that `stop_updating` would fix: NaN while it fixes none, and empty where it is off.
     """
-    floor = advice.action
+    standing = advice.action
     if afresh:
-        floor = RUN
+        standing = RUN
     elif stage < advice.stage and advice.stage in (DEGRADING, FAILED):
-        floor = min(floor, ORDER)
-    action = max(floor, proposed)
+        standing = min(standing, ORDER)
+    action = max(standing, proposed)
     if advice.ended:
         action = REPLACE if advice.ended == FAILED else RUN
 
@@ -274,16 +273,16 @@ def stand_by_advice(
         advice.fixed = 0
     elif not advice.fixed and action < REPLACE and final_s[1] < FARTHEST_ADVICE_S:
         advice.fixed, advice.replace_at = 1, now + int(final_s[1]) * SECOND
-        if floor == RUN:
+        if standing == RUN:
             advice.order_at = now + int(max(final_s[0], 0.0)) * SECOND
     if advice.fixed:
         due = now + interval_s * SECOND > advice.replace_at - notice
         order = now + review_every > advice.order_at
         action = max(advice.action, REPLACE if due else ORDER if order else RUN)
     else:
-        if action == RUN or floor == RUN:
+        if action == RUN or standing == RUN:
             advice.order_at = NEVER if action == RUN else now
-        if action < REPLACE or floor < REPLACE:
+        if action < REPLACE or standing < REPLACE:
             advice.replace_at = NEVER if action < REPLACE else now + notice
     if stage == FAILED and action == REPLACE:
         advice.replace_at = min(advice.replace_at, now)

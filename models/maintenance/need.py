@@ -10,6 +10,7 @@ numbers mean the same under every model. Dates, orders and demand all derive fro
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from ..interfaces import Life
 
 # Seconds count from the estimate. It is sent and stored as bytes.
 SWAP = np.dtype([("soonest_s", "<f4"), ("offset_s", "<f4"), ("slope", "<f4"), ("latest_s", "<f8")])
+
+
+class Distribution(Protocol):
+    """Of a time, for n components: the part of `Life` that says nothing of successors."""
+
+    def cdf(self, seconds: Floats) -> Floats: ...
+
+    def quantiles(self, probabilities: Sequence[float]) -> Floats: ...
 
 
 def no_swaps(count: int) -> Rows:

@@ -15,9 +15,10 @@ import numpy as np
 
 from ..arrays import Floats, Rows
 from ..interfaces import Life, Tracker
+from .need import Distribution
 
 # Given a life, the age and the median life: above 1 where the crew is called.
-Urgency = Callable[[Life, Floats, Floats], Floats]
+Urgency = Callable[[Distribution, Floats, Floats], Floats]
 
 HALVINGS = 6  # and then one interpolation
 _SPREAD = (0.16, 0.5)  # one standard deviation apart, on the side that decides
@@ -52,10 +53,6 @@ class Shrunk:
         """See `Life`."""
         return self._later * (self._life.quantiles(probabilities) / self._median) ** self._stretch
 
-    def nth_failure(self, seconds: Floats, nth: int) -> Floats:
-        """Not known."""
-        raise NotImplementedError
-
 
 def forecast_call(
     tracker: Tracker, urgency: Urgency, estimates: Rows
@@ -70,7 +67,7 @@ def forecast_call(
     median_s = np.where(known, true_median_s, 1.0)
     foresee = tracker.foresee if isinstance(tracker, Foresees) else None
 
-    def later(share: Floats) -> Life:
+    def later(share: Floats) -> Distribution:
         if foresee:
             return tracker.life(foresee(estimates, share, share * median_s))
         return Shrunk(life, median_s, 1 - share)

@@ -40,27 +40,27 @@ _PARTS: dict[str, tuple[str, Callable[[Demand], float | None]]] = {
     ),
     "part_forecast_bias": (
         "Recent forecasts over the demand that followed, less 1",
-        lambda d: d.score and d.score.bias,
+        lambda d: d.score.bias if d.score else None,
     ),
     "part_forecast_coverage": (
         "The share of recent forecasts whose 95 % level covered what followed",
-        lambda d: d.score and d.score.coverage,
+        lambda d: d.score.coverage if d.score else None,
     ),
     "part_forecast_pace": (
         "How much faster than the models say the needs are taken to come",
-        lambda d: d.score and d.score.pace,
+        lambda d: d.score.pace if d.score else None,
     ),
     "part_forecast_drift": (
         "1 while forecasts are too high by more than chance explains, -1 while too low",
-        lambda d: d.score and _DRIFT[d.score.drift],
+        lambda d: _DRIFT[d.score.drift] if d.score else None,
     ),
     "part_service_asked": (
         "The chance with which stock was meant to cover demand",
-        lambda d: d.score and d.score.service_asked,
+        lambda d: d.score.service_asked if d.score else None,
     ),
     "part_service_achieved": (
         "The share of recent reviews whose base stock covered what followed",
-        lambda d: d.score and d.score.service_achieved,
+        lambda d: d.score.service_achieved if d.score else None,
     ),
     "part_review_timestamp_seconds": (
         "The time of the latest review, by the readings' clock",

@@ -1,4 +1,4 @@
-"""Recorded lives, played again on a simulated state."""
+"""Recorded lives, played again on a simulated plant."""
 
 from collections.abc import Sequence
 

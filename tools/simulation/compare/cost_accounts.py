@@ -51,7 +51,7 @@ class CostAccounts:
             state.emergency = True
 
     def enter(self, work: Work) -> None:
-        """CostAccounts one step."""
+        """Enter one step."""
         state, costs, rows = self._state, self._part.costs, self._rows
         time_s = work.served_s
         if not state.emergency:

@@ -68,7 +68,7 @@ def equal_fill(trace: Trace, lead: int, review: int, warm_up: int) -> EqualFill:
 
     def stock_with(alarms: Ints, draws: int = RESAMPLES) -> Floats:
         short, shelf = (totals(t, draws) for t in order_up_to(trace.needed, alarms, lead, review))
-        return np.array(list(map(_stock_at, misses, short, shelf))) / kept
+        return np.fromiter(map(_stock_at, misses, short, shelf / kept), np.float64)
 
     best = min(_alarm_counts(trace), key=lambda alarms: stock_with(alarms, 1)[0])
     return EqualFill(

@@ -15,6 +15,7 @@ from pyarrow import parquet
 
 from ..models.arrays import Floats
 from ..models.degradation.registry import check_kind
+from ..models.fitting.fit import duty_columns
 from ..models.fitting.fit import fit as fit_units
 from ..models.fitting.sound.iso import IsoGroup
 from ..models.interfaces import Life
@@ -52,14 +53,26 @@ def fit(
     iso_group: int | None = None,
     support: str | None = None,
     l10: str | None = None,
+    duty: Sequence[str] | None = None,
 ) -> Model:
     """Learn a model from a history, as `sparecast fit` does."""
     read = ReadOptions(component=(component,) if isinstance(component, str) else tuple(component))
     with _file(readings, "readings") as path, _file(events, "events") as log:
         training = read_training(path, log, read, signal, model)
     iso = IsoGroup.of(iso_group, support)
+    columns = (
+        duty
+        if duty is None
+        else duty_columns([duty] if isinstance(duty, str) else duty or ["none"])
+    )
     fitted = fit_units(
-        training.units, model=model, signal=signal, threshold=threshold, iso=iso, l10=l10
+        training.units,
+        model=model,
+        signal=signal,
+        threshold=threshold,
+        iso=iso,
+        l10=l10,
+        duty=columns,
     )
     for line in training.notes(fitted):
         note(line)

@@ -36,6 +36,7 @@ def test_turbofans_under_six_duties_are_predicted_within_11_cycles():
     events = shared_data("turbofan-duties/train_events.csv")
     units, found = read_units(events.with_name("train.parquet"), events, ReadOptions()), []
     tracker = tracker_for(fit(units[::2]))
+    assert tracker.blend.far.learned > 0.5
     assert {"altitude", "mach", "throttle"} <= set(tracker.blend.duty.columns)
     for unit in units[1::2]:
         estimates = replay(tracker, unit).estimates

@@ -17,6 +17,7 @@ class Section(StrEnum):
     LATENCY = "latency"
     SCALE = "scale"
     BACKLOG = "backlog"
+    LEARNED = "learned"
     SHARING = "sharing"
     REBALANCE = "rebalance"
     PLANNING = "planning"

@@ -9,6 +9,7 @@ from ....schemas.config.model import Fusion
 from ...arrays import Floats
 from ...history import Unit
 from ..paths import FEWEST_READINGS, ends, paths_of, trend
+from .broadband import broadband
 from .training_set import spread_over, stop_level, stop_level_of_sum
 
 MOST_FEATURES = 30
@@ -24,6 +25,8 @@ def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
     failed = [failed[i] for i in spread_over(len(failed), MOST_LIVES)]
     if len(failed) < 3:
         return [lead]
+    if broad := broadband(failed, lead):
+        return [broad]
     trends = {
         name: trend(failed, name) for name in units[0].features if _beside(failed, name, lead)
     }

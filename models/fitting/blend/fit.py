@@ -6,17 +6,19 @@ from dataclasses import replace as changed
 import numpy as np
 from msgspec.structs import replace
 
+from ....schemas.config.blend import Blend, Shares
 from ....schemas.config.model import Model
 from ....schemas.errors import InputError
 from ...history import Unit
 from ...progress import Progress
+from ..learned.fit import ErrorTable
 from ..paths import choose_signal
 from . import notes
 from .by_age import age_model
 from .held_out import FEWEST_FAILURES, HeldOut
 from .leaks import leaks
 from .parts import Parts, Request
-from .shares import FILTER, choose
+from .shares import FILTER, Choice, choose
 
 NETWORKS = 5
 FEWEST_TO_LEARN = 5
@@ -70,23 +72,28 @@ def fit_auto(
     show("Blending", 0.85)
     errors = held.calibrate()
     choice, blend = choose(held), None
+    free = not signal and threshold is None and not duty
+    if free and not choice.beats_age and not parts.shows_wear():
+        why = f"{notes.NOTHING}: no feature changes as a part wears, so this is a Weibull life."
+        return replace(age_model(units), notes=(*said, why))
     if choice.far == choice.near == FILTER:
         model = _filter_alone(parts)
     else:
-        blend = parts.blend(NETWORKS if choice.far.learned + choice.near.learned else 0)
-        learned = blend.learned and errors and replace(blend.learned, errors=errors)
-        age = blend.age if choice.far.age + choice.near.age else None
-        blend = replace(
-            blend,
-            learned=learned or None,
-            age=age,
-            far=choice.far,
-            near=choice.near,
-            stretch=choice.stretch,
-        )
+        blend = _blend(parts, choice, errors)
         model = parts.model(blend)
     own = [note for note in parts.filter.notes if not note.startswith(_REPLACED)]
     return replace(model, notes=(*own, *said, *notes.on_check(held, choice, blend)))
+
+
+def _blend(parts: Parts, choice: Choice, errors: ErrorTable | None) -> Blend:
+    """The forecasts that have a share, learnt from all the lives."""
+    far, near = choice.far, choice.near
+    blend = parts.blend(NETWORKS if far.learned + near.learned else 0)
+    learned = replace(blend.learned, errors=errors) if blend.learned and errors else None
+    if learned is None:
+        far, near = (Shares(filter=1 - each.age, age=each.age) for each in (far, near))
+    age = blend.age if far.age + near.age else None
+    return replace(blend, learned=learned, age=age, far=far, near=near, stretch=choice.stretch)
 
 
 def _filter_alone(parts: Parts) -> Model:

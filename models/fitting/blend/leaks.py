@@ -55,7 +55,7 @@ def _is_counter(units: Sequence[Unit], name: str) -> bool:
 
 def _rounding(values: Floats) -> float:
     """What rounding to whole numbers leaves, as when days are counted but readings are hourly."""
-    return 0.3 if (values == np.round(values)).all() else 0.0
+    return 0.3 if np.allclose(np.diff(values), np.diff(values).round()) else 0.0
 
 
 def _is_label(units: Sequence[Unit], name: str) -> bool:

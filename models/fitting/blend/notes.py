@@ -22,7 +22,6 @@ BANDS = (
     (0.05, 0.2, "5–20 %"),
     (0.0, 0.05, "under 5 %"),
 )
-ADDS_NOTHING = 0.95  # of the loss of age alone
 NOTHING = "The readings add nothing to age"
 
 
@@ -66,9 +65,9 @@ def on_check(held: HeldOut, choice: Choice, blend: Blend | None) -> list[str]:
             lines.append(f"Learned model: reads {', '.join(blend.features)}.")
     else:
         lines.append("Chosen: the filter, since a blend would do no better.")
-    if losses.get("blend", losses["filter"]) > ADDS_NOTHING * losses.get("age", np.inf):
+    if not choice.beats_age:
         lines.append(
-            f"{NOTHING} in these forecasts: a Weibull life does about as well or better. They "
+            f"{NOTHING} in these forecasts: a Weibull life does as well, within chance. They "
             "still show the stage, and may warn shortly before a failure."
         )
     lines.append(f"Whole lives: {_errors(held, choice, held.weights > 0)}.")

@@ -30,6 +30,7 @@ from ..sound.fit import fit_sound_fleet
 from .by_age import fit_by_age
 
 OTHER_LEADS = 2  # features to try if the filter cannot follow the clearest
+FAINT = 0.5  # a `trend` below this may be none
 WARM_UP = 0.2  # of a life: a feature that has done most of its changing by then shows no wear
 
 
@@ -75,6 +76,10 @@ class Parts:
         cut = _until(restated(unit, self.duty), self.filter.signal, self._asked.threshold)
         features = {name: values[: len(cut.age_s)] for name, values in unit.features.items()}
         return changed(cut, features=features)
+
+    def shows_wear(self) -> bool:
+        """Whether any feature of the signal moves over a life by more than it scatters."""
+        return any(trend(self._level, name) > FAINT for name in self.filter.signal_features)
 
     @property
     def defect_features(self) -> list[str]:
@@ -154,7 +159,7 @@ def _warming_up(units: Sequence[Unit]) -> list[str]:
         early, late = np.abs(np.median(moves, axis=0)) if moves else (0, 1)
         if early > 2 * late:
             found.append(name)
-    rest = [n for n in units[0].features if n not in found and trend(lives, n) > 0.5]
+    rest = [n for n in units[0].features if n not in found and trend(lives, n) > FAINT]
     return found if rest else []
 
 

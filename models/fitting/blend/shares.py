@@ -16,6 +16,7 @@ STRETCHES, STRETCH_DOUBT = np.geomspace(0.5, 2, 9), 0.3
 MANY_LIVES = 20
 WORTH_A_BLEND = 0.97  # of the filter's loss
 CLEARLY_BETTER = 0.7  # of the loss of age alone
+MARGINS = (0.08, 0.15)  # the blend was tuned on these lives, so it always gains a little on age
 FILTER, LEARNED, AGE = Shares(filter=1.0), Shares(learned=1.0), Shares(age=1.0)
 
 
@@ -28,6 +29,7 @@ class Choice:
     stretch: tuple[float, float]
     losses_s: dict[str, float]
     quantiles: Floats
+    beats_age: bool  # by more than chance explains
 
 
 def choose(held: HeldOut) -> Choice:
@@ -64,8 +66,27 @@ def choose(held: HeldOut) -> Choice:
     sure = held.lives >= MANY_LIVES or losses["filter"] < CLEARLY_BETTER * losses.get("age", 0.0)
     if far == near == FILTER or (sure and losses["blend"] > WORTH_A_BLEND * losses["filter"]):
         del losses["blend"]
-        return Choice(FILTER, FILTER, (1.0, 1.0), losses, tried[FILTER])
-    return Choice(far, near, stretch, losses, quantiles)
+        return Choice(
+            FILTER,
+            FILTER,
+            (1.0, 1.0),
+            losses,
+            tried[FILTER],
+            _beats(held, tried[FILTER], tried.get(AGE)),
+        )
+    return Choice(far, near, stretch, losses, quantiles, _beats(held, quantiles, tried.get(AGE)))
+
+
+def _beats(held: HeldOut, ours: Floats, theirs: Floats | None) -> bool:
+    """By a wide margin, or by a small one that holds from life to life."""
+    if theirs is None:
+        return True
+    own, other = (
+        np.bincount(held.life, held.weights * pinball(held.left_s, q)) for q in (ours, theirs)
+    )
+    gain = (other - own) / (other.mean() + 1e-300)
+    doubt = 2 * gain.std() / np.sqrt(len(gain) - 1)
+    return bool(gain.mean() > np.clip(doubt, *MARGINS))
 
 
 def _mean_mix(mixes: Floats, losses: Floats, lives: int, log_prior: Floats) -> Shares:

@@ -29,10 +29,11 @@ def named_as_duty(name: str) -> bool:
     return _has_word(name, _DUTY_WORDS) and not _has_word(name, _VIBRATION_WORDS)
 
 
-def trends(lives: Sequence[Floats]) -> Floats:
+def trends(lives: Sequence[Floats], lenient: bool = False) -> Floats:
     """How clearly a column, or each of several, ends a life elsewhere than it began; 1 is clear.
 
     It does so if it moves the same way in most lives, or far, in either way, within each.
+    `lenient` allows for a duty that speeds up wear: lives then tend to end while it is high.
     """
     moves = []
     for values in lives:
@@ -44,7 +45,8 @@ def trends(lives: Sequence[Floats]) -> Floats:
         return np.zeros(lives[0].shape[1:])
     mean, size = np.abs(np.mean(moves, axis=0)), np.mean(np.abs(moves), axis=0)
     error = np.maximum(np.std(moves, axis=0), 0.3) / np.sqrt(len(moves))
-    return np.asarray(np.maximum(mean / (0.15 + 3 * error), size / 1.6))
+    leeway, furthest = (1.0, 2.8) if lenient else (0.15, 1.6)
+    return np.asarray(np.maximum(mean / (leeway + 3 * error), size / furthest))
 
 
 def candidates(units: Sequence[Unit]) -> list[str]:
@@ -59,9 +61,16 @@ def candidates(units: Sequence[Unit]) -> list[str]:
         if known.mean() < 0.95 or _has_word(name, _VIBRATION_WORDS) or not np.ptp(values[known]):
             continue
         lives = [unit.features[name][np.isfinite(unit.features[name])] for unit in ended]
-        if trends(lives) < (1.3 if named_as_duty(name) else 1):
+        if trends(lives, named_as_duty(name) or _is_set(lives)) < 1:
             found.append(name)
     return found
+
+
+def _is_set(lives: Sequence[Floats]) -> bool:
+    """Whether it is held for a while and then moved, down as well as up, as a set point is."""
+    steps = np.concatenate([np.diff(values) for values in lives])
+    moves = steps[np.abs(steps) > 0.1 * np.concatenate(lives).std()]
+    return bool(0 < len(moves) < 0.3 * len(steps) and 0.2 < np.mean(moves > 0) < 0.8)
 
 
 def settings(units: Sequence[Unit]) -> list[str]:

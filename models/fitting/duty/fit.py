@@ -140,7 +140,9 @@ def _search(
         clear = dict(zip(sample.names, trends(sample.by_life(found.restated)), strict=True))
         spent = dict(zip(sample.names, found.explained > 0.999, strict=True))
         left_over = [
-            n for n in left_over if n != name and not spent[n] and (given or clear[n] < 1.3)
+            n
+            for n in left_over
+            if n != name and not spent[n] and (given or named_as_duty(n) or clear[n] < 1.3)
         ]
     return chosen
 

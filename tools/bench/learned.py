@@ -1,0 +1,79 @@
+"""The worker's speed and memory with a learned model of twenty features."""
+
+from collections.abc import Iterator
+from dataclasses import replace as changed
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.arrays import Floats
+from ...models.fitting.fit import fit
+from ...schemas.config.model import Model
+from ..simulation.plant.batches import is_events
+from ..simulation.plant.lives import training_units
+from .deployment import trial
+from .script import Script
+from .setting import Figure, Setting, WrongResult
+from .traffic import many_a_message
+from .workload import STEP_S, WEAR, Workload
+
+_FEATURES = 20
+_LIVES = 12
+_MORE_MACHINES = 20  # times as many, for the memory
+
+
+def learned(setting: Setting) -> Iterator[Figure]:
+    """The usual workload, with the wear seen through twenty noisy sensors."""
+    setting.show("Fitting a learned model")
+    model = _model()
+    opening, timed = setting.workload.tables()
+    script = Script(
+        setting.workload.plant(model), list(map(_widened, opening)), map(_widened, timed)
+    )
+    for key, label, batched in (
+        ("single", "a reading a message", False),
+        ("batched", "Arrow", True),
+    ):
+        setting.show(f"A learned model, {label}")
+        rate = script.readings / script.play(setting, batched).cpu_s[0]
+        yield Figure(
+            f"learned_{key}_per_cpu_s", f"20 features, {label}: readings per CPU-second", rate
+        )
+    counts = (setting.machines, _MORE_MACHINES * setting.machines)
+    few, many = (_peak_memory(setting, model, count) for count in counts)
+    each = (many - few) / (counts[1] - counts[0])
+    yield Figure("learned_bytes_per_machine", "  peak memory for each further machine, B", each)
+
+
+def _sensors(signal: Floats, seed: int) -> dict[str, Floats]:
+    noise = np.random.default_rng(seed).lognormal(0, 0.05, (_FEATURES, len(signal)))
+    powers = np.linspace(0.5, 1.5, _FEATURES)
+    return {
+        f"band_{k}": (np.abs(signal) ** powers[k] * noise[k]).round(4) for k in range(_FEATURES)
+    }
+
+
+def _model() -> Model:
+    lives = training_units(WEAR, 60 * STEP_S, _LIVES)
+    model = fit(
+        [changed(u, features=_sensors(u.features[WEAR.signal], k)) for k, u in enumerate(lives)]
+    )
+    if "learned" not in model.settings or len(model.features) != _FEATURES:
+        raise WrongResult(f"the fit gave no learned model of {_FEATURES} features")
+    return model
+
+
+def _widened(table: pa.RecordBatch) -> pa.RecordBatch:
+    if is_events(table):
+        return table
+    sensors = _sensors(table[WEAR.signal].to_numpy(), table["time"][0].value)
+    return pa.record_batch({"machine": table["machine"], "time": table["time"], **sensors})
+
+
+def _peak_memory(setting: Setting, model: Model, machines: int) -> int:
+    setting.show(f"A learned model on {machines:,} machines")
+    workload = Workload(machines, 3, spread=True)
+    opening, timed = workload.tables()
+    with trial(setting, workload.plant(model)) as run:
+        run.open(many_a_message(map(_widened, opening)))
+        return run.measure(many_a_message(map(_widened, timed))).peak_memory

@@ -92,7 +92,7 @@ class Extraction:
             await context.thread.run(warm_up, version.plant)
         lag = GroupLag(context.connection)
         try:
-            await self._await_others(lag)
+            await self._await_others(lag, changed)
         finally:
             lag.close()
         await self._open_stage(version)
@@ -111,13 +111,15 @@ class Extraction:
         self._stage = await self._context.thread.run(Extract, *arguments)
         self._gate = SchemaGate(self._stage.decoder)
 
-    async def _await_others(self, lag: GroupLag) -> None:
+    async def _await_others(self, lag: GroupLag, changed: bool) -> None:
         since = time.monotonic()
         while True:
             try:
                 versions = await lag.versions(self._topics)
                 if versions == {self.version}:
-                    return await lag.catch_up("signals")
+                    if changed:  # else earlier frames were worked off before this rebalance
+                        await lag.catch_up("signals")
+                    return
             except Unreachable as error:
                 log.warning("%s", error)
                 await asyncio.sleep(1)

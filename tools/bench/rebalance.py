@@ -13,15 +13,15 @@ from itertools import count
 
 import msgspec
 
-from ...models.fitting.fit import fit
 from ...schemas.config.component import with_fields
+from ...schemas.config.model import Model, Prior
 from ...schemas.config.plant import Plant
+from ...schemas.config.scale import Scale
 from ...schemas.times import SECOND, parse_time
 from ...streams.kafka import clients
 from ...streams.kafka.reader import read_partitions
 from ...streams.kafka.settings import DEFAULT_PARTITIONS, Connection
 from ...streams.pipeline.messages import partition_of
-from ..simulation.plant.lives import training_units
 from .deployment import Deployment, metric, trial
 from .setting import Figure, Setting, WrongResult
 from .traffic import many_a_message
@@ -30,6 +30,16 @@ from .workload import WEAR, Workload
 _FACTOR = 10
 _PROBE_EVERY_S, _SETTLE_S = 0.05, 3.0
 _FIRST_PROBE_S = parse_time("2026-01-01T00:00:00Z") // SECOND
+# Typed, so that every release reads it. Its values do not bear on the pause.
+_MODEL = Model(
+    format=1,
+    signal=WEAR.signal,
+    threshold=WEAR.threshold,
+    time_unit="d",
+    scale=Scale(power=0),
+    prior=Prior(0.0, 1.0, 0.1, 0.01),
+    diffusion=0.01,
+)
 _PARTITIONS = range(DEFAULT_PARTITIONS)
 _PROBES = [
     next(f"probe-{n}" for n in count() if partition_of(f"probe-{n}", DEFAULT_PARTITIONS) == number)
@@ -40,9 +50,7 @@ _PROBES = [
 def rebalance(setting: Setting) -> Iterator[Figure]:
     """One further machine in each partition is read 20 times a second, and shows the pause."""
     workload = Workload(_FACTOR * setting.machines, 0, spread=True)
-    # A model that every release reads.
-    model = fit(training_units(WEAR, 3600, 8), model="exponential", signal=WEAR.signal)
-    (pumps,) = workload.plant(model).components.values()
+    (pumps,) = workload.plant(_MODEL).components.values()
     probes = with_fields(pumps, name="probe", machines=("probe-*",), publish_every_s=0.0)
     everything = workload.machines + len(_PROBES)
     setting.show(f"A rebalance among {workload.machines:,} machines")

@@ -25,6 +25,7 @@ from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
 from ...schemas.times import SECOND, format_time
 from . import clients
+from .errors import Unreachable
 from .settings import CONFIG, Connection
 from .topics import describe, ensure_topics
 
@@ -139,7 +140,7 @@ class ConfigLog:
             try:
                 with clients.explained(self._connection):
                     self._catch_up()
-            except clients.Unreachable:
+            except Unreachable:
                 self.close()  # it would keep asking a leader that has moved
                 raise
             return self.history.versions
@@ -176,7 +177,7 @@ class ConfigLog:
             consumer.seek(self._partition, self._offset)
             while self._offset < end:
                 if time.monotonic() > deadline:
-                    raise clients.Unreachable(f"{self._partition.topic} cannot be read to its end")
+                    raise Unreachable(f"{self._partition.topic} cannot be read to its end")
                 for record in consumer.poll(timeout_ms=200).get(self._partition, ()):
                     if record.key and record.value:
                         self.history.add(record.key, record.value)

@@ -37,7 +37,7 @@ def stored_pages(connection: Connection, stage_input: str) -> list[Pages]:
     topics = clients.ask(connection, lambda admin: describe(admin, [source, changelog]))
     if len(topics) < 2:
         return []
-    checkpoints = []
+    checkpoints: list[Pages] = []
     for partition in range(topics[changelog].partitions):
         entries: dict[bytes, bytes] = {}
         for batch in read_partitions(connection, {(changelog, partition): 0}):
@@ -57,7 +57,7 @@ def outcome(plant: Plant, machines: Sequence[Pages], stock: Sequence[Pages]) -> 
     """Restore both stages, and take them to this plant as the workers would."""
     updates = [Update(plant, number, len(machines)) for number in range(len(machines))]
     plans = [Plan(plant, number) for number in range(len(stock))]
-    stages = [*updates, *plans]
+    stages: list[Update | Plan] = [*updates, *plans]
     for stage, pages in zip(stages, [*machines, *stock], strict=True):
         stage.restore(pages)
     switch = encode(Switch(f"{max(stage.version for stage in stages) + 1}:preview"))

@@ -6,8 +6,11 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.fitting.blend.held_out import LEVELS, pinball
+from ...models.fitting.blend.notes import BANDS
 
-LEVELS = np.array([0.05, 0.5, 0.95])
+__all__ = ["LEVELS", "PERCENTS", "Scores", "Trace", "pinball", "score"]
+
 PERCENTS = np.arange(1, 100)  # of life, at which each unit is predicted
 CHECKPOINTS = (50, 75, 90)
 ALPHA = 0.2  # alpha-lambda: the band around the true remaining life, as a share of it
@@ -21,8 +24,18 @@ class Trace(msgspec.Struct, frozen=True):
     life_s: float
     percent: list[int]
     actual_s: list[float]
-    predicted_s: list[list[float]]  # at `LEVELS`
+    predicted_s: list[list[float]]  # the 5, 50 and 95 % points
     unbounded: list[bool]  # the model gave no median
+
+
+class Band(msgspec.Struct, frozen=True):
+    """The predictions made with more than `least` and up to `most` of the life left."""
+
+    least: float
+    most: float
+    error_s: float  # mean |median − actual|
+    too_long: float  # how often the median was
+    coverage: float
 
 
 class Scores(msgspec.Struct, frozen=True):
@@ -39,14 +52,9 @@ class Scores(msgspec.Struct, frozen=True):
     alpha_lambda: float | None
     horizon_s: float  # mean prognostic horizon
     phm_2012: float | None
-    below: list[float]  # how often the truth was at or under each of `LEVELS`
+    below: list[float]  # how often the truth was at or under each of the three points
     unbounded: float
-
-
-def pinball(actual: Floats, predicted: Floats) -> Floats:
-    """The quantile loss of each row of predictions, averaged over `LEVELS`."""
-    miss = actual[:, None] - predicted
-    return np.asarray(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean(axis=1))
+    by_life_left: list[Band] = []
 
 
 def phm_2012(actual: Floats, predicted: Floats) -> Floats:
@@ -79,6 +87,11 @@ def score(traces: Sequence[Trace]) -> Scores:
     def overall(values: Floats) -> float:
         return float(np.average(values, weights=weights))
 
+    bands, inside = [], (low <= actual) & (actual <= high)
+    for least, most, _ in BANDS:
+        if (rows := (100 * least < 100 - percent) & (100 - percent <= 100 * most)).any():
+            columns = (miss, median > actual, inside)
+            bands.append(Band(least, most, *(float(x[rows].mean()) for x in columns)))
     error_50, error_75, error_90 = (_mean((miss / life)[percent == at]) for at in CHECKPOINTS)
     return Scores(
         error_50=error_50,
@@ -86,7 +99,7 @@ def score(traces: Sequence[Trace]) -> Scores:
         error_90=error_90,
         relative_error=float(np.median(relative)) if len(relative) else None,
         rmse_s=overall(miss**2) ** 0.5,
-        coverage=overall((low <= actual) & (actual <= high)),
+        coverage=overall(inside),
         width_s=overall(high - low),
         pinball_s=overall(pinball(actual, predicted)),
         alpha_lambda=_mean(relative <= ALPHA),
@@ -94,6 +107,7 @@ def score(traces: Sequence[Trace]) -> Scores:
         phm_2012=_mean(phm_2012(actual[checked], median[checked])),
         below=[overall(actual <= quantile) for quantile in predicted.T],
         unbounded=overall(np.concatenate([trace.unbounded for trace in traces])),
+        by_life_left=bands,
     )
 
 

@@ -78,7 +78,8 @@ class Extraction:
             until = max(message.timestamp for message in messages)
             found = await patiently(lambda: births.births_until(until))
             await context.thread.run(decoder.learn, found, store=False)
-        outputs = await context.thread.run(extract_safely, self._stage, messages)
+        runs = list(map(len, records.values()))
+        outputs = await context.thread.run(extract_safely, self._stage, messages, runs)
         learnt = [(key.encode(), entry) for key, entry in decoder.memory.changes().items()]
         await context.producer.send(context.connection.topic(DECODER), 0, learnt)
         if self.version > 1:  # a replay under another version may reject for another reason

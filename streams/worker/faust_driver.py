@@ -11,7 +11,6 @@ of fetching, recovering and committing is replaced by an `Assignment`, because t
 """
 
 import asyncio
-import struct
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,26 +18,20 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import faust
-import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition, client
 from aiokafka.consumer import fetcher
 from aiokafka.protocol.metadata import MetadataRequest
-from aiokafka.record.memory_records import MemoryRecords
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, Message
 
 from ..kafka.clients import aiokafka_options
-from ..kafka.progress.logs import NO_EPOCH
 from ..kafka.settings import INPUTS, Connection, WorkerSettings
+from .fetched import Batches, LightRecords
 from .stores import StageTable
 
 T = TypeVar("T")
 Records = dict[TopicPartition, list[Any]]
-
-# How a record batch begins: its offset, its further length, its leader's epoch and its format.
-_BATCH_START = struct.Struct(">8xiib")
-_BEFORE_LENGTH_COUNTS = 12
 
 
 @dataclass
@@ -87,47 +80,9 @@ class _Unparsed(faust.Schema):  # type: ignore[misc]
         return message.value
 
 
-class FetchedMessage(msgspec.Struct, gc=False):
-    """A fetched message. aiokafka's own takes a tenth of the worker's time to make."""
-
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int  # ms
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes]]
-    epoch: int = NO_EPOCH  # of the latest leader that wrote to the fetch that brought it
-
-
-class _Batches:
-    """One partition's share of a fetch. aiokafka's own class hides its leaders' epochs."""
-
-    def __init__(self, data: bytes) -> None:
-        own = MemoryRecords(data)
-        self.has_next, self.next_batch = own.has_next, own.next_batch
-        self.size_in_bytes = own.size_in_bytes
-        self.epoch, at = NO_EPOCH, 0
-        while at + _BATCH_START.size <= len(data):
-            length, epoch, magic = _BATCH_START.unpack_from(data, at)
-            self.epoch = epoch if magic >= 2 else NO_EPOCH
-            at += _BEFORE_LENGTH_COUNTS + max(length, 1)
-
-
-class _LightRecords(fetcher.PartitionRecords):  # type: ignore[misc]
-    def __init__(self, tp: Any, records: _Batches, *others: Any) -> None:
-        super().__init__(tp, records, *others)
-        self.epoch = records.epoch
-
-    def _consumer_record(self, tp: Any, raw: Any) -> FetchedMessage:
-        return FetchedMessage(
-            tp[0], tp[1], raw.offset, raw.timestamp, raw.key, raw.value, raw.headers, self.epoch
-        )
-
-
 def adapt_aiokafka() -> None:
     """For the whole process, which has no other use for it."""
-    fetcher.MemoryRecords, fetcher.PartitionRecords = _Batches, _LightRecords
+    fetcher.MemoryRecords, fetcher.PartitionRecords = Batches, LightRecords
     # Its requests for metadata would have a deleted topic made again, with the broker's defaults.
     client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
 

@@ -16,10 +16,12 @@ from ..pipeline.outputs import Outputs, rejected
 log = logging.getLogger(__name__)
 
 
-def extract_safely(stage: Extract, messages: Sequence[Message]) -> Outputs:
+def extract_safely(
+    stage: Extract, messages: Sequence[Message], runs: Sequence[int] = ()
+) -> Outputs:
     """As `stage.process`, but a message that it fails on is rejected as `internal_error`."""
     try:
-        return stage.process(messages)
+        return stage.process(messages, runs)
     except (MemoryError, OSError):  # the machine's fault, not the message's
         raise
     except Exception as error:

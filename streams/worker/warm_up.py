@@ -8,6 +8,7 @@ from ...models.signals.combine import typical_size
 from ...schemas.config.component import Component
 from ...schemas.config.plant import Plant
 from ...schemas.times import SECOND, parse_time
+from ..pipeline.extract.feature_batch import packed
 from ..pipeline.extract.scanner import NUMBER, Payloads, Scanner
 from ..pipeline.in_memory import Pipeline
 
@@ -23,7 +24,9 @@ def warm_up(plant: Plant) -> None:
         pipeline = Pipeline(Plant.of(anywhere))
         pipeline.feed(_life(component))
         pipeline.tick()
-    Scanner([b"", b""], [NUMBER], [0]).scan(Payloads([b"1"]), np.arange(1))
+    payloads, rows = Payloads([b"1"]), np.arange(1)
+    Scanner([b"", b""], [NUMBER], [0]).scan(payloads, rows)
+    packed(payloads.take(rows), rows)
 
 
 def _life(component: Component) -> pa.RecordBatch:

@@ -20,6 +20,7 @@ class Columns(NamedTuple):
     times: Ints
     features: dict[str, Floats]  # NaN where absent
     components: pa.StringArray | None = None  # null where a reading names none
+    originals: pa.LargeBinaryArray | None = None  # rows of a table have no bytes of their own
 
 
 def columns_of(table: pa.RecordBatch, needed: Collection[str]) -> Columns | None:

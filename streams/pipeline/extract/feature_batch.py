@@ -1,18 +1,21 @@
 """One component's rows on their way from extract to the partitions of update."""
 
 from collections.abc import Iterator, Sequence
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ....models.arrays import Flags, Floats, Ints, Rows
+from ....models.arrays import Codes, Flags, Floats, Ints, Rows
+from ....models.jit import jit
 from ....schemas.config.component import Component
 from ..machine_index import buffers
 from ..messages import FEATURE_ROW, Features, encode
 from ..outputs import Outputs
 
+_NIL, _BIN_16 = 0xC0, 0xC5  # in msgpack
 _FRAME_BYTES = 512 * 1024
 _LARGEST_ORIGINAL = 8 * 1024  # a waveform is not worth sending on for the rare late one
 
@@ -24,11 +27,11 @@ class Block(NamedTuple):
     partitions: Ints
     rows: Rows  # FEATURE_ROW
     values: Floats  # a row of features each
-    originals: list[bytes] | None  # rows of a table have no bytes of their own
+    originals: pa.LargeBinaryArray | None  # rows of a table have no bytes of their own
 
     def only(self, chosen: Flags) -> "Block":
         """Some of the rows."""
-        originals = self.originals and list(compress(self.originals, chosen.tolist()))
+        originals = None if self.originals is None else self.originals.filter(chosen)
         numbers = (self.partitions[chosen], self.rows.compress(chosen), self.values[chosen])
         return Block(self.machines.filter(chosen), *numbers, originals)
 
@@ -50,19 +53,17 @@ class FeatureBatch:
         raw: bytes,
     ) -> None:
         """Add one record, as the fields of its FEATURE_ROW and its features."""
-        self._singles.append((machine, partition, row, values, raw))
+        kept = raw if len(raw) <= _LARGEST_ORIGINAL else b""
+        self._singles.append((machine, partition, row, values, kept))
 
     def flush(self, plant: str, sources: list[tuple[str, int]], out: Outputs) -> None:
         """Put the frames into `out`."""
         if not self._singles and not self.blocks:
             return
-        machines, partitions, rows, values, texts = self._joined()
+        machines, partitions, rows, values, originals = self._joined()
         sizes = np.diff(buffers(machines)[0]) + (FEATURE_ROW.itemsize + 8 + values[0].nbytes)
-        originals = np.fromiter(texts or (), object)
-        if texts:
-            lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-            lengths[lengths > _LARGEST_ORIGINAL] = 0
-            originals[lengths == 0], sizes = None, sizes + lengths
+        if originals is not None:
+            sizes = sizes + pc.binary_length(originals).to_numpy()
         for partition, chosen in _pieces(_interleaved(rows), partitions, sizes):
             bounds, text = buffers(machines.take(chosen))
             frame = Features(
@@ -73,7 +74,7 @@ class FeatureBatch:
                 name_bounds=bounds.tobytes(),
                 name_text=text[: bounds[-1]].tobytes(),
                 rows=rows.take(chosen).tobytes(),
-                originals=encode(originals[chosen].tolist() if texts else []),
+                originals=encode([]) if originals is None else packed(originals, chosen),
                 values=values.take(chosen, 0).astype("<f8", copy=False).tobytes(),
             )
             out.signals.append((partition, encode(frame)))
@@ -83,12 +84,17 @@ class FeatureBatch:
         if self._singles:
             names, partitions, rows, values, raws = map(list, zip(*self._singles, strict=True))
             columns = (np.array(partitions), np.array(rows, FEATURE_ROW), np.array(values))
-            blocks.append(Block(pa.array(names, pa.string()), *columns, raws))
+            blocks.append(
+                Block(pa.array(names, pa.string()), *columns, pa.array(raws, pa.large_binary()))
+            )
         if len(blocks) == 1:
             return blocks[0]
         originals = None
-        if any(block.originals for block in blocks):
-            originals = [raw for b in blocks for raw in b.originals or [b""] * len(b.rows)]
+        if any(block.originals is not None for block in blocks):
+            empty = pa.scalar(b"", pa.large_binary())
+            originals = pa.concat_arrays(
+                [b.originals or pa.repeat(empty, len(b.rows)) for b in blocks]
+            )
         return Block(
             pa.concat_arrays([block.machines for block in blocks]),
             np.concatenate([block.partitions for block in blocks]),
@@ -96,6 +102,35 @@ class FeatureBatch:
             np.concatenate([block.values for block in blocks]),
             originals,
         )
+
+
+def packed(originals: pa.LargeBinaryArray, chosen: Ints) -> bytes:
+    """Some of them as a msgpack list, with nil for the empty and the long ones."""
+    _, offsets, data = originals.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(originals) + 1, 8 * originals.offset)
+    text = np.frombuffer(data or b"", np.uint8)
+    bounds.flags.writeable = text.flags.writeable = False  # Numba would compile for either
+    return b"\xdd" + len(chosen).to_bytes(4) + _elements(bounds, text, chosen).tobytes()
+
+
+@jit
+def _elements(bounds: Ints, text: Codes, chosen: Ints) -> Codes:
+    most = 0
+    for row in chosen:
+        most += 3 + bounds[row + 1] - bounds[row]
+    out, at = np.empty(most, np.uint8), 0
+    for row in chosen:
+        size = bounds[row + 1] - bounds[row]
+        if size == 0 or size > _LARGEST_ORIGINAL:
+            out[at] = _NIL
+            at += 1
+            continue
+        out[at], out[at + 1], out[at + 2] = _BIN_16, size >> 8, size & 255
+        source, target = np.uint64(bounds[row]), np.uint64(at + 3)  # unsigned, so never checked
+        for k in range(np.uint64(size)):
+            out[target + k] = text[source + k]
+        at += 3 + size
+    return out[:at]
 
 
 def _interleaved(rows: Rows) -> Ints:

@@ -41,12 +41,15 @@ class Payloads:
     """Many messages in one buffer. Tables, tombstones and long messages count as empty."""
 
     def __init__(self, values: Sequence[Any]) -> None:
-        is_text = set(map(type, values)) == {bytes}
-        sizes = np.fromiter(map(len, values), np.int64, len(values)) if is_text else None
-        if sizes is None or sizes.max() > _LONGEST_MESSAGE:
+        try:
+            sizes = np.fromiter(map(len, values), np.int64, len(values))
+            joined = b"".join(values) if sizes.max() <= _LONGEST_MESSAGE else None
+        except TypeError:
+            joined = None
+        if joined is None:
             values = [v if type(v) is bytes and len(v) <= _LONGEST_MESSAGE else b"" for v in values]
             sizes = np.fromiter(map(len, values), np.int64, len(values))
-        joined = b"".join(values)
+            joined = b"".join(values)
         self.text = np.frombuffer(joined, np.uint8)
         self.bounds = np.zeros(len(values) + 1, np.int64)
         np.cumsum(sizes, out=self.bounds[1:])
@@ -56,6 +59,12 @@ class Payloads:
                 joined.decode()
             except UnicodeDecodeError:
                 self.allowed = _ASCII
+
+    def take(self, rows: Ints) -> pa.LargeBinaryArray:
+        """Some of the messages, in their order."""
+        count, buffers = len(self.bounds) - 1, map(pa.py_buffer, (self.bounds, self.text))
+        whole = pa.Array.from_buffers(pa.large_binary(), count, [None, *buffers])
+        return whole if len(rows) == count else whole.take(rows)
 
 
 class Scanner:

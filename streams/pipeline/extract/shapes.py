@@ -78,7 +78,7 @@ class Shape:
                 features[name] = self.mapping.converted(name, slots[slot].cast("f8").to_numpy())
             times[~np.isfinite(features[name])] = NO_TIME
         machines = _renamed(slots[self.machine], source.machines)
-        return matched, Columns(machines, times, features, components)
+        return matched, Columns(machines, times, features, components, payloads.take(matched))
 
 
 class Shapes:

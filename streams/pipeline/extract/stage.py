@@ -24,7 +24,6 @@ from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant, fingerprint, matcher
 from ....schemas.config.strict import nearest
 from ....schemas.errors import Refusal
-from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.inputs import MachineEvent, Reading, StockEvent
 from .. import messages
 from ..features import missing, used_features
@@ -32,6 +31,7 @@ from ..messages import EMERGENCY, FEATURE_ROW, Origin, StockMessage, partition_o
 from ..outputs import Outputs, rejected
 from .columns import Columns, columns_of, values_for
 from .feature_batch import Block, FeatureBatch
+from .origins import locate
 from .routes import Routes, addressed, heeds_names
 from .shapes import Shapes
 from .shares import Share, event_shares, reading_shares
@@ -46,12 +46,6 @@ class _Piece(NamedTuple):
     source: int
     position: int
     value: Any  # one record's bytes, or a table
-
-
-class _Numbering(dict[tuple[str, int], int]):
-    def __missing__(self, source: tuple[str, int]) -> int:
-        self[source] = len(self)
-        return self[source]
 
 
 class Extract:
@@ -73,12 +67,13 @@ class Extract:
             t: Shapes(self.decoder, t, self.features) for t in ("", *plant.source_topics)
         }
 
-    def process(self, messages: Iterable[Message]) -> Outputs:
+    def process(self, messages: Iterable[Message], runs: Sequence[int] = ()) -> Outputs:
         """Each partition's messages must be in its order; partitions may be mixed.
 
+        `runs` saves time where they are not: how many in a row are of one partition.
         Raises `Unavailable` if a message needs a schema that cannot be had just now.
         """
-        return _Call(self).run(list(messages))
+        return _Call(self).run(list(messages), runs)
 
 
 class _Call:
@@ -92,18 +87,15 @@ class _Call:
         self.out = Outputs()
         self.batches = {name: FeatureBatch(c) for name, c in stage.plant.components.items()}
 
-    def run(self, messages: list[Message]) -> Outputs:
-        numbering, count = _Numbering(), len(messages)
-        names = map(attrgetter("topic", "partition"), messages)
-        sources = np.fromiter(map(numbering.__getitem__, names), np.int64, count)
-        positions = np.fromiter(map(attrgetter("offset"), messages), np.int64, count) * MAX_RECORDS
+    def run(self, messages: list[Message], runs: Sequence[int]) -> Outputs:
+        numbering, sources, positions = locate(messages, runs)
         topics = [t.partition("#")[0] if self.decoder.readers(t) else "" for t, _ in numbering]
         for topic in dict.fromkeys(topics):
             own = np.array([name == topic for name in topics])[sources]
             chosen = messages if own.all() else list(compress(messages, own.tolist()))
             self._take_topic(topic, chosen, sources[own], positions[own])
         for batch in self.batches.values():
-            batch.flush(self.stage.fingerprint, list(numbering), self.out)
+            batch.flush(self.stage.fingerprint, numbering, self.out)
         return self.out
 
     def _take_topic(
@@ -168,8 +160,7 @@ class _Call:
         if len(values) < _FEWEST_FOR_COLUMNS or not shapes.usable:
             return left
         for rows, columns, shape in shapes.decode(values):
-            own = values if len(rows) == len(values) else [values[i] for i in rows.tolist()]
-            left[rows] = self._take_columns(columns, sources[rows], positions[rows], own)
+            left[rows] = self._take_columns(columns, sources[rows], positions[rows])
             if shape.states_good_code:
                 taken = ~left[rows]
                 self._note_good_codes(columns.machines.filter(taken), rows[taken], messages)
@@ -191,15 +182,13 @@ class _Call:
         left = np.ones(len(table), bool)
         if columns := columns_of(table, self.stage.features):
             sources = np.array([piece.source for piece in pieces])[owners]
-            left = self._take_columns(columns, sources, positions, None)
+            left = self._take_columns(columns, sources, positions)
         if len(others := np.flatnonzero(left)):
             for i, row in zip(others.tolist(), arrow.rows_of(table, others), strict=True):
                 piece, raw = pieces[owners[i]], json.dumps(row).encode()
                 self._take_own(_Piece(piece.message, piece.source, int(positions[i]), raw), row)
 
-    def _take_columns(
-        self, columns: Columns, sources: Ints, positions: Ints, originals: list[bytes] | None
-    ) -> Flags:
+    def _take_columns(self, columns: Columns, sources: Ints, positions: Ints) -> Flags:
         """Take the rows that give each component all its features or none. Returns the others."""
         left, timed = np.ones(len(sources), bool), columns.times != arrow.NO_TIME
         if not timed.any():
@@ -217,7 +206,7 @@ class _Call:
                 taken &= whole | (count == 0)
             for component, values, whole in zip(components, tables, wholes, strict=True):
                 if (own := taken & whole).any():
-                    block = Block(columns.machines, partitions, rows, values, originals)
+                    block = Block(columns.machines, partitions, rows, values, columns.originals)
                     blocks = self.batches[component.name].blocks
                     blocks.append(block if own.all() else block.only(own))
             left &= ~taken

@@ -95,6 +95,7 @@ class AdvisedRows:
             component.model.threshold,
         )
         records, blended = [], not isinstance(component.model.signal, str)
+        feature = None if blended else component.reading_features[0]
         columns = (*(column.tolist() for column in numbers), tracker.explain(self.estimates[rows]))
         for values in zip(machines, *times, *columns, strict=True):
             machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
@@ -120,7 +121,7 @@ class AdvisedRows:
                 replace_at=replace_at,
                 warnings=list(codes_of(warnings)),
                 zone=zone,
-                feature=None if blended else component.reading_features[0],
+                feature=feature,
                 unit=component.unit,
                 drivers=[component.features.get(name, name) for name in why.drivers],
                 defect=why.defect,

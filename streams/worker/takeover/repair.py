@@ -36,7 +36,7 @@ from ...pipeline.outputs import Outputs
 from ...pipeline.plan.stage import Plan, reports_in
 from ...pipeline.update.stage import Update
 from ..context import Context
-from ..faust_driver import FetchedMessage
+from ..fetched import FetchedMessage
 from ..quarantine import extract_safely
 from ..task import Task
 

@@ -22,13 +22,14 @@ from sparecast.streams.pipeline.plan.stage import Plan
 from sparecast.streams.pipeline.update.stage import Update
 from sparecast.streams.worker import agents, faust_driver
 from sparecast.streams.worker.faust_driver import App
+from sparecast.streams.worker.fetched import LightRecords
 from sparecast.streams.worker.stage_thread import StageThread
 from sparecast.streams.worker.task import Task
 from support.stages import plant, reading, stock
 
 OVERRIDDEN = {
     faust_driver._Unparsed: ["loads_key", "loads_value"],
-    faust_driver._LightRecords: ["_consumer_record"],
+    LightRecords: ["_consumer_record"],
     faust_driver._Thread: ["_create_worker_consumer"],
     faust_driver._Consumer: [
         "_new_consumer_thread",

@@ -98,6 +98,22 @@ def test_lives_for_a_fit_are_without_sensor_faults(name, readings, days):
     assert 0.4 < unit.features["rms"].min() < unit.features["rms"].max() < 0.6
 
 
+@pytest.mark.parametrize(
+    ("name", "days", "sensor"),
+    [
+        ("clock_ok", 29.5, "ok"),
+        ("clock_1970x3", 29.5, "ok"),
+        ("stop_reads_noise", 10.5, "ok"),
+        ("stop_reads_zero", 10.5, "ok"),
+        ("flat_age_frozen", 199.5, "stuck"),
+        ("sentinel_65535", 19.5, "ok"),
+    ],
+)
+def test_a_sound_bearing_stays_sound_behind_a_faulty_sensor(name, days, sensor):
+    record = predicted(CASES / f"{name}.csv", "--model", CASES / "bearing.json")["fan-3"]
+    assert (record["stage"], record["age_s"] / DAY, record["sensor"]) == ("healthy", days, sensor)
+
+
 def values_of(name):
     """Each point's values, whichever way the workbook lays them out."""
     units = read_units(CASES / name, None, ReadOptions())

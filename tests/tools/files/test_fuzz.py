@@ -20,7 +20,7 @@ from sparecast.tools.files.options import ReadOptions
 from support.histories import CLEAN, ROWS, fed, save
 
 HEADERS = ["machine", "time", "date", "cycle", "event", "tag", "value", "quality", "part"]
-HEADERS += ["quantity", "rms", "P-1", "a.b", "id"]
+HEADERS += ["quantity", "rms", "P-1", "a.b", "id", "component", "failure", "de", "nde", "month"]
 CELLS = st.sampled_from(
     [
         *(

@@ -180,7 +180,9 @@ class History:
                     f"{source.place(loose.line)}: {loose.fault or self._fault(loose)}"
                 )
             self._faults += 1
-            self._notes.add("rows", f"{self._first_fault.splitlines()[0]}; the row is not used", 1)
+            first, advice, _ = self._first_fault.partition("\n")
+            fault = first.rpartition(". ")[0] if advice else first
+            self._notes.add("rows", f"{fault or first}; the row is not used", 1)
         else:
             self._messages += 1
             self.survey.machines.update(filter(None, [loose.machine]))

@@ -1,10 +1,11 @@
 """Whether a model or a plant file watches each of a history's measuring points by itself."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from ..notes import quote, some
+from .names import names_direction
 from .survey import Survey
 
 _INIT = "`sparecast init` writes a plant file with a component for each point"
@@ -39,6 +40,9 @@ def plant_coverage(plant: Plant, survey: Survey, source: str) -> list[str]:
         lines += blends(signal, survey, f"the model of [{component.place}]")
     if any(component.inline for component in components):
         lines += mixed_events(survey)
+    lines += unwatched_directions(
+        [own for point, own in survey.columns.items() if point not in unwatched], watched
+    )
     return [*unwatched_points(list(dict.fromkeys(unwatched))), *lines]
 
 
@@ -51,7 +55,23 @@ def unwatched_points(points: Sequence[str]) -> list[str]:
     )
     return [
         f"The measuring {subject} not watched. {_INIT}, for `run` and `predict --plant`; "
-        "`fit --component NAME` fits a model to one point, or to several if repeated."
+        "--component NAME fits or applies a model to one point, or to several if repeated."
+    ]
+
+
+def unwatched_directions(points: Iterable[dict[str, str]], watched: Collection[str]) -> list[str]:
+    """A line about the columns of watched points that measure in another direction."""
+    idle = [
+        name
+        for own in points
+        for quantity, name in own.items()
+        if name not in watched and names_direction(quantity)
+    ]
+    if not idle:
+        return []
+    return [
+        f"The directions {some(idle)} are not watched. To watch each by itself, give `sparecast "
+        "init` a --component for each column, by its header."
     ]
 
 

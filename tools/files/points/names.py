@@ -40,6 +40,11 @@ def names_position(name: str) -> bool:
     return not _POSITIONS.isdisjoint(words(name)) or _ROUTE_CODE.fullmatch(name) is not None
 
 
+def names_direction(quantity: str) -> bool:
+    """Whether a quantity is measured along one axis, as `h_rms` is."""
+    return not _DIRECTIONS.isdisjoint(words(quantity))
+
+
 class PointNames:
     """Gives each point one spelling: the plant file's or the user's, or else the first seen."""
 

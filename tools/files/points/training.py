@@ -13,7 +13,7 @@ from ..history.lifetimes import units_of
 from ..history.series import read_series
 from ..notes import quote, some
 from ..options import ReadOptions
-from .coverage import blends, mixed_events, unwatched_points
+from .coverage import blends, mixed_events, unwatched_directions, unwatched_points
 from .survey import Survey
 
 
@@ -62,9 +62,9 @@ class Training:
             lines += unwatched_points([p for p, own in columns if used.isdisjoint(own.values())])
             lines += blends(model.signal_features, survey, "this model")
         else:
-            own = [name for columns in survey.columns.values() for name in columns.values()]
-            if idle := [name for name in self.units[0].features if name in set(own) - used]:
-                lines.append(f"{some(idle)} and the like are not watched; --signal chooses one.")
+            named = self.units[0].features  # as the columns of one of the points
+            own = (c for c in survey.columns.values() if named.keys() >= set(c.values()))
+            lines += unwatched_directions(own, used)
         if not any(len(unit.age_s) for unit in self.units):
             lines.append(
                 "There are no readings, so a part still in service counts until the last event. "

@@ -151,6 +151,24 @@ def test_the_printed_commands_run_as_they_stand(folder, name, count):
     assert not (folder / "results" / "rejected.jsonl").read_text()
 
 
+def test_a_direction_that_is_not_watched_has_a_cure(caplog):
+    route = CASES / "two-header.xlsx"
+    printed = call("fit", route, "--threshold", 4.5, "-o", "m.json")
+    assert "'Pump DE V' are not watched" in " ".join(printed.split())
+    predicted(route, "--model", "m.json")
+    assert "'Motor DE V', 'Pump DE V' are not watched" in caplog.text
+    each = [f"--component={point} DE {axis}" for point in ("Motor", "Pump") for axis in "HV"]
+    for command in printed_commands(call("init", route, *each)):
+        call(*command)
+    assert len(predicted(route, "--plant", "plant.toml")) == 3 * 4
+
+
+def test_a_route_needs_only_a_threshold():
+    call("fit", CASES / "route.csv", "--threshold", 4.5, "-o", "m.json")
+    table = call("predict", CASES / "route.csv", "--model", "m.json").split()
+    assert [word for word in table if word.startswith("P-1")][:3] == ["P-105", "P-112", "P-120"]
+
+
 def test_backtest_keeps_to_a_component():
     arguments = ("backtest", "columns.csv", "--events", "events.csv", *QUICK, "--json")
     one, both = (json.loads(call(*arguments, *more)) for more in (("--component", "de"), ()))

@@ -2,6 +2,7 @@
 
 import resource
 import sys
+import zipfile
 
 import openpyxl
 import pytest
@@ -58,6 +59,17 @@ def test_workbooks(tmp_path, text):
         book.active.append([cell or None for cell in line.split(",")])
     book.save(tmp_path / "h.xlsx")
     assert fed(tmp_path / "h.xlsx", expected=("rms",)) == ROWS
+
+
+def test_an_opendocument_sheet(tmp_path):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    lines = (("machine", "time", "rms"), ("a", T1, 1.5))
+    rows = "".join(f"<table:table-row>{(cell * 3).format(*x)}</table:table-row>" for x in lines)
+    with zipfile.ZipFile(tmp_path / "h.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="S">{rows}</table:table>')
+    assert fed(tmp_path / "h.ods") == ROWS[:1]
 
 
 def test_another_date_in_a_row_is_no_pair(tmp_path):

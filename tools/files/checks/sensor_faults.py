@@ -9,17 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ....models.arrays import Flags, Floats, Ints
+from ....models.signals.fault_codes import is_fault_code
 from ....schemas.times import SECOND
 from ..notes import Notes, quote
 
 YEAR = 365 * 86400 * SECOND
 _FAR = 5  # years, and times the span of a machine's other readings
-# The ends of 16- and 32-bit registers, also scaled by tens, and the usual marks of no value.
-_REGISTER_ENDS = (2**16 - 1, 2**16 - 2, 2**15 - 1, 2**15, 2**31 - 1, 2**31, 2**32 - 1)
-_FAULT_CODES = [
-    *(end / scale for end in _REGISTER_ENDS for scale in (1, 10, 100, 1000)),
-    *(999, 999.9, 999.25, 9999, 9999.9, 99999, 999999),
-]
+_MOST_CODES = 8  # at each end of a feature's values
 _LEAST_FROZEN = 8  # equal readings in a row
 _BY_CHANCE = 1e-3  # that a history has any run as long as one that is called frozen
 
@@ -71,15 +67,15 @@ def without_faults(
 
 def _fault_codes(values: Floats, _: Flags) -> Flags:
     """Such a code counts only far outside the other values."""
-    sizes = np.abs(values)
-    coded: Flags = sizes > 1e30  # the largest float
-    for code in _FAULT_CODES if (sizes > min(_FAULT_CODES) - 1).any() else ():
-        coded |= np.abs(sizes - code) < 1e-7 * code
+    distinct = np.unique(values[np.isfinite(values)])
+    ends = {*distinct[:_MOST_CODES].tolist(), *distinct[-_MOST_CODES:].tolist()}
+    coded = np.isin(values, [end for end in ends if abs(end) > 1e30 or is_fault_code(end, 0.0)])
     others = values[np.isfinite(values) & ~coded]
     if not coded.any() or not len(others):
         return np.zeros_like(coded)
     low, high = np.quantile(others, [0.001, 0.999])
-    return coded & (np.abs(values - (low + high) / 2) > 2 * (high - low))
+    far: Flags = np.abs(values - (low + high) / 2) > 2 * (high - low)
+    return coded & far
 
 
 def _frozen(values: Floats, follows: Flags) -> Flags:
@@ -121,7 +117,7 @@ def zero_stops(columns: list[Floats]) -> Flags:
     table = np.nan_to_num(np.abs(np.column_stack(columns)), nan=-1.0).max(1)
     zero, running = table == 0, np.flatnonzero(table > 0)
     if not zero.any() or len(running) < 3:
-        return np.zeros_like(zero)
+        return np.zeros(len(table), np.bool_)
     levels = table[running]
     low = np.quantile(levels, 0.1)
     before = np.searchsorted(running, np.arange(len(table))) - 1

@@ -100,7 +100,7 @@ def _mat(path: Path, *_: object) -> list[Recording]:
     settings = {key(name): float(array) for name, array in arrays.items() if array.ndim == 0}
     rate = next((settings[name] for name in _RATES if name in settings), None)
     rate = rate or (1 / settings["dt"] if settings.get("dt") else None)
-    channels = {}
+    channels: dict[str, Floats] = {}
     for name, array in arrays.items():
         if array.ndim in (1, 2) and max(array.shape) >= _LEAST_SAMPLES:
             rows = np.atleast_2d(array.T if array.shape[0] == max(array.shape) else array)

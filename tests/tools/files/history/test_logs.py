@@ -77,7 +77,7 @@ def test_a_weibull_life_from_a_log_alone(tmp_path):
         found = model.weibull.shape, model.weibull.scale * model.unit_s / 3600
         assert found == pytest.approx((shape, scale), rel=1e-3)
     assert sparecast.fit(events=log, model="weibull") == model
-    readings = save(tmp_path, "machine,hours,value\nnew,0,1\n")
+    readings = save(tmp_path, "machine,hours,value,event\nnew,0,1,installed\n")
     median = predicted(readings, "--model", tmp_path / "m.json")["new"]["life_p50_s"] / 3600
     assert median == pytest.approx(scale * np.log(2) ** (1 / shape), rel=0.01)
     with pytest.raises(InputError, match="only --model weibull"):

@@ -81,6 +81,8 @@ def _weigh_now(state: Row, z: float, side: int, noise: float, dt: float, given: 
     if side < 0 and staged and healthy:
         if -state["outliers"] >= given["jump_readings"]:
             jump(state, z, noise, given)
+        else:  # a low spike speaks against wear as much as a usual reading does
+            update(state, flat, noise, given)
         return
     if side:
         allow_for(state, z, dt)

@@ -89,4 +89,8 @@ def test_a_worker_takes_over_from_one_of_the_first_release(broker):
             fields = expected[record["id"]]
             if fields.get("part") == "impeller":
                 fields = {name: value for name, value in fields.items() if name not in CORRECTED}
+            if fields.get("stage") == "failed" and fields["signal"] < fields["threshold"]:
+                # That release could call a part failed while it read short of its threshold.
+                kept = {name: fields[name] for name in ("age_s", "signal")}
+                fields = kept | {"stage": "degrading"}
             assert_fields(record, fields, rel=1e-6)

@@ -49,9 +49,9 @@ class Fleet:
 
     @property
     def is_mostly_flat(self) -> bool:
-        """Whether most lives neither rose nor crept together towards the threshold."""
+        """Whether most lives neither rose nor crept together, to or from the threshold."""
         least = max(2 * self.jitter, (0.03 if len(self.runs) >= 6 else 0.1) * self.span)
-        creeping = np.mean(self.ends > least) >= 0.75
+        creeping = max(np.mean(self.ends > least), np.mean(self.ends < -least)) >= 0.75
         return bool(np.mean(self.risen | self.failed) < 0.5 and not creeping)
 
 
@@ -72,7 +72,7 @@ def survey(paths: Sequence[Path], threshold: float) -> Fleet | None:
     sign, floor = float(np.sign(threshold - first)), 0.01 * first if scale.power == 0 else -np.inf
     lives = [sign * levels(np.maximum(run.signal, floor), scale) for run in runs]
     limit, baselines = sign * scale.level(threshold), np.array([_early(z) for z in lives])
-    jitter = spread(np.concatenate([np.diff(z) for z in lives])) / np.sqrt(2)
+    jitter = spread(np.concatenate([np.diff(z, 2) for z in lives])) / np.sqrt(6)
     rises = [smooth(z) - baseline for z, baseline in zip(lives, baselines, strict=True)]
     enough = np.maximum(RISEN * (limit - baselines), 4 * jitter)
     risen = np.array([rise.max() for rise in rises]) > enough

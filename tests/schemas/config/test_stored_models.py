@@ -1,28 +1,81 @@
-"""format-1/ holds a model of each kind as release 039f058 fitted it, and what each predicted."""
+"""Each format-N/ holds models as the first release of that format fitted them, and what each
+predicted. A sample that was released is never rewritten."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
 
 import sparecast
+from sparecast.models.fitting.fit import fit
+from sparecast.models.fitting.sound.iso import IsoGroup
+from sparecast.schemas.config.model import FORMAT
 from support import assert_fields
+from support.wear import BEARING, model_of, simulate
 
-SAMPLE = Path(__file__).with_name("format-1")
-
-
-def records(name):
-    return [json.loads(line) for line in (SAMPLE / name).read_text().splitlines()]
+SAMPLES = sorted(Path(__file__).parent.glob("format-*"))
+FIELDS = ("stage", "signal", "age_s", "life_p05_s", "life_p50_s", "life_p95_s", "zone")
 
 
-@pytest.mark.parametrize("expected", records("health.jsonl"), ids=lambda row: row["model"])
-def test_a_stored_model_predicts_what_it_did(expected):
-    fields = dict(expected)
-    monitor = sparecast.Monitor(sparecast.load_model(SAMPLE / f"{fields.pop('model')}.json"))
-    readings = records("readings.jsonl")
-    # That release took an undated part as new.
+def records(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def predicted(folder, name):
+    monitor = sparecast.Monitor(sparecast.load_model(folder / f"{name}.json"))
+    readings = records(folder / "readings.jsonl")
+    # Dated, since the first release took an undated part as new.
     monitor.update([{"machine": "m", "time": readings[0]["time"], "event": "installed"}])
     monitor.update(readings)
     (health,) = monitor.health()
-    assert_fields(msgspec.to_builtins(health), fields, rel=1e-3)
+    return msgspec.to_builtins(health)
+
+
+def write_sample(folder):
+    """Stores models of today's format. Their lives wear in `rms`, and age in `heat` from new."""
+    rng, lives = np.random.default_rng(0), []
+    for unit in simulate(model_of(BEARING), 40, 1.0):
+        heat = 40 + 20 * unit.age_s / unit.end_s + rng.normal(0, 3, len(unit.age_s))
+        rms = unit.features["rms"]
+        features = {"rms": 2 * rms, "heat": heat, "gap": 9 - rms}
+        lives.append(replace(unit, features=features, dated=False))
+    young = [
+        replace(u, age_s=u.age_s[:9], features={"rms": u.features["rms"][:9]}, failed=False)
+        for u in lives
+    ]
+    models = {
+        "blend": fit(lives),
+        "no-failures": fit(young, iso=IsoGroup(2, "flexible"), l10="300d"),
+        "weibull-falling": fit(lives, model="weibull", signal="gap", threshold=6.0),
+    }
+    folder.mkdir()
+    life = lives[0]
+    with (folder / "readings.jsonl").open("w") as file:
+        for i, age_s in enumerate(life.age_s[:-4].tolist()):
+            features = {name: round(values[i], 4) for name, values in life.features.items()}
+            print(json.dumps({"machine": "m", "time": 1e9 + age_s, **features}), file=file)
+    with (folder / "health.jsonl").open("w") as file:
+        for name, model in models.items():
+            (folder / f"{name}.json").write_bytes(msgspec.json.encode(model) + b"\n")
+            health = predicted(folder, name)
+            print(json.dumps({"model": name, **{key: health[key] for key in FIELDS}}), file=file)
+
+
+def test_every_format_has_a_sample():
+    assert [folder.name for folder in SAMPLES] == [f"format-{n + 1}" for n in range(FORMAT)]
+
+
+@pytest.mark.parametrize(
+    ("folder", "expected"),
+    [
+        pytest.param(folder, row, id=f"{folder.name}-{row['model']}")
+        for folder in SAMPLES
+        for row in records(folder / "health.jsonl")
+    ],
+)
+def test_a_stored_model_predicts_what_it_did(folder, expected):
+    fields = dict(expected)
+    assert_fields(predicted(folder, fields.pop("model")), fields, rel=1e-3)

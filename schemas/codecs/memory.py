@@ -14,6 +14,7 @@ from ..limits import MAX_MACHINES
 
 FORMAT = 1
 _VERSIONS = 8  # stored of one fact; a replay reaches back seconds, and facts seldom change
+_ENTRY_BYTES = 900_000  # within Kafka's default limit on a message
 
 
 class Place(NamedTuple):
@@ -75,6 +76,12 @@ class Memory:
     def changes(self) -> dict[str, bytes]:
         """The entries to store, of the facts that changed since the last call."""
         changed, self._changed = sorted(self._changed), set()
-        for key in changed:
-            del self._facts[key][:-_VERSIONS]
-        return {key: msgspec.json.encode(_Entry(FORMAT, self._facts[key])) for key in changed}
+        return {key: self._entry(self._facts[key]) for key in changed}
+
+    def _entry(self, versions: list[tuple[Place, Any]]) -> bytes:
+        del versions[:-_VERSIONS]
+        while len(entry := msgspec.json.encode(_Entry(FORMAT, versions))) > _ENTRY_BYTES:
+            if len(versions) <= 2:
+                break
+            del versions[0]
+        return entry

@@ -18,6 +18,7 @@ Table = dict[str, Any]
 
 _TOPIC = re.compile(r"spBv1\.0/([^/]+)/([ND][A-Z]+)/([^/]+)(?:/([^/]+))?")
 _STATE = re.compile(r"(spBv1\.0/)?STATE/.*")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by data type; they travel as unsigned
 _NUMBERS = ("uint32 int_value", "uint64 long_value", "float float_value", "double double_value")
 _VALUES = (*_NUMBERS, "bool boolean_value", "string string_value")
@@ -68,7 +69,7 @@ def sender_of(message: Message) -> Sender:
 
 def may_be_birth(message: Message) -> bool:
     """Judged by its MQTT topic alone."""
-    return (sender_of(message).kind or "BIRTH").endswith("BIRTH")
+    return _is_birth(sender_of(message))
 
 
 def learn(message: Message, place: Place, memory: Memory, store: bool) -> None:
@@ -111,15 +112,25 @@ def _has_values(sender: Sender) -> bool:
 
 
 def _note_birth(sender: Sender, payload: Table, place: Place, memory: Memory, store: bool) -> None:
-    named = [metric for metric in payload["metrics"] if metric.get("name")]
-    names = {str(m["alias"]): m["name"] for m in named if m.get("alias") is not None}
-    bits = {str(m["name"]): _bits(m) for m in named if _bits(m)}
-    if sender.kind is None and names:  # with no topic, a birth cannot be told from named data
+    if not _is_birth(sender):
+        return
+    named = [m for m in payload["metrics"] if _is_text(m.get("name"))]
+    names = {str(m["alias"]): m["name"] for m in named if _is_text(str(m.get("alias", "")))}
+    bits = {m["name"]: _bits(m) for m in named if _bits(m)}
+    if sender.kind is None:  # with no topic, a birth cannot be told from named data
         before = memory.recall(sender.key, place) or {"names": {}, "bits": {}}
         names, bits = before["names"] | names, before["bits"] | bits
-    elif not (sender.kind or "").endswith("BIRTH"):
-        return
-    memory.note(sender.key, place, {"names": names, "bits": bits}, store)
+    if _is_text(sender.key) and (names or sender.kind):
+        memory.note(sender.key, place, {"names": names, "bits": bits}, store)
+
+
+def _is_birth(sender: Sender) -> bool:
+    return (sender.kind or "BIRTH").endswith("BIRTH")
+
+
+def _is_text(value: Any) -> bool:
+    """Half of a surrogate pair could not be stored."""
+    return isinstance(value, str) and value != "" and not _SURROGATE.search(value)
 
 
 def _bits(metric: Table) -> int | None:

@@ -20,9 +20,9 @@ T = 1772352000
 AT = datetime.fromtimestamp(T, UTC)
 
 
-def store(folder, *values, plant=None, part=None):
+def store(folder, *values, plant=None, part=None, component=None):
     with open_archive(folder) as archive:
-        sorter = Sorter(archive.write, plant, part)
+        sorter = Sorter(archive.write, plant, part, component)
         for offset, value in enumerate(values):
             value = value if isinstance(value, bytes | None) else json.dumps(value).encode()
             sorter.take(LocalMessage("in", 0, offset, None, value))
@@ -98,6 +98,32 @@ def test_one_part_keeps_the_records_that_the_worker_gives_it(tmp_path):
     assert archived(tmp_path, "readings") == [{"machine": "p-2", "time": AT, "rms": 2}] * 2
     events = archived(tmp_path, "events")
     assert [row.get("machine") or row["part"] for row in events] == ["p-2", "belt"]
+
+
+def test_components_are_kept_and_one_can_be_chosen(tmp_path):
+    tables = (
+        f'[components.{name}]\npart = "b"\nmodel = "model.json"\nfeatures = {{ rms = "{name}" }}\n'
+        for name in ("de", "nde")
+    )
+    write_plant(tmp_path).write_text("[parts.b]\n" + "".join(tables))
+    plant, at = load_plant(tmp_path / "plant.toml"), {"machine": "m", "time": AT}
+    named = [at | {"component": name, "rms": 1.0} for name in ("de", "nde")]
+    events = [{"event": "failed", "component": name} for name in ("de", "nde")]
+    events += [{"event": "stopped"}, {"event": "installed"}]
+    records = [*named, at | {"de": 2.0, "nde": 3.0}, at | {"nde": 4.0}, *(at | e for e in events)]
+    values = [to_ipc(pa.RecordBatch.from_pylist(named)), [r | {"time": T} for r in records]]
+    store(tmp_path / "all", *values)
+    assert archived(tmp_path / "all", "readings") == named + records[:4]
+    assert [row.get("component") for row in archived(tmp_path / "all", "events")][:2] == [
+        "de",
+        "nde",
+    ]
+    store(tmp_path / "de", *values, plant=plant, component="de")
+    assert archived(tmp_path / "de", "readings") == [named[0], named[0], at | {"de": 2.0}]
+    assert [row["event"] for row in archived(tmp_path / "de", "events")] == ["failed", "stopped"]
+    assert [row["reason"] for row in archived(tmp_path / "de", "_unread")] == [
+        "ambiguous_component"
+    ]
 
 
 def test_fit_gets_features_from_the_waveforms(tmp_path):

@@ -47,7 +47,7 @@ def grade(reading: Reading, feature: str, flags: Iterable[tuple[str, Any]], code
         scheme = codes_of((), name) if codes == "auto" else codes
         good = is_good(value, scheme)
         if good is False:
-            return _refuse(reading, feature, f"the source marks this value {value!a:.80}")
+            return _refuse(reading, feature, f"the source marks this value {value!a:.120}")
         code = code_of(value) if scheme == "auto" else None
         if code is not None and code < 2**16:
             doubtful.append(min(code, DA_GOOD))

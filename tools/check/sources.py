@@ -1,6 +1,6 @@
 """The latest messages of the input topics and the sources, read as the worker would read them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 
@@ -8,7 +8,10 @@ from kafka import TopicPartition
 from msgspec.structs import replace
 
 from ...schemas.codecs.decoder import Decoder, LocalMessage
+from ...schemas.codecs.fields import shown
 from ...schemas.codecs.memory import Memory
+from ...schemas.codecs.messages import parse_piece
+from ...schemas.codecs.sources.places import dig
 from ...schemas.config.plant import Plant
 from ...schemas.errors import Unavailable
 from ...schemas.records.inputs import Reading
@@ -69,10 +72,27 @@ def judge_sample(
         yield _readings(place, sample, stage, messages, bool(outputs.signals))
     elif not outputs.rejected:
         yield Finding("ok", f"{place}: the plant file fits {sample}")
+    if not plant.sources:
+        yield from _blended_nodes(stage, messages)
     for reason, times in Counter(record.reason for record in outputs.rejected).most_common():
         detail = next(record.detail for record in outputs.rejected if record.reason == reason)
         what = f"{count(times, 'record')} in {sample} would be rejected as {reason}"
         yield Finding("warning", f"{place}: {what}: {detail}")
+
+
+def _blended_nodes(stage: Extract, messages: list[LocalMessage]) -> Iterator[Finding]:
+    """Telegraf's OPC UA input tags each value with its node's `id`, which the worker drops."""
+    nodes: dict[tuple[str, str | None, str], set[str]] = defaultdict(set)
+    for message in messages:
+        for original, result, _ in stage.decoder.decode(message):
+            if isinstance(result, Reading) and (node := dig(parse_piece(original), "tags.id")):
+                for name in stage.features.intersection(result.features):
+                    nodes[result.machine, result.component, name].add(str(node))
+    for (machine, _, name), found in nodes.items():
+        if len(found) > 1:
+            what = f"{machine} gets {name} from the nodes {shown(sorted(found))}, which are blended"
+            cure = "give each a tag `component`, or tell them apart in a source"
+            yield Finding("warning", f"input: {what}; {cure}")
 
 
 def _readings(

@@ -48,6 +48,7 @@ def command(
         items = source_items(readings, events, read, settings)
     pipeline = Pipeline(settings)
     rejections, used = Rejections(), 0
+    mixed: set[str] = set()
 
     def watched() -> Iterator[Outputs]:
         nonlocal used
@@ -55,6 +56,7 @@ def command(
             show(f"Reading {readings.name}", None)
             for batch in outputs_of(pipeline, items):
                 rejections.add(batch.rejected)
+                mixed.update(r.machine for r in batch.health if "mixed_sensors" in r.warnings)
                 used += batch.counts["reading"]
                 show(f"{used:,} readings", None)
                 yield batch
@@ -72,3 +74,9 @@ def command(
     )
     for line in rejections.lines():
         err.print(line, soft_wrap=True)
+    if mixed:
+        err.print(
+            f"warning: {plain(', '.join(sorted(mixed)[:5]))}: different values keep coming with "
+            "one time, as if two sensors were blended; keep them apart with `component`",
+            soft_wrap=True,
+        )

@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from sparecast.schemas.codecs.memory import Memory
 from sparecast.schemas.config.plant import load_plant
 from sparecast.schemas.errors import InputError
 from sparecast.schemas.times import format_time
+from sparecast.tools.check.sources import judge_sample
 from sparecast.tools.cli import app
 from sparecast.tools.message_file import source_items, translated
 from support.sources import sent, with_source
@@ -132,6 +134,9 @@ def test_two_nodes_are_kept_apart_by_a_source():
 
 def test_two_nodes_that_are_blended_get_a_warning():
     assert "mixed_sensors" in run(lines("telegraf_two_nodes"), PLANT).health[-1].warnings
+    messages = [sent(line, n, topic="in") for n, line in enumerate(lines("telegraf_two_nodes"))]
+    *_, (level, text) = judge_sample("input", PLANT, messages, Memory())
+    assert level == "warning" and "Fan3.NDE.RMS" in text
 
 
 def test_a_held_value_counts_once_however_often_it_is_polled():

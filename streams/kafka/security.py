@@ -85,7 +85,7 @@ class Security:
 
     def redact(self, text: str) -> str:
         """The text without secrets, for whatever a library or a broker may have said."""
-        for secret in filter(None, (self.tokens and self.tokens.latest, self.password)):
+        for secret in filter(None, (self.tokens.latest if self.tokens else "", self.password)):
             text = text.replace(secret, "***")
         return text
 

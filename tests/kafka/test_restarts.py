@@ -14,17 +14,12 @@ from sparecast.streams.kafka.topics import describe, ensure_topics
 from sparecast.tools.simulation.plant.example import BEARING, STEP_S, example_plant, write_plant
 from sparecast.tools.simulation.plant.lives import training_units
 from support import sparecast
-from support.cluster import MACHINES, kill, only_machines, undisturbed, wait_until
+from support.cluster import MACHINES, delete_topics, kill, only_machines, undisturbed, wait_until
 
 
 def worker_refusal(rig, *options):
     where = ("--broker", rig.connection.broker, "--prefix", rig.connection.prefix)
     return sparecast("worker", "--plant", rig.plant_path, *where, *options, status=2).stderr
-
-
-def delete(connection, *names):
-    with clients.admin(connection) as admin:
-        admin.delete_topics([connection.topic(name) for name in names])
 
 
 @pytest.mark.parametrize("change", ["model", "plant"])
@@ -64,7 +59,7 @@ def test_an_input_topic_that_is_made_again_is_not_taken_for_a_replay(rig):
     rig.start()
     rig.feed(30)
     rig.settle()
-    delete(rig.connection, "readings")
+    delete_topics(rig.connection, "readings")
     rig.feed(10)
     rig.feed(40)
     rig.finish()
@@ -123,7 +118,7 @@ def test_mismatched_partition_counts_are_refused_with_the_cure(rig):
     assert "stored for 4 partitions" in worker_refusal(rig)
 
     # The cure works.
-    delete(rig.connection, *INTERNAL)
+    delete_topics(rig.connection, *INTERNAL)
     with clients.admin(rig.connection) as admin:
         assert admin.delete_groups([rig.connection.prefix]) == {rig.connection.prefix: "OK"}
     rig.feed(58)

@@ -46,9 +46,9 @@ def access_rules(connection: Connection, source_topics: tuple[str, ...]) -> Find
     """All the ACLs that a worker needs, as commands."""
     prefix = connection.prefix
     own = f"--resource-pattern-type prefixed --topic {prefix}."
-    grants = [(own, ("Read", "Write", "Describe", "DescribeConfigs", "Create"))]
-    grants.append((f"--group {prefix}", ("Read", "Describe")))
-    grants += [(f"--topic {topic}", ("Read", "Describe")) for topic in source_topics]
+    grants = [(own, ["Read", "Write", "Describe", "DescribeConfigs", "Create"])]
+    grants.append((f"--group {prefix}", ["Read", "Describe"]))
+    grants += [(f"--topic {topic}", ["Read", "Describe"]) for topic in source_topics]
     commands = "".join(
         f"\n  kafka-acls.sh --bootstrap-server {connection.broker} --add --allow-principal "
         f"User:{connection.security.username or 'NAME'} {resource}"

@@ -100,3 +100,13 @@ def test_all_pages_restore_the_state_with_no_earlier_checkpoint(cluster):
     assert {name for name, _ in stored} == {"signals", "risks"}
     for place, pages in stored.items():
         assert cluster.stages[place].all_pages() == pages
+
+
+def test_a_renamed_component_knows_input_that_is_read_again(cluster):
+    for place in cluster.committed:
+        if place[0] == "in":
+            cluster.committed[place] = 0
+    cluster.restart(plant(name="roller"))
+    out = cluster.drain()
+    assert out.counts["replayed"] == 600
+    assert "late" not in {record.reason for record in out.rejected}

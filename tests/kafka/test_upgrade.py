@@ -93,4 +93,7 @@ def test_a_worker_takes_over_from_one_of_the_first_release(broker):
                 # That release could call a part failed while it read short of its threshold.
                 kept = {name: fields[name] for name in ("age_s", "signal")}
                 fields = kept | {"stage": "degrading"}
+            if record["id"] == "bearing@2026-03-01T02:30:00Z":  # the review that holds that part
+                assert_fields(record, {"mean": fields["mean"]}, rel=1e-4)
+                fields = {name: value for name, value in fields.items() if name not in CORRECTED}
             assert_fields(record, fields, rel=1e-6)

@@ -52,7 +52,7 @@ def fit_auto(
         return replace(age_model(units), notes=(*said, why))
     said += notes.on_duty(parts.duty)
     if l10_s and not parts.mostly_sound:
-        said = (*said, "The L10 life is not used: the history itself shows how parts wear.")
+        said.append("The L10 life is not used: the history itself shows how parts wear.")
     ended = [parts.ended(unit) for unit in units]
     failed = [i for i, unit in enumerate(ended) if unit.failed and _watched_from_new(unit)]
     held = None

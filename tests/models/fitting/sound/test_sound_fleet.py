@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 from scipy import signal as filters
@@ -7,9 +8,11 @@ from scipy import signal as filters
 import sparecast
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.fitting.fit import fit
+from sparecast.models.fitting.sound.fit import fit_sound_fleet
 from sparecast.models.fitting.sound.iso import IsoGroup
 from sparecast.models.history import Unit
 from sparecast.models.interfaces import DEGRADING, HEALTHY, new_part
+from sparecast.schemas.config.model import Model
 from sparecast.schemas.errors import InputError
 from support import shared_data
 from support.stages import DAY, HOUR
@@ -130,3 +133,25 @@ def test_sound_drives_seen_for_their_last_ten_days_get_no_order():
     running = [record for record in monitor.health() if record.machine not in failed]
     assert len(running) == 298 and sum(record.action != "run" for record in running) < 10
     assert np.median([record.life_p50_s for record in running]) > 365 * DAY
+
+
+def test_any_flat_history_gives_a_model_that_runs_or_a_clear_refusal():
+    rng, models = np.random.default_rng(0), 0
+    for _ in range(300):
+        count, step = rng.integers(2, 40), 10 ** rng.uniform(0, 7)
+        level, noise = rng.choice([-5.0, 0.0, 0.02, 2.0, 1e4]), rng.choice([0.0, 0.05, 1.0])
+        ages, units = (np.arange(count) + rng.choice([0, 500])) * step, []
+        for _ in range(rng.integers(1, 12)):
+            rms = (level + (abs(level) or 1) * rng.normal(0, noise, count)).round(rng.integers(4))
+            rms[rng.random(count) < 0.05] = rng.choice([0.0, np.nan])
+            units.append(Unit("m", 0, ages, {"rms": rms}, ages[-1], bool(rng.random() < 0.1)))
+        threshold = float(rng.choice([0.0, -level, level, 3 * level + 1]))
+        try:
+            model = fit_sound_fleet(units, None, threshold, rng.choice([None, 60.0, 1e8]))
+        except InputError:
+            continue
+        if model:
+            models += 1
+            assert msgspec.json.decode(msgspec.json.encode(model), type=Model) == model
+            assert 0 < quantile(model, 0.5) < np.inf
+    assert models > 100

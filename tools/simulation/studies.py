@@ -70,7 +70,7 @@ def main() -> None:
         headings, rows = study_pool.HEADINGS, study_pool.rows(study_pool.pumps(), 200, 1200)
     else:
         recorded = recorded_fleet(chosen.folder, chosen.day * 3600)
-        headings, rows = study_pool.HEADINGS, study_pool.rows(recorded, 20, 2000)
+        headings, rows = study_pool.HEADINGS, study_pool.rows(recorded, 20, 1500, (7, 30))
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)

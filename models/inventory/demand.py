@@ -11,6 +11,7 @@ from ..arrays import Floats, Ints
 from ..interfaces import Tracker
 from .convolution import pooled_pmf, sum_of_multiples
 from .first_needs import FirstNeeds
+from .going_live import guessed_ages
 from .pool import Group, Pool
 from .successors import NEGLIGIBLE, Successors
 
@@ -26,6 +27,7 @@ class Forecast:
     risk: Floats  # for each row of the pool, the chance that it needs at least one spare
     due_s: Floats  # for each row, when it is due for one; infinite if it has no date
     at_once: int  # spares that are needed today
+    assumed: float = 0.0  # expected needs of parts whose ages are a guess; see `going_live`
 
     @property
     def mean(self) -> float:
@@ -65,7 +67,10 @@ class Forecaster:
         pmf = sum_of_multiples([pooled_pmf(table) for table in tails], quantities)
         risk = np.concatenate([table[:, 0] for table in tails])
         due_s = np.concatenate([need.due_s for need in needs])
-        return Forecast(horizon_s, pmf, risk, due_s, int(pool.quantity[due_s == 0].sum()))
+        guessed = np.concatenate([guessed_ages(group) for group in pool.groups])
+        assumed = float((risk * pool.quantity)[guessed].sum())
+        at_once = int(pool.quantity[due_s == 0].sum())
+        return Forecast(horizon_s, pmf, risk, due_s, at_once, assumed)
 
     def most_urgent(self, pool: Pool, forecast: Forecast, most: int) -> Ints:
         """The rows that weigh most in the forecast, those that need a spare soonest first."""

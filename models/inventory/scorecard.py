@@ -24,6 +24,7 @@ MOST_OPEN = 64  # forecasts within one horizon; of more frequent reviews, a samp
 REMEMBERED_REPLACEMENTS, REMEMBERED_HORIZONS = 200, 6
 FEWEST_REPLACEMENTS = 5  # from which anything is concluded
 PACES = (0.6, 1.6)  # an error beyond these calls for a new model, and not for a correction
+MOST_ASSUMED = 0.25  # of a forecast, if it is to teach the pace
 DRIFT_BIAS, DRIFT_DEVIATIONS = 0.2, 3.0  # an error must pass both to count as drift
 
 
@@ -39,6 +40,7 @@ class OpenForecast(msgspec.Struct, array_like=True):
     level: int  # for CHECKED_LEVEL
     base_stock: int
     service: float
+    teaches: bool  # it rests on the model, so its error says something of the pace
     taken: int = 0
 
 
@@ -61,6 +63,7 @@ class Scorecard(msgspec.Struct):
 
     open: list[OpenForecast] = []
     totals: Totals = msgspec.field(default_factory=Totals)
+    lessons: Totals = msgspec.field(default_factory=Totals)  # of the forecasts that teach
     quantity: float = 1.0  # spares in a replacement, on average
     noted: int | None = None  # the time of the last forecast
 
@@ -95,22 +98,34 @@ class Scorecard(msgspec.Struct):
         self.noted, self.open = time, [kept for kept in self.open if kept.time < time]
         weight = min(max(gap / horizon, 1 / MOST_OPEN), 1.0)
         numbers = (forecast.mean, forecast.variance, pace, forecast.level(CHECKED_LEVEL))
-        self.open.append(OpenForecast(time, time + horizon, weight, *numbers, base_stock, service))
+        self.open.append(
+            OpenForecast(
+                time,
+                time + horizon,
+                weight,
+                *numbers,
+                base_stock,
+                service,
+                forecast.assumed <= MOST_ASSUMED * forecast.mean,
+            )
+        )
 
     @property
     def pace(self) -> float:
         """How much faster than the models say the needs have come; 1 while chance explains it.
 
         The error is shrunk by the share of it that chance would give, after James and Stein.
+        A spare too few costs more than one too many, so a slower pace takes twice the evidence.
         """
-        totals = self.totals
+        totals = self.lessons
         error = totals.needed - totals.uncorrected
         # Under half of the forecast looks like `installed` events that are not being sent.
         if totals.needed < max(FEWEST_REPLACEMENTS * self.quantity, totals.uncorrected / 2):
             return 1.0
-        if error**2 <= totals.variance:
+        chance = totals.variance * (1 if error > 0 else 2**2)
+        if error**2 <= chance:
             return 1.0
-        pace = 1 + (error - totals.variance / error) / max(totals.uncorrected, 1e-9)
+        pace = 1 + (error - chance / error) / max(totals.uncorrected, 1e-9)
         return round(min(max(pace, PACES[0]), PACES[1]), 3)
 
     def score(self) -> ForecastScore | None:
@@ -146,7 +161,7 @@ class Scorecard(msgspec.Struct):
         return "too_high" if error > 0 else "too_low"
 
     def _add(self, forecast: OpenForecast, needed: int) -> None:
-        totals, weight = self.totals, forecast.weight
+        weight = forecast.weight
         replacements = max(forecast.mean, needed) / self.quantity
         kept = 1 - weight * min(replacements / REMEMBERED_REPLACEMENTS, 1 / REMEMBERED_HORIZONS)
         found = Totals(
@@ -160,6 +175,7 @@ class Scorecard(msgspec.Struct):
             served=needed <= forecast.base_stock,
             reviews=1 / weight,
         )
-        totals.variance *= kept  # a variance fades with the square
-        for name in Totals.__struct_fields__:
-            setattr(totals, name, kept * getattr(totals, name) + weight * getattr(found, name))
+        for totals in (self.totals, self.lessons) if forecast.teaches else (self.totals,):
+            totals.variance *= kept  # a variance fades with the square
+            for name in Totals.__struct_fields__:
+                setattr(totals, name, kept * getattr(totals, name) + weight * getattr(found, name))

@@ -12,7 +12,7 @@ from ..interfaces import Tracker, new_part
 from ..maintenance.action_rule import ActionRule
 from ..maintenance.need import NeedTime
 from .first_needs import FirstNeeds
-from .going_live import in_service, raised_to_renewal_rate
+from .going_live import guessed_ages, raised_to_renewal_rate
 
 NEGLIGIBLE = 1e-12
 MOST_REPEATS = 1000  # of one machine within one horizon
@@ -37,7 +37,7 @@ class Successors:
     def tails(self, needs: FirstNeeds, horizon_s: float) -> Floats:
         """In column k, the chance that each row needs more than k spares."""
         risk = needs.risk(horizon_s)
-        if in_service(needs.group):
+        if guessed_ages(needs.group).any():
             cycle = self._cycle(self._usual_interval_s(needs))
             risk = raised_to_renewal_rate(risk, needs.group, cycle, needs.pace * horizon_s)
         columns = [risk]

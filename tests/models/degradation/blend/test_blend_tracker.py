@@ -13,7 +13,7 @@ from sparecast.models.fitting.fit import fit
 from sparecast.models.interfaces import IDLE, INSTALL, READ
 from sparecast.schemas.errors import InputError
 from sparecast.tools.backtest.predictions import predict_lives
-from support.pumps import HOUR_S, fleet, speeds, table
+from support.duties import HOUR_S, fleet, speeds, table
 
 
 def two_faults(rng, wear, duty):

@@ -12,7 +12,7 @@ from sparecast.schemas.config.model import load_model, save_model
 from sparecast.schemas.errors import InputError
 from sparecast.tools.backtest.accuracy import backtest
 from sparecast.tools.backtest.predictions import predict_lives
-from support.pumps import HOUR_S, fleet, steady, vibration
+from support.duties import HOUR_S, fleet, steady, vibration
 
 
 def with_columns(unit):

@@ -7,7 +7,7 @@ from sparecast.models.fitting.duty.columns import settings
 from sparecast.models.fitting.duty.fit import fit_duty, restated, with_wear_rates
 from sparecast.models.signals.duty import DutyModel
 from sparecast.schemas.errors import InputError
-from support.pumps import fleet, speeds, steady, table, vibration
+from support.duties import fleet, speeds, steady, table, vibration
 
 
 def scatter_about_wear(unit):

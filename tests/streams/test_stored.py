@@ -1,4 +1,4 @@
-"""What a release stored, every later one must open: format-1/ is never written again.
+"""What a release stored, every later one must open: a format-N/ is never written again.
 
 For a new format, add a folder with `write_sample`.
 """
@@ -99,7 +99,7 @@ def test_a_worker_carries_on_from_the_stored_sample(folder):
     expected = json.loads((folder / "outcome.json").read_text())
     assert {*MACHINES, "bearing", "impeller"} == expected.keys()
     found = outcome(cluster)
-    # The release took a swap as certain once its cautious date lay within the horizon.
-    assert 2 < found["impeller"].pop() < expected["impeller"].pop()
+    if folder.name == "format-1":  # it took a swap as certain once its date lay within the horizon
+        assert 2 < found["impeller"].pop() < expected["impeller"].pop()
     for name, row in expected.items():
         assert found[name] == [v if isinstance(v, str) else pytest.approx(v, rel=1e-4) for v in row]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import msgspec
 from msgspec.structs import replace
 
 from ...schemas.config.model import LifeLaw, Model
@@ -68,7 +69,12 @@ def fit(
         fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
         fitted = replace(fitted, life=life, carry_drift=carry_drift)
     fitted = with_history_end(replace(fitted, notes=(*fitted.notes, *said)), history)
-    return iso.added_to(fitted) if iso else fitted
+    return _plain(iso.added_to(fitted) if iso else fitted)
+
+
+def _plain(model: Model) -> Model:
+    """With Python's own numbers: one of NumPy's passes for a float, but cannot be written."""
+    return msgspec.convert(msgspec.to_builtins(model, enc_hook=lambda number: number.item()), Model)
 
 
 def _l10_s(text: str | None) -> float | None:

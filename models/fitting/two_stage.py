@@ -91,7 +91,7 @@ def _offset(paths: Sequence[Path], threshold: float) -> float:
     if lowest > 0:
         return 0.0
     start = float(np.median([ends(path.signal)[0] for path in paths]))
-    return 0.05 * (abs(threshold - start) or 1.0) - lowest
+    return float(0.05 * (abs(threshold - start) or 1.0) - lowest)
 
 
 def _increments(t: Floats, z: Floats) -> tuple[float, float, float, int]:

@@ -9,7 +9,9 @@ from sparecast.models.history import Unit
 from sparecast.tools.backtest import accuracy
 from sparecast.tools.backtest.folds import folds
 from sparecast.tools.backtest.predictions import predict_lives, trace_of
-from support import sparecast
+from sparecast.tools.files.history.lifetimes import read_units
+from sparecast.tools.files.options import ReadOptions
+from support import shared_data, sparecast
 from support.wear import linear
 
 HOUR = 3600.0
@@ -141,3 +143,10 @@ def test_bad_input_names_the_cure(files):
     assert "--events" in sparecast("backtest", files[0], status=2).stderr
     assert "'weibull'" in sparecast("backtest", *files, "--model", "wiebull", status=2).stderr
     assert "--cap" in sparecast("backtest", *files, "--cap", "125", status=2).stderr
+
+
+def test_short_lives_that_start_at_zero_are_scored():
+    events = shared_data("milling/train_events.csv")
+    units = read_units(events.with_name("train.csv"), events, ReadOptions())
+    found, _ = accuracy.backtest(units, ["exponential", "exponential-iid", "no-updating"])
+    assert all(result.scores and result.scores.by_life_left for result in found.models)

@@ -83,5 +83,5 @@ def test_any_history_gives_a_model_that_runs_or_an_explanation(seed, tmp_path):
         for lives in predict_lives(model, units[:2]):
             assert (lives[:, 0] >= 0).all() and (lives[:, 0] <= lives[:, 2]).all()
     with contextlib.suppress(InputError):
-        found, _ = backtest(units, ["weibull", "linear", "no-updating"], threshold=threshold)
+        found, _ = backtest(units, ["weibull", "exponential", "no-updating"], threshold=threshold)
         assert all(result.error or result.scores.pinball_s >= 0 for result in found.models)

@@ -126,7 +126,8 @@ class DutyModel:
             ],
             COLUMN,
         )
-        self._kinds = [np.flatnonzero(self._columns["effect"] == k) for k in (SMOOTH, STEPPED)]
+        self._smooth = np.flatnonzero(self._columns["effect"] == SMOOTH)
+        self._stepped = np.flatnonzero(self._columns["effect"] == STEPPED)
         self._at = [names.index(name) for name in duty.columns]
         self._regimes = np.array(duty.regimes, float) if duty.regimes else np.empty((0, 0))
         self._stop = duty.stop and (names.index(duty.stop.feature), duty.stop.below)
@@ -142,7 +143,7 @@ class DutyModel:
     def describe(self, features: Floats) -> tuple[Floats, Floats, Ints, Flags]:
         """Of each row: the terms of `DutyEffect`, each u, the regime or −1, and `unseen`."""
         duty = np.ascontiguousarray(features[:, self._at])
-        return _describe(duty, self._columns, *self._kinds, self._regimes)
+        return _describe(duty, self._columns, self._smooth, self._stepped, self._regimes)
 
     def restate(self, features: Floats) -> Restated:
         """A stopped machine's features stay as read, so that the filter sees the stop."""

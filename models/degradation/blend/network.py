@@ -17,7 +17,7 @@ from ...life.mixture import LOCATION, WEIGHT
 from ...life.rul_mixture import SUMMARIES
 
 _SEEN = ("progress", "recent_rise", "log_drift", "log_time_wearing")
-_COLUMNS = np.array([SUMMARIES.index(name) for name in _SEEN])  # type: ignore[arg-type]
+_COLUMNS = np.array([SUMMARIES.index(name) for name in _SEEN])
 _ODDS = SUMMARIES.index("log_odds")
 FROM_THE_FILTER = 4 + len(_SEEN)  # the last inputs
 LOG_SPREADS = (-4.0, 1.5)

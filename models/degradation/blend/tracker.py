@@ -15,7 +15,7 @@ from ....schemas.config.blend import Blend
 from ....schemas.config.model import Model
 from ....schemas.errors import InputError
 from ...arrays import Codes, Flags, Floats, Ints, Rows
-from ...interfaces import IDLE, INSTALL, READ, Explanation, new_part
+from ...interfaces import IDLE, INSTALL, READ, BrownianWear, Explanation, new_part
 from ...jit import jit
 from ...life.mixture import MixtureLife, Successors
 from ...life.pooled import ERROR_KNOTS, Pool
@@ -77,7 +77,7 @@ class BlendTracker:
     """See `Tracker`. States and estimates begin with the fields of `filter`'s own."""
 
     learns = True
-    brownian = None
+    brownian: BrownianWear | None = None
 
     def __init__(self, model: Model) -> None:
         self.model, self.features = model, model.features
@@ -149,7 +149,7 @@ class BlendTracker:
         seen = self.filter.follow(inner, local, steps, elapsed_s * rate, signal)
         worn_s, usable = seen["age_s"].copy(), (seen["stage"] != IDLE) & np.isfinite(signal)
         rate_memory_s = self._pace.memory * self.model.unit_s if self._pace else math.inf
-        clock, *actions = _advance(
+        clock, resets, actions, passed = _advance(
             *(clocks, local, steps, worn_s, seen["renewed"] != 0, usable, rate),
             *(self._warnings(features, duty), self._life_s, rate_memory_s),
         )
@@ -157,7 +157,7 @@ class BlendTracker:
             np.ascontiguousarray(duty.features[:, self._columns]), self._table
         )
         inputs, *moves = memory.remember(
-            memories, local, *actions, values, self._table, self._factors
+            memories, local, resets, actions, passed, values, self._table, self._factors
         )
         _head(own, self.filter.state_dtype)[:] = inner
         own["clock"], own["memory"] = clocks, memories

@@ -122,7 +122,7 @@ class HeldOut:
             pool = Pool(replace(fold.blend, far=far, near=near, stretch=stretch), fold.unit_s)
             found.append(mixture_quantiles(pool(fold.laws, fold.facts), levels.tolist()))
         # As in a backtest: one endless forecast must not decide everything.
-        return np.minimum(np.concatenate(found), 2 * (self.left_s / self.share_left).max())
+        return np.minimum(np.concatenate(found), 2 * float((self.left_s / self.share_left).max()))
 
     def loss(self, quantiles: Floats) -> float:
         """The mean pinball loss, in seconds."""

@@ -133,7 +133,8 @@ def _filter(units: list[Unit], asked: Request, progress: Progress | None) -> Mod
     """The filter, on another feature if the first choice shows no steady wear."""
     if asked.signal or asked.threshold is not None:
         return fit_filter(units, asked.signal, asked.threshold, progress, asked.effort)
-    units, refusals = _without(units, _warming_up(units)), []
+    units = _without(units, _warming_up(units))
+    refusals: list[InputError] = []
     while len(refusals) <= OTHER_LEADS:
         try:
             return fit_filter(units, None, None, progress, asked.effort)

@@ -75,7 +75,7 @@ def restated(unit: Unit, duty: Duty | None) -> Unit:
         return unit
     names = list(unit.features)
     table, _, _, blind = DutyModel(duty, names).restate(table_of(unit, names))
-    table[np.ix_(blind, [name not in duty.columns for name in names])] = np.nan
+    table[blind[:, None] & ~np.isin(names, list(duty.columns))] = np.nan
     return changed(unit, features=dict(zip(names, np.ascontiguousarray(table.T), strict=True)))
 
 

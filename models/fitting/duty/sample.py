@@ -22,7 +22,7 @@ class Sample:
 
     def __init__(self, units: Sequence[Unit], rows: int, running: Sequence[Flags] = ()) -> None:
         self.names = list(units[0].features)
-        size = min(np.mean([len(unit.age_s) for unit in units]), 200)
+        size = min(float(np.mean([len(unit.age_s) for unit in units])), 200.0)
         chosen = spread_over(len(units), max(int(rows / size), 1))
         tables, self._trends = [], []
         for i in chosen:

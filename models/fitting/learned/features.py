@@ -39,7 +39,8 @@ def describe(units: Sequence[Unit], name: str) -> Feature:
     low = low - margin if log or low <= 0 else max(low - margin, low / 2)
     worn = np.median(last[ended > 0] if ended.any() else last)
     numbers = (np.median(first), worn, deviation, low, high + margin)
-    return Feature(*(float(f"{number:.9g}") for number in numbers), log=log)  # type: ignore[misc]
+    new, worn, deviation, low, high = (float(f"{number:.9g}") for number in numbers)
+    return Feature(new, worn, deviation, low, high, log)
 
 
 def informative(units: Sequence[Unit], names: Sequence[str]) -> list[str]:

@@ -16,6 +16,7 @@ from .console import console
 from .formats import formats
 from .histories import histories
 from .latency import latency
+from .learned import learned
 from .libraries import libraries
 from .meter import hardware
 from .planning import planning
@@ -30,7 +31,7 @@ PARTS: dict[str, Callable[[Setting], Iterator[Figure]]] = {
     part.__name__: part
     for part in (
         *(throughput, libraries, formats, latency, scale, backlog),
-        *(sharing, rebalance, planning, waveforms, histories, console),
+        *(learned, sharing, rebalance, planning, waveforms, histories, console),
     )
 }
 

@@ -144,7 +144,7 @@ def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
 
     def blend(columns: Mapping[str, Floats]) -> Floats:
         with np.errstate(all="ignore"):
-            return combine(model, [columns[name] for name in model.features])
+            return combine(model, [columns[name] for name in model.signal_features])
 
     return signals if isinstance(model.signal, str) else signals | {"the model's signal": blend}
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from sparecast.models.history import Unit
-from sparecast.tools.simulation.compare import equal_fill, study_bearing, tuning
+from sparecast.tools.simulation.compare import candidates, equal_fill, study_bearing, tuning
 from sparecast.tools.simulation.compare.baselines import FixedBaseStock
 from sparecast.tools.simulation.plant.closed_loop import FollowPipeline
 from sparecast.tools.simulation.plant.example import START
@@ -12,6 +12,7 @@ from sparecast.tools.simulation.plant.loop import run
 from sparecast.tools.simulation.plant.wear import Wear
 from support import REFERENCE
 from support.plant import DAY, small_site
+from support.wear import BEARING, model_of
 
 PAPER = REFERENCE["replacement"]
 
@@ -115,3 +116,9 @@ def test_the_bearing_studys_dates_are_those_of_the_closed_loop(policy):
     order, swap = study_bearing.advised_dates(model, policy, units)
     assert [study_bearing.age_at(placed.time) for placed in orders] == order.tolist()
     assert (state.time - START) / 60e6 == max(swap[0], order[0] + study_bearing.LEAD_TIME)
+
+
+def test_an_alarm_may_watch_the_signal_of_a_model_that_reads_further_features():
+    model = model_of(BEARING, format=2, signal={"weights": {"x": 2.0}}, inputs=["x", "load"])
+    signals = candidates._signals(model, ["x", "load"])
+    assert signals["the model's signal"]({"x": np.array([3.0]), "load": np.ones(1)}) == [6]

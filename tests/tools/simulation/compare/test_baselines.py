@@ -119,6 +119,6 @@ def test_the_bearing_studys_dates_are_those_of_the_closed_loop(policy):
 
 
 def test_an_alarm_may_watch_the_signal_of_a_model_that_reads_further_features():
-    model = model_of(BEARING, format=2, signal={"weights": {"x": 2.0}}, inputs=["x", "load"])
+    model = model_of(BEARING, format=2, signal={"weights": {"x": 2.0}}, inputs=["load"])
     signals = candidates._signals(model, ["x", "load"])
     assert signals["the model's signal"]({"x": np.array([3.0]), "load": np.ones(1)}) == [6]

@@ -9,6 +9,7 @@ import pytest
 
 from sparecast.schemas.limits import MAX_MESSAGE_BYTES
 from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.settings import INTERNAL
 from sparecast.streams.kafka.topics import ensure_topics
 from support import program, shared_data, sparecast
 from support.cluster import TOPICS, by_id, one_reading, undisturbed
@@ -70,7 +71,9 @@ def test_pronostia_through_kafka_equals_run(rig, pronostia, way):
     rig.await_records("demand", lambda found: len(found) >= len(ran["demand"]))
     assert worker.stop() == 0
 
-    assert {t.partitions for t in ensure_topics(rig.connection).values()} == {4}
+    assert {
+        t.partitions for t in ensure_topics(rig.connection, ["readings", *INTERNAL]).values()
+    } == {4}
     for topic in TOPICS:
         printed = sparecast("tail", topic, *where(rig.connection)).stdout.splitlines()
         assert len(printed) == len(ran[topic])

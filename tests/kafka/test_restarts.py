@@ -9,7 +9,7 @@ from kafka.errors import NoError, RetriableError
 
 from sparecast.models.fitting.fit import fit
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.settings import INTERNAL, TOPICS
+from sparecast.streams.kafka.settings import INTERNAL, SHARED, TOPICS
 from sparecast.streams.kafka.topics import describe, ensure_topics
 from sparecast.tools.simulation.plant.example import BEARING, STEP_S, example_plant, write_plant
 from sparecast.tools.simulation.plant.lives import training_units
@@ -84,8 +84,8 @@ def test_the_inputs_may_have_any_partition_count_and_a_stale_group_offset(rig):
 
 def test_topics_are_created_with_compacted_changelogs(connection):
     topics = ensure_topics(connection, partitions=5)
-    assert topics.pop(connection.topic("progress")).partitions == 1
-    assert len(topics) == len(TOPICS) - 1
+    assert {topics.pop(connection.topic(name)).partitions for name in SHARED} == {1}
+    assert len(topics) == len(TOPICS) - len(SHARED)
     with clients.admin(connection) as admin:
         assert {topic.partitions for topic in describe(admin, topics).values()} == {5}
         configs = admin.describe_configs([ConfigResource("topic", topic) for topic in topics])

@@ -23,17 +23,7 @@ from ...schemas.times import NEVER, SECOND, UNIT_SECONDS
 from .. import economics
 from ..arrays import Codes, Flags, Floats, Rows
 from ..economics import CRITICAL
-from ..interfaces import (
-    DEGRADING,
-    FAILED,
-    HEALTHY,
-    ORDER,
-    REPLACE,
-    RUN,
-    Tracker,
-    new_part,
-    undated,
-)
+from ..interfaces import DEGRADING, FAILED, HEALTHY, ORDER, REPLACE, RUN, Tracker, new_part, undated
 from ..jit import jit
 from . import renewal
 from .life_table import tabulate

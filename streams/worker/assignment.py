@@ -23,13 +23,13 @@ from ..kafka.settings import CHANGELOGS
 from ..pipeline.update.stage import Update
 from .consumer import Consumer, Fetched, Moved, Revoked
 from .context import Context
-from .extraction import Extraction
+from .extract.extraction import Extraction
+from .extract.inputs import Inputs
 from .faust_driver import App
-from .inputs import Inputs
 from .review_timer import write_ticks
+from .state.task import Task
 from .takeover.survey import Survey, take_survey, watch
 from .takeover.tasks import TaskLoader, report_loss
-from .task import Task
 
 _FRAMES = 256  # of one partition in one round
 _ROUND_S = 0.05  # at least, so that a trickle of input is still processed in batches

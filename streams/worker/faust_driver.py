@@ -28,7 +28,7 @@ from faust.types.tuples import TP, Message
 from ..kafka.clients import aiokafka_options
 from ..kafka.settings import INPUTS, Connection, WorkerSettings
 from .fetched import Batches, LightRecords
-from .stores import StageTable
+from .state.stores import StageTable
 
 T = TypeVar("T")
 Records = dict[TopicPartition, list[Any]]

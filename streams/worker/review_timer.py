@@ -15,7 +15,7 @@ from .context import Context
 from .lag import GroupLag
 
 if TYPE_CHECKING:
-    from .task import Task
+    from .state.task import Task
 
 # While new reviews keep opening, a history is being replayed, and the tick is held so as not to
 # cut it. An endless fast source would hold it for ever, hence the lesser of these bounds.

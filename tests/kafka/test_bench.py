@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 from sparecast.models.fitting.fit import fit
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.topics import ensure_topics
-from sparecast.tools.bench import setting as settings
-from sparecast.tools.bench.script import Script
-from sparecast.tools.bench.setting import Setting, WrongResult
-from sparecast.tools.bench.workload import WEAR
+from sparecast.tools.bench.harness import setting as settings
+from sparecast.tools.bench.harness.script import Script
+from sparecast.tools.bench.harness.setting import Setting, WrongResult
+from sparecast.tools.bench.harness.workload import WEAR
 from sparecast.tools.cli import app
 from sparecast.tools.simulation.plant.lives import training_units
 

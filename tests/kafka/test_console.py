@@ -12,7 +12,7 @@ from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import OUTPUTS, Connection
 from sparecast.tools.bench.console import console as benchmark
 from sparecast.tools.bench.console import fill
-from sparecast.tools.bench.setting import Setting
+from sparecast.tools.bench.harness.setting import Setting
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess

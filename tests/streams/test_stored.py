@@ -13,7 +13,7 @@ import pytest
 
 from sparecast.schemas.config.plant import load_plant
 from sparecast.streams.pipeline.extract.stage import LocalMessage
-from sparecast.streams.worker import checkpoints
+from sparecast.streams.worker.state import checkpoints
 from support.stages import MINUTE, T0, Cluster, event, message, stock
 
 SAMPLES = sorted(Path(__file__).parent.glob("format-*"))

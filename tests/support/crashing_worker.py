@@ -62,7 +62,7 @@ def crash_at(chosen):
 def withhold(*names):
     """Have plan never store its state ("stock"), or update never read its input ("signals")."""
     from sparecast.streams.worker.consumer import Consumer
-    from sparecast.streams.worker.task import Task
+    from sparecast.streams.worker.state.task import Task
 
     fetch, is_due = Consumer.fetch, Task.is_due
     if "signals" in names:

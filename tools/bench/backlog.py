@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from .deployment import accepted, meter_of, metric, trial
-from .meter import MB
-from .setting import Figure, Setting, WrongResult
-from .traffic import load, one_a_message
-from .workload import Workload
+from .harness.deployment import accepted, meter_of, metric, trial
+from .harness.meter import MB
+from .harness.setting import Figure, Setting, WrongResult
+from .harness.traffic import load, one_a_message
+from .harness.workload import Workload
 
 _STEPS = 1000  # ten million readings of the usual plant
 _PARTS = 10

@@ -13,8 +13,8 @@ from ...streams.kafka.settings import DEFAULT_PARTITIONS, Connection
 from ...streams.kafka.topics import ensure_topics
 from ...streams.worker.producer import Producer
 from ..broker.console_process import ConsoleProcess
-from .meter import MB, Meter
-from .setting import Figure, Setting, WrongResult
+from .harness.meter import MB, Meter
+from .harness.setting import Figure, Setting, WrongResult
 
 PAGES = (
     *("/", "/machines", "/machines?q=pump+77&state=degrading&sort=date", "/machines?page=1000"),

@@ -15,11 +15,11 @@ from ...schemas.codecs.sources.sparkplug import payload_type
 from ...schemas.times import format_time
 from ...streams.worker.producer import Entry
 from ..simulation.plant.batches import is_events
-from .deployment import trial
-from .script import Script
-from .setting import Figure, Setting
-from .traffic import Burst, by_partition, one_a_message
-from .workload import PUBLISH_STEPS, WEAR, Workload, count_readings
+from .harness.deployment import trial
+from .harness.script import Script
+from .harness.setting import Figure, Setting
+from .harness.traffic import Burst, by_partition, one_a_message
+from .harness.workload import PUBLISH_STEPS, WEAR, Workload, count_readings
 
 _SIGNAL = WEAR.signal
 _AVRO = {

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..broker.child import Child
 from ..broker.worker_process import SPARECAST
-from .deployment import own_environment
-from .meter import MB, Meter
-from .setting import Figure, Setting, WrongResult
+from .harness.deployment import own_environment
+from .harness.meter import MB, Meter
+from .harness.setting import Figure, Setting, WrongResult
 
 _YEARS = (1, 10)
 _PLANT_SHARE = 0.004  # of the machines: 40 as a rule, which is what `simulate` writes

@@ -15,11 +15,11 @@ from ...schemas.records.outputs import Health
 from ...schemas.times import parse_time
 from ...streams.kafka.settings import Connection
 from ..simulation.plant.batches import is_events
-from .deployment import trial
-from .script import Script
-from .setting import Figure, Setting, WrongResult
-from .traffic import Burst, feeding, one_a_message
-from .workload import WEAR
+from .harness.deployment import trial
+from .harness.script import Script
+from .harness.setting import Figure, Setting, WrongResult
+from .harness.traffic import Burst, feeding, one_a_message
+from .harness.workload import WEAR
 
 _BURST_ROWS = 500
 _STOPS = 10  # machines that stand still for one reading, at each step

@@ -11,11 +11,11 @@ from ...models.fitting.fit import fit
 from ...schemas.config.model import Model
 from ..simulation.plant.batches import is_events
 from ..simulation.plant.lives import training_units
-from .deployment import trial
-from .script import Script
-from .setting import Figure, Setting, WrongResult
-from .traffic import many_a_message
-from .workload import STEP_S, WEAR, Workload
+from .harness.deployment import trial
+from .harness.script import Script
+from .harness.setting import Figure, Setting, WrongResult
+from .harness.traffic import many_a_message
+from .harness.workload import STEP_S, WEAR, Workload
 
 _FEATURES = 20
 _LIVES = 12

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...streams.pipeline.in_memory import Pipeline
 from ..simulation.plant.example import example_plant, open_loop
-from .setting import Figure, Setting, WrongResult
+from .harness.setting import Figure, Setting, WrongResult
 
 _STEPS = 13  # four hours apart, so three daily reviews
 

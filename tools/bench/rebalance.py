@@ -22,10 +22,10 @@ from ...streams.kafka import clients
 from ...streams.kafka.reader import read_partitions
 from ...streams.kafka.settings import DEFAULT_PARTITIONS, Connection
 from ...streams.pipeline.messages import partition_of
-from .deployment import Deployment, metric, trial
-from .setting import Figure, Setting, WrongResult
-from .traffic import many_a_message
-from .workload import WEAR, Workload
+from .harness.deployment import Deployment, metric, trial
+from .harness.setting import Figure, Setting, WrongResult
+from .harness.traffic import many_a_message
+from .harness.workload import WEAR, Workload
 
 _FACTOR = 10
 _PROBE_EVERY_S, _SETTLE_S = 0.05, 3.0

@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .deployment import metric, trial
-from .meter import MB
-from .setting import Figure, Setting, WrongResult
-from .traffic import one_a_message
-from .workload import Workload
+from .harness.deployment import metric, trial
+from .harness.meter import MB
+from .harness.setting import Figure, Setting, WrongResult
+from .harness.traffic import one_a_message
+from .harness.workload import Workload
 
 _FACTORS = (1, 10, 100)
 _STEPS = 3  # of the largest plant; the others get as many readings

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from ...streams.kafka.settings import DEFAULT_PARTITIONS
-from .deployment import metric, trial
-from .script import Script
-from .setting import Figure, Setting
-from .traffic import one_a_message
+from .harness.deployment import metric, trial
+from .harness.script import Script
+from .harness.setting import Figure, Setting
+from .harness.traffic import one_a_message
 
 
 def sharing(setting: Setting) -> Iterator[Figure]:

@@ -14,15 +14,15 @@ from ...schemas.errors import InputError
 from .backlog import backlog
 from .console import console
 from .formats import formats
+from .harness.meter import hardware
+from .harness.setting import Figure, Setting
 from .histories import histories
 from .latency import latency
 from .learned import learned
-from .libraries import libraries
-from .meter import hardware
+from .peers.libraries import libraries
 from .planning import planning
 from .rebalance import rebalance
 from .scale import scale
-from .setting import Figure, Setting
 from .sharing import sharing
 from .throughput import throughput
 from .waveforms import waveforms

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from statistics import median
 
-from .peers import PEERS, Contestant
-from .script import Script
-from .setting import Figure, Setting
+from .harness.script import Script
+from .harness.setting import Figure, Setting
+from .peers.contestants import PEERS, Contestant
 
 
 def throughput(setting: Setting) -> Iterator[Figure]:

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from ...schemas.config.component import Geometry
 from ...streams.pipeline.in_memory import Pipeline, plant_for
-from .peers import TWO_STATES
-from .setting import Figure, Setting, WrongResult
+from .harness.setting import Figure, Setting, WrongResult
+from .peers.contestants import TWO_STATES
 
 _SAMPLES, _SAMPLE_RATE, _RPM = 2560, 25600, 1800  # as on the PRONOSTIA rig
 _GEOMETRY = Geometry(elements=13, element_diameter=3.5, pitch_diameter=25.6)

@@ -15,7 +15,7 @@ from ...streams.pipeline.messages import Switch, encode
 from ...streams.pipeline.outputs import Outputs
 from ...streams.pipeline.plan.stage import Plan
 from ...streams.pipeline.update.stage import Update
-from ...streams.worker.checkpoints import Incomplete, recover
+from ...streams.worker.state.checkpoints import Incomplete, recover
 
 Pages = Mapping[str, bytes]
 

@@ -56,7 +56,7 @@ def command(
         raise InputError("--only and --all exclude each other; give one of them")
     parts = list(Section) if everything else only or list(Section)[:3]
 
-    from ..bench.setting import WrongResult
+    from ..bench.harness.setting import WrongResult
     from ..bench.suite import run_parts
 
     try:

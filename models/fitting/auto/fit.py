@@ -66,7 +66,7 @@ def fit_filter(
 
 def fit_general(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
     """The papers' filter with its scale, prior and both errors chosen by the same search."""
-    search = Search(record_of(units, choose_signal(units, signal), threshold), textbook=True)
+    search = Search(record_of(units, choose_signal(units, signal), threshold), papers_only=True)
     return search.model(search.refine(search.survey()[0], 15))
 
 

@@ -58,11 +58,13 @@ class Candidate:
 class Search:
     """The search for one signal. The fewer the lives, the closer it stays to its first guess.
 
-    With `textbook` it keeps to what the papers' filter has.
+    With `papers_only` it keeps to what the papers' filter has.
     """
 
-    def __init__(self, training: TrainingSet, textbook: bool = False, effort: float = 1.0) -> None:
-        self.training, self._textbook = training, textbook
+    def __init__(
+        self, training: TrainingSet, papers_only: bool = False, effort: float = 1.0
+    ) -> None:
+        self.training, self._papers_only = training, papers_only
         self._scorer = Scorer(training, int(effort * READINGS), int(effort * MOMENTS))
         self._lowest = lowest_signal(training)
         self._span = abs(training.threshold - training.start)
@@ -70,10 +72,10 @@ class Search:
 
     def survey(self) -> list[Candidate]:
         """The best of a grid of scales, without a healthy stage and with one."""
-        rest = np.r_[0.0 if self._textbook else 0.3, np.zeros(len(REACH) - 3)]
+        rest = np.r_[0.0 if self._papers_only else 0.3, np.zeros(len(REACH) - 3)]
         best = [
             min((self._try(onset, np.r_[scale, rest]) for scale in _SCALES), key=lambda c: c.loss)
-            for onset in ([False] if self._textbook else [False, True])
+            for onset in ([False] if self._papers_only else [False, True])
         ]
         if not (usable := [candidate for candidate in best if candidate.loss < UNUSABLE]):
             raise InputError(
@@ -84,7 +86,7 @@ class Search:
 
     def refine(self, start: Candidate, sweeps: int) -> Candidate:
         """Descend one axis at a time. Spikes and jumps make the loss too rough for slopes."""
-        fixed = {"stretch", "drift_diffusion"} if self._textbook else {"correlation"}
+        fixed = {"stretch", "drift_diffusion"} if self._papers_only else {"correlation"}
         if not start.onset:
             fixed |= {"wander", "settling"}
         best, steps = start, start.steps.copy()
@@ -132,7 +134,7 @@ class Search:
             diffusion=guess.diffusion * factor["diffusion"],
             drift_diffusion=guess.drift_diffusion * factor["drift_diffusion"],
         )
-        if self._textbook:
+        if self._papers_only:
             return replace(
                 model, drift_diffusion=0.0, threshold_var=0.0, spikes=None, idle_below=None
             )

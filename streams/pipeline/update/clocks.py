@@ -10,15 +10,7 @@ import numpy as np
 from ....models.arrays import Rows
 from ....models.jit import jit
 from ....schemas.times import NEVER
-from ..messages import (
-    EMERGENCY,
-    FIRST,
-    FIRST_PART,
-    REWOUND,
-    STOPPED,
-    STUCK,
-    TOOK_SPARE,
-)
+from ..messages import EMERGENCY, FIRST, FIRST_PART, REWOUND, STOPPED, STUCK, TOOK_SPARE
 from .repeats import REPEAT_FIELDS, count_repeat
 
 ACCEPTED, DUPLICATE, LATE, TIME_JUMP, FAULT_CODE = range(5)

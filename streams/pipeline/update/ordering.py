@@ -7,13 +7,7 @@ from ....models.interfaces import FOUND, HOLD, INSTALL, READ
 from ....models.jit import jit
 from ....models.signals.fault_codes import is_fault_code
 from ....models.warnings import AGE_UNKNOWN, MASK, MIXED_SENSORS
-from ..messages import (
-    FIRST,
-    INSTALLED,
-    READING,
-    STARTED,
-    STOPPED,
-)
+from ..messages import FIRST, INSTALLED, READING, STARTED, STOPPED
 from .clocks import (
     ACCEPTED,
     FAULT_CODE,

@@ -36,9 +36,9 @@ from ...pipeline.outputs import Outputs
 from ...pipeline.plan.stage import Plan, reports_in
 from ...pipeline.update.stage import Update
 from ..context import Context
+from ..extract.quarantine import extract_safely
 from ..fetched import FetchedMessage
-from ..quarantine import extract_safely
-from ..task import Task
+from ..state.task import Task
 
 _CLOCK_SKEW_MS = 300_000  # between the worker that wrote a frame and the one that processed it
 _REVIEW_RECORDS: dict[str, Any] = {"demand": Demand, "orders": Order}

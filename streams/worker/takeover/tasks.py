@@ -18,7 +18,7 @@ from ...pipeline.update.stage import Update
 from ..consumer import Consumer
 from ..context import Context
 from ..faust_driver import App
-from ..task import Task
+from ..state.task import Task
 from .recovery import read_changelog
 from .repair import Repair
 from .survey import Survey

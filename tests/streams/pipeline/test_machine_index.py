@@ -7,10 +7,10 @@ from sparecast.streams.pipeline.machine_index import MachineIndex
 
 @given(st.lists(st.lists(st.text("abé\0", max_size=4), max_size=80), max_size=6))
 def test_slots_are_those_that_a_dict_hands_out(batches):
-    roster, expected = MachineIndex(), {}
+    index, expected = MachineIndex(), {}
     for names in batches:
         column = pa.array(["skipped", *names])[1:]
-        assert roster.slots(column).tolist() == [
+        assert index.slots(column).tolist() == [
             expected.setdefault(n, len(expected)) for n in names
         ]
-    assert roster.names.to_pylist() == list(expected)
+    assert index.names.to_pylist() == list(expected)

@@ -24,7 +24,7 @@ from sparecast.streams.worker import agents, faust_driver
 from sparecast.streams.worker.faust_driver import App
 from sparecast.streams.worker.fetched import LightRecords
 from sparecast.streams.worker.stage_thread import StageThread
-from sparecast.streams.worker.task import Task
+from sparecast.streams.worker.state.task import Task
 from support.stages import plant, reading, stock
 
 OVERRIDDEN = {

@@ -7,11 +7,11 @@ import pytest
 
 from sparecast.schemas.codecs.arrow import from_ipc, instants
 from sparecast.schemas.codecs.messages import decode
-from sparecast.tools.bench import peer
-from sparecast.tools.bench.peers import filtered
-from sparecast.tools.bench.setting import Figure
-from sparecast.tools.bench.traffic import many_a_message, one_a_message
-from sparecast.tools.bench.workload import Workload
+from sparecast.tools.bench.harness.setting import Figure
+from sparecast.tools.bench.harness.traffic import many_a_message, one_a_message
+from sparecast.tools.bench.harness.workload import Workload
+from sparecast.tools.bench.peers import peer
+from sparecast.tools.bench.peers.contestants import filtered
 from sparecast.tools.simulation.plant.batches import is_events
 
 

@@ -1,4 +1,4 @@
-"""A textbook machine as a finite chain of (distance to the threshold, expected drift).
+"""Brownian wear as a finite chain of (distance to the threshold, expected drift).
 
 Time is counted in review periods. With drift ~ N(m, v) and diffusion s, a period's rise u is
 N(m, v + s). Given u, the path has stayed below b > u with chance 1 − exp(−2·b·(b − u)/s), whatever

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import faust
 from faust.stores.base import Store
 
-from ..pipeline.outputs import Outputs
+from ...pipeline.outputs import Outputs
 
 if TYPE_CHECKING:
-    from .faust_driver import Records
+    from ..faust_driver import Records
     from .task import Task
 
 

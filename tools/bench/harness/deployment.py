@@ -10,13 +10,13 @@ from typing import NamedTuple
 from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
-from ...schemas.config.plant import Plant
-from ...streams.kafka import clients
-from ...streams.kafka.settings import CHANGELOGS, DEFAULT_PARTITIONS, INPUTS, Connection
-from ...streams.kafka.topics import describe
-from ...streams.worker.lag import GroupLag
-from ..broker.worker_process import WorkerProcess
-from ..simulation.plant.plant_file import write_plant
+from ....schemas.config.plant import Plant
+from ....streams.kafka import clients
+from ....streams.kafka.settings import CHANGELOGS, DEFAULT_PARTITIONS, INPUTS, Connection
+from ....streams.kafka.topics import describe
+from ....streams.worker.lag import GroupLag
+from ...broker.worker_process import WorkerProcess
+from ...simulation.plant.plant_file import write_plant
 from .meter import Meter
 from .setting import Setting, WrongResult
 from .traffic import Burst, load

@@ -12,23 +12,23 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ...models.arrays import Floats
-from ...models.degradation.registry import tracker_for
-from ...models.interfaces import READ
-from ...schemas.codecs.arrow import instants
-from ...schemas.config.model import Model, Prior
-from ...schemas.config.scale import Scale
-from ...schemas.times import SECOND
-from ...streams.kafka import clients
-from ...streams.kafka.reader import TopicReader
-from ..broker.child import Child
-from ..simulation.plant.batches import is_events
+from ....models.arrays import Floats
+from ....models.degradation.registry import tracker_for
+from ....models.interfaces import READ
+from ....schemas.codecs.arrow import instants
+from ....schemas.config.model import Model, Prior
+from ....schemas.config.scale import Scale
+from ....schemas.times import SECOND
+from ....streams.kafka import clients
+from ....streams.kafka.reader import TopicReader
+from ...broker.child import Child
+from ...simulation.plant.batches import is_events
+from ..harness.deployment import own_environment
+from ..harness.script import Script
+from ..harness.setting import Setting, WrongResult
+from ..harness.traffic import load, one_a_message
+from ..harness.workload import WEAR, numbers_of
 from . import peer
-from .deployment import own_environment
-from .script import Script
-from .setting import Setting, WrongResult
-from .traffic import load, one_a_message
-from .workload import WEAR, numbers_of
 
 _PATIENCE_S = 1800
 

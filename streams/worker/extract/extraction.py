@@ -9,20 +9,20 @@ from itertools import chain
 from aiokafka import TopicPartition
 from msgspec.structs import replace
 
-from ..kafka.config_log import Version
-from ..kafka.decoder_log import read_memory
-from ..kafka.errors import Unreachable
-from ..kafka.settings import DECODER
-from ..pipeline.extract.stage import Extract, Message
-from ..pipeline.messages import Switch, encode
-from ..pipeline.outputs import Outputs
-from .configuration import patiently
-from .context import Context
-from .faust_driver import Records
-from .lag import GroupLag
+from ...kafka.config_log import Version
+from ...kafka.decoder_log import read_memory
+from ...kafka.errors import Unreachable
+from ...kafka.settings import DECODER
+from ...pipeline.extract.stage import Extract, Message
+from ...pipeline.messages import Switch, encode
+from ...pipeline.outputs import Outputs
+from ..configuration import patiently
+from ..context import Context
+from ..faust_driver import Records
+from ..lag import GroupLag
+from ..warm_up import warm_up
 from .quarantine import extract_safely
 from .sources import BirthWatch, SchemaGate
-from .warm_up import warm_up
 
 _POLL_S, _PATIENCE_S = 0.1, 30.0
 

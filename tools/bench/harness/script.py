@@ -7,10 +7,10 @@ from functools import cached_property
 import msgspec
 import pyarrow as pa
 
-from ...schemas.config.plant import Plant
-from ...streams.kafka.reader import TopicReader
-from ...streams.kafka.settings import OUTPUTS, Connection
-from ...streams.pipeline.in_memory import Pipeline
+from ....schemas.config.plant import Plant
+from ....streams.kafka.reader import TopicReader
+from ....streams.kafka.settings import OUTPUTS, Connection
+from ....streams.pipeline.in_memory import Pipeline
 from .deployment import Cost, trial
 from .setting import Setting, WrongResult
 from .traffic import Burst, many_a_message, one_a_message

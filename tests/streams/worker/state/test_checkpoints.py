@@ -5,8 +5,8 @@ import random
 import pytest
 
 from sparecast.schemas.errors import InputError
-from sparecast.streams.worker import checkpoints
-from sparecast.streams.worker.checkpoints import CheckpointWriter, Incomplete, recover
+from sparecast.streams.worker.state import checkpoints
+from sparecast.streams.worker.state.checkpoints import CheckpointWriter, Incomplete, recover
 
 
 def state_at(offset):

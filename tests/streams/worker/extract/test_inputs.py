@@ -5,9 +5,9 @@ import pytest
 from aiokafka import TopicPartition
 
 from sparecast.streams.kafka.progress.positions import Position
-from sparecast.streams.worker import inputs as module
 from sparecast.streams.worker.consumer import Fetched
-from sparecast.streams.worker.inputs import Inputs
+from sparecast.streams.worker.extract import inputs as module
+from sparecast.streams.worker.extract.inputs import Inputs
 
 A, B, C = (TopicPartition("readings", number) for number in range(3))
 START = Position("1", 0)

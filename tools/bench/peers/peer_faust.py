@@ -7,7 +7,7 @@ from typing import Any
 import faust
 import uvloop
 
-from ...streams.kafka.settings import DEFAULT_PARTITIONS
+from ....streams.kafka.settings import DEFAULT_PARTITIONS
 from .peer import Stopwatch, decode, updated
 
 

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...schemas.config.model import Model
-from ...streams.kafka.security import Security
-from ...streams.kafka.settings import Connection
-from ..broker.local import LocalKafka
+from ....schemas.config.model import Model
+from ....streams.kafka.security import Security
+from ....streams.kafka.settings import Connection
+from ...broker.local import LocalKafka
 from .workload import STEP_S, Workload, fitted_model
 
 

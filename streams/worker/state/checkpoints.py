@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from ...schemas.errors import InputError
-from ..kafka.progress.logs import NO_EPOCH
+from ....schemas.errors import InputError
+from ...kafka.progress.logs import NO_EPOCH
 
 FORMAT = 1
 PIECE_BYTES = 2**19  # within Kafka's default limit on a message

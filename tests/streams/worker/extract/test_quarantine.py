@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 from sparecast.streams.pipeline.extract.stage import LocalMessage
 from sparecast.streams.pipeline.outputs import Outputs
-from sparecast.streams.worker.quarantine import extract_safely
+from sparecast.streams.worker.extract.quarantine import extract_safely
 
 
 def test_only_the_messages_that_break_the_stage_are_rejected():

@@ -8,14 +8,14 @@ from statistics import median
 import numpy as np
 from msgspec.structs import replace
 
-from ...models.arrays import Floats
-from ...models.degradation.registry import tracker_for
-from ...models.interfaces import READ
-from ...schemas.config.model import Prior
+from ....models.arrays import Floats
+from ....models.degradation.registry import tracker_for
+from ....models.interfaces import READ
+from ....schemas.config.model import Prior
+from ..harness.setting import Figure, Setting, WrongResult
+from ..harness.workload import STEP_S
 from . import peer
-from .peers import TWO_STATES
-from .setting import Figure, Setting, WrongResult
-from .workload import STEP_S
+from .contestants import TWO_STATES
 
 _READINGS = 500  # of each machine; enough that setting up a library's filter hardly counts
 _PEER_MACHINES = 50

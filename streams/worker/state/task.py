@@ -18,16 +18,16 @@ from typing import Any, Generic, TypeVar
 from aiokafka import TopicPartition
 from msgspec.structs import replace
 
-from ...schemas.errors import InputError
-from ..kafka.offsets import Progress
-from ..kafka.progress.logs import Log
-from ..kafka.progress.positions import Position
-from ..kafka.topics import start_afresh
-from ..pipeline.messages import highest_version
-from ..pipeline.outputs import Outputs
-from ..pipeline.state_codec import StatefulStage
+from ....schemas.errors import InputError
+from ...kafka.offsets import Progress
+from ...kafka.progress.logs import Log
+from ...kafka.progress.positions import Position
+from ...kafka.topics import start_afresh
+from ...pipeline.messages import highest_version
+from ...pipeline.outputs import Outputs
+from ...pipeline.state_codec import StatefulStage
+from ..context import Context
 from .checkpoints import CheckpointWriter, Incomplete, recover
-from .context import Context
 
 T = TypeVar("T")
 Stage = TypeVar("Stage", bound=StatefulStage[Any])

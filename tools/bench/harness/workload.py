@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.arrays import Ints
-from ...models.fitting.fit import fit
-from ...models.signals.fault_codes import is_fault_code
-from ...schemas.codecs.arrow import instants
-from ...schemas.config.model import Model
-from ...schemas.config.plant import Plant
-from ...schemas.times import SECOND, parse_time
-from ..simulation.plant.batches import TIME, is_events
-from ..simulation.plant.example import example_plant, open_loop
-from ..simulation.plant.lives import SimulatedLives, training_units
-from ..simulation.plant.wear import DAY_S, Wear
+from ....models.arrays import Ints
+from ....models.fitting.fit import fit
+from ....models.signals.fault_codes import is_fault_code
+from ....schemas.codecs.arrow import instants
+from ....schemas.config.model import Model
+from ....schemas.config.plant import Plant
+from ....schemas.times import SECOND, parse_time
+from ...simulation.plant.batches import TIME, is_events
+from ...simulation.plant.example import example_plant, open_loop
+from ...simulation.plant.lives import SimulatedLives, training_units
+from ...simulation.plant.wear import DAY_S, Wear
 
 STEP_S = 10
 PUBLISH_STEPS = 60

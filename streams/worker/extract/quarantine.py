@@ -7,11 +7,11 @@ Extract learns the same from a message each time, so it is safe to try again in 
 import logging
 from collections.abc import Sequence
 
-from ...schemas.errors import Refusal
-from ...schemas.limits import MAX_RECORDS
-from ..pipeline.extract.stage import Extract, Message
-from ..pipeline.messages import Origin
-from ..pipeline.outputs import Outputs, rejected
+from ....schemas.errors import Refusal
+from ....schemas.limits import MAX_RECORDS
+from ...pipeline.extract.stage import Extract, Message
+from ...pipeline.messages import Origin
+from ...pipeline.outputs import Outputs, rejected
 
 log = logging.getLogger(__name__)
 

@@ -9,16 +9,16 @@ from typing import Any
 
 from kafka import TopicPartition
 
-from ...schemas.codecs.decoder import Decoder, LocalMessage, Message
-from ...schemas.codecs.envelopes import HEADER_BYTES
-from ...schemas.codecs.sources.binary import Schemas
-from ...schemas.codecs.sources.sparkplug import may_be_birth
-from ...schemas.errors import Unavailable
-from ..kafka import clients
-from ..kafka.errors import Unreachable
-from ..kafka.progress.positions import Position
-from ..kafka.settings import Connection
-from ..kafka.topics import describe
+from ....schemas.codecs.decoder import Decoder, LocalMessage, Message
+from ....schemas.codecs.envelopes import HEADER_BYTES
+from ....schemas.codecs.sources.binary import Schemas
+from ....schemas.codecs.sources.sparkplug import may_be_birth
+from ....schemas.errors import Unavailable
+from ...kafka import clients
+from ...kafka.errors import Unreachable
+from ...kafka.progress.positions import Position
+from ...kafka.settings import Connection
+from ...kafka.topics import describe
 
 _RETRY_S, _REMIND_S = 1.0, 30.0
 _STALL_S = 20.0

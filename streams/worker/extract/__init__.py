@@ -1,0 +1,1 @@
+"""Taking input, and running the extract stage on it."""

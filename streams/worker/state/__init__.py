@@ -1,0 +1,1 @@
+"""A stage's partitions: their stores and checkpoints."""

@@ -1,0 +1,1 @@
+"""Other stream processors and libraries, on the same job."""

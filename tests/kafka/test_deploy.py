@@ -149,7 +149,7 @@ def test_the_worker_and_the_archive_take_telegrafs_readings(host, platform):
     with host.running(worker, variables) as child:
         until(lambda: all(map(host.answers, probes)), child)
         send(host.connection, "readings", telegraf_lines())
-        until(lambda: len(list(read_topic(host.connection, "health"))) == 2, child)
+        until(lambda: len(list(read_topic(host.connection, "health"))) == 3, child)
     assert host.succeeds(archive, variables) and host.succeeds(refit, variables)
     rows = archived(host.folder / "kept", "readings")
     assert {row["machine"]: row["rms"] for row in rows} == {"pump-7": 1.5, "pump-8": 1.5}

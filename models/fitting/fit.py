@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
-from ...schemas.config.model import LifeLaw, Model
+from ...schemas.config.model import Given, LifeLaw, Model
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from ...schemas.times import parse_duration
@@ -16,7 +16,7 @@ from ..progress import Progress
 from .auto.fit import fit_filter
 from .blend.fit import fit_auto
 from .paths import choose_signal
-from .provenance import with_history_end
+from .provenance import with_provenance
 from .sound.fit import fit_sound_fleet
 from .sound.iso import IsoGroup
 from .sound.late import of_known_age
@@ -55,6 +55,8 @@ def fit(
         raise InputError("--duty belongs to the default model; leave out --model")
     if l10 and model != "auto":
         raise InputError("--l10 belongs to the default model; leave out --model")
+    group, support = (iso.group, iso.support) if iso else (None, None)
+    given = Given(signal, threshold, None if duty is None else tuple(duty), group, support, l10)
     if iso:
         signal, threshold = iso.signal(units, signal), threshold or iso.zones[-1]
     history, (units, said) = units, of_known_age(units)
@@ -68,7 +70,7 @@ def fit(
             progress(f"Fitting the {model} model", None)
         fitted = FITTERS[model](units, choose_signal(units, signal, threshold), threshold)
         fitted = replace(fitted, life=life, carry_drift=carry_drift)
-    fitted = with_history_end(replace(fitted, notes=(*fitted.notes, *said)), history)
+    fitted = with_provenance(replace(fitted, notes=(*fitted.notes, *said)), history, given)
     return _plain(iso.added_to(fitted) if iso else fitted)
 
 

@@ -111,6 +111,17 @@ class Neural(msgspec.Struct, frozen=True):
     seed: Annotated[int, msgspec.Meta(ge=0, lt=2**32)] = 0
 
 
+class Given(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The options that the user gave to `fit`. A refit keeps to them."""
+
+    signal: Name | None = None
+    threshold: float | None = None
+    duty: tuple[Name, ...] | None = None
+    iso_group: int | None = None
+    support: str | None = None
+    l10: str | None = None
+
+
 class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """How one kind of part wears."""
 
@@ -141,6 +152,7 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     settings: dict[str, Any] = {}  # of a kind that has no key above; its tracker checks them
     points: tuple[Name, ...] = ()  # it was fitted across these, so `predict` watches every point
     history_until: str | None = None  # the end of what it was fitted on, in RFC 3339
+    given: Given | None = None
     notes: tuple[str, ...] = ()  # for people: what `fit` saw and chose
 
     def __post_init__(self) -> None:
@@ -246,7 +258,16 @@ _BEYOND_THE_PAPERS = (
     "renewal_readings",
     "calibration",
 )
-_SINCE_FORMAT_2 = ("history_until", "points", "inputs", "zones", "falls", "undated", "settings")
+_SINCE_FORMAT_2 = (
+    "history_until",
+    "given",
+    "points",
+    "inputs",
+    "zones",
+    "falls",
+    "undated",
+    "settings",
+)
 _NEEDS = {  # by the kinds whose settings are keys of the file itself
     "wear": ("threshold", "prior"),
     "no-updating": ("threshold", "prior"),

@@ -51,6 +51,7 @@ def backtest(
     *,
     signal: str | None = None,
     threshold: float | None = None,
+    duty: Sequence[str] | None = None,
     life: LifeLaw = "first-passage",
     cap_s: float | None = None,
     fold_count: int | None = None,
@@ -73,12 +74,15 @@ def backtest(
         found: list[Trace] = []
         choices = []
         law = life if name in PAPER_MODELS else "first-passage"
+        columns = duty if name == "auto" else None
         try:
             for fold, (training, test) in enumerate(splits):
                 if progress:
                     done = (place + fold / len(splits)) / len(models)
                     progress(f"{name}: fold {fold + 1} of {len(splits)}", done)
-                model = fit(training, model=name, signal=signal, threshold=threshold, life=law)
+                model = fit(
+                    training, model=name, signal=signal, threshold=threshold, life=law, duty=columns
+                )
                 choices.append(_choice(model))
                 found += _traces(model, training, list(filter(_scorable, test)), cap_s)
         except InputError as error:

@@ -39,6 +39,7 @@ def price_policies(
     model: str = "auto",
     signal: str | None = None,
     threshold: float | None = None,
+    duty: Sequence[str] | None = None,
     fold_count: int | None = None,
     policies: Sequence[str] = (),
     progress: Progress | None = None,
@@ -55,7 +56,8 @@ def price_policies(
             "no machine of the history is in the plant file; list one such as "
             f"{min((unit.machine for unit in units), default='pump-1')!r} under `machines`"
         )
-    refit = partial(fit, model=model, signal=signal, threshold=threshold)
+    duty = duty if model == "auto" else None
+    refit = partial(fit, model=model, signal=signal, threshold=threshold, duty=duty)
     parts = []
     for name in plant.parts:
         splits, notes = {}, []

@@ -27,6 +27,10 @@ def command(
     threshold: Annotated[
         float | None, typer.Option(metavar="X", help="Default: learnt from the training lives.")
     ] = None,
+    duty: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMNS", help="For `auto`, as in `fit`. Default: found."),
+    ] = None,
     life: Annotated[
         Literal["first-passage", "level-crossing"],
         typer.Option(help="For the papers' models: the exact law of life, or the paper's own."),
@@ -57,7 +61,7 @@ def command(
     """
     import msgspec
 
-    from ...models.fitting.fit import MODEL_NAMES
+    from ...models.fitting.fit import MODEL_NAMES, duty_columns
     from ...schemas.config.plant import load_plant
     from ..backtest.accuracy import backtest
     from ..backtest.costs import price_policies, print_comparison
@@ -85,6 +89,7 @@ def command(
                     model=model[0] if model else "auto",
                     signal=signal,
                     threshold=threshold,
+                    duty=duty_columns(duty),
                     fold_count=folds,
                     progress=show,
                 )
@@ -93,6 +98,7 @@ def command(
                 model or MODEL_NAMES,
                 signal=signal,
                 threshold=threshold,
+                duty=duty_columns(duty),
                 life=life,
                 cap_s=cap_s,
                 fold_count=folds,

@@ -13,6 +13,8 @@ from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..broker.options import Broker, Prefix
 from ..terminal import out, plain, progress
 
+_AS_GIVEN = "Default: as given to the running model's `fit`."
+
 
 def command(
     archive: Annotated[
@@ -40,8 +42,8 @@ def command(
         ),
     ] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="As for `fit`.")] = "auto",
-    signal: Annotated[str | None, typer.Option(metavar="COLUMN", help="As for `fit`.")] = None,
-    threshold: Annotated[float | None, typer.Option(metavar="X", help="As for `fit`.")] = None,
+    signal: Annotated[str | None, typer.Option(metavar="COLUMN", help=_AS_GIVEN)] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="X", help=_AS_GIVEN)] = None,
 ) -> None:
     """Fit each component again from the archive, and compare the new model with the running one.
 
@@ -52,6 +54,7 @@ def command(
     from msgspec.structs import replace
 
     from ...models.fitting.fit import fit
+    from ...models.fitting.provenance import refit_options
     from ...schemas.codecs.fields import time_of
     from ...schemas.config.model import save_model
     from ...schemas.config.strict import nearest
@@ -66,7 +69,6 @@ def command(
         start = None if since is None else time_of(since)
     except Refusal as refusal:
         raise InputError(f"--since: {refusal.detail}") from None
-    fitter = partial(fit, model=model, signal=signal, threshold=threshold)
     with closing(ConfigLog(Connection(broker, prefix))) as log, progress() as show:
         if not (versions := log.refresh()):
             raise InputError("no configuration has been published; start a worker, or run `apply`")
@@ -81,6 +83,7 @@ def command(
             show(f"Fitting {name}", None)
             old = plant.components[name]
             try:
+                fitter = partial(fit, **refit_options(old.model, model, signal, threshold))
                 verdict = judge(old.model, lives_of(plant, old, units), fitter, start)
             except InputError as error:
                 out.print(plain(f"{name}: kept; no new model: {error}"), soft_wrap=True)

@@ -12,6 +12,7 @@ from sparecast.tools.backtest.predictions import predict_lives, trace_of
 from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
 from support import shared_data, sparecast
+from support.duties import fleet, speeds, vibration
 from support.wear import linear
 
 HOUR = 3600.0
@@ -150,3 +151,13 @@ def test_short_lives_that_start_at_zero_are_scored():
     units = read_units(events.with_name("train.csv"), events, ReadOptions())
     found, _ = accuracy.backtest(units, ["exponential", "exponential-iid", "no-updating"])
     assert all(result.scores and result.scores.by_life_left for result in found.models)
+
+
+def test_the_duty_that_is_given_reaches_the_default_model_alone():
+    pumps = fleet(3, speeds, vibration)
+    losses = {}
+    for duty in ((), ("rpm",)):
+        found, _ = accuracy.backtest(pumps, ["auto", "weibull"], signal="rms", duty=duty)
+        losses[duty] = [result.scores.pinball_s for result in found.models]
+    (ignored, by_age), (allowed_for, same) = losses.values()
+    assert allowed_for < ignored and by_age == same

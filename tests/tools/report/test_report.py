@@ -149,7 +149,7 @@ def test_every_documented_rejection_has_a_cure():
     table = (ROOT / "docs/records.md").read_text().partition("| Reason | Cause |")[2]
     cells = re.findall(r"^\| (`.*?) \|", table.partition("\n\n")[0], re.MULTILINE)
     reasons = set(re.findall(r"`(\w+)`", " ".join(cells)))
-    assert "late" in reasons and not reasons - set(CURES)
+    assert reasons == set(CURES)
 
 
 def test_a_replay_of_a_long_history_changes_nothing():

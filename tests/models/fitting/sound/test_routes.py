@@ -2,15 +2,15 @@
 
 import json
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 import sparecast
 import support
+from support.commands import CASES
 from support.stages import DAY, T0
 
-ROUTE, FLAT = (Path(__file__).with_name(name) for name in ("route.csv", "route-flat.csv"))
+ROUTE, FLAT = CASES / "route.csv", CASES / "route-flat.csv"
 WORN = {("P-105", "pump_de"), ("P-120", "pump_de"), ("P-112", "motor_de")}
 
 

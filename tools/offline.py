@@ -19,7 +19,7 @@ from ..schemas.config.model import load_model
 from ..schemas.config.plant import Plant
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Rejected
-from ..schemas.times import SECOND
+from ..schemas.times import SECOND, format_time
 from ..streams.pipeline.in_memory import Pipeline
 from ..streams.pipeline.outputs import Outputs
 from .files.history.feed import items_of
@@ -118,13 +118,12 @@ class Rejections:
 
     def lines(self) -> list[str]:
         """A line for each reason, the commonest first, and those of any source that it suggests."""
-        return [
-            plain(line)
-            for reason, count in self._counts.most_common()
-            for first in [self._examples[reason]]
-            for head in [f"{count:,} rejected as {reason}, the first at {first.time}"]
-            for line in f"{head}: {first.detail}".split("\n")
-        ]
+        lines: list[str] = []
+        for reason, count in self._counts.most_common():
+            first = self._examples[reason]
+            when = "" if first.time == format_time(0) else f" at {first.time}"
+            lines += f"{count:,} rejected as {reason}, the first{when}: {first.detail}".split("\n")
+        return list(map(plain, lines))
 
 
 def write_outputs(outputs: Iterable[Outputs], folder: Path) -> Counter[str]:

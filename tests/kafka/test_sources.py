@@ -9,6 +9,7 @@ from sparecast.schemas.config.plant import load_plant
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.reader import TopicReader
 from sparecast.tools.check.cluster import check_cluster
+from sparecast.tools.console.live.follower import Follower
 from support import sparecast
 from support.cluster import kill, one_reading, owned_partitions, wait_until
 from support.deployment import archived, where
@@ -128,3 +129,12 @@ def test_replay_sends_what_a_source_reads_to_the_input_topic(rig, tmp_path):
         assert [value for batch in reader.batches() for value in batch] == [
             one_reading("pump-1", 0)
         ]
+
+
+def test_the_console_sees_that_a_source_waits_for_a_worker(rig):
+    topic = add_source(rig, "scada", "")
+    create(rig, topic, 1)
+    assert rig.start().stop() == 0
+    produce(rig, topic, (0, None, b"{}"))
+    with closing(Follower(rig.connection)) as follower:
+        wait_until(lambda: (follower.poll().stalled_s or 0) > 1, "the wait to be noticed")

@@ -128,7 +128,11 @@ class Follower:
             found = commits(self._admin, self._connection.prefix)
             self._processed, known = {p: commit.processed for p, commit in found.items()}, True
         self._ends = end_offsets(self._admin, topics)  # after the progress, as tracing needs
-        waiting = not self._reached(self._processed, self._ends_of(*INPUTS, *_BETWEEN_STAGES))
+        due = self._ends_of(*INPUTS, *_BETWEEN_STAGES)
+        if self._plant:
+            with suppress(errors.AuthorizationError):
+                due |= end_offsets(self._admin, describe(self._admin, self._plant.source_topics))
+        waiting = not self._reached(self._processed, due)
         if not waiting or self._processed != before or not self._consumer:
             self._moved_at = now
         self._stalled_s = now - self._moved_at if known else None

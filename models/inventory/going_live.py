@@ -3,7 +3,8 @@
 A model that was learnt from undated lives counts a part's age from its first reading, unless that
 reading shows wear. For one machine this is a fair guess. But a plant that is already in service
 needs spares at the renewal rate, however new most of its parts look. So what the readings leave
-unexplained of that rate is shared among the parts that were taken for new.
+unexplained of that rate is shared among the parts that were taken for new, unless chance explains
+it: a small pool often has no part that is near its end.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..arrays import Flags, Floats
 from ..interfaces import REPLACE, undated
 from ..maintenance.need import NeedTime
 from .pool import Group
+from .shrinkage import beyond_chance
 
 _POINTS = 512
 _LONGEST = 10  # medians; a cycle's law may never reach 1
@@ -45,7 +47,8 @@ def raised_to_renewal_rate(risk: Floats, group: Group, cycle: NeedTime, horizon_
     rows = guessed_ages(group) & (group.action != REPLACE) & ~group.empty
     watched_s = (group.estimates["age_s"] + np.maximum(group.silent_s, 0))[rows]
     now, then = (np.interp(t, times_s, beyond) for t in (watched_s, watched_s + horizon_s))
-    lacking = (1 - then / np.maximum(now, 1e-300)).sum() - risk[rows].sum()
+    usual = 1 - then / np.maximum(now, 1e-300)
+    lacking = beyond_chance(usual.sum() - risk[rows].sum(), (usual * (1 - usual)).sum())
     room = (1 - risk) * (rows & ~undated(group.estimates))
     if lacking <= 0 or not room.any():
         return risk

@@ -17,6 +17,7 @@ from ...schemas.times import SECOND
 from ..interfaces import IDLE, REPLACE
 from .demand import Forecast
 from .pool import Pool
+from .shrinkage import beyond_chance
 
 CHECKED_LEVEL = 0.95
 MOST_OPEN = 64  # forecasts within one horizon; of more frequent reviews, a sample is scored
@@ -114,7 +115,6 @@ class Scorecard(msgspec.Struct):
     def pace(self) -> float:
         """How much faster than the models say the needs have come; 1 while chance explains it.
 
-        The error is shrunk by the share of it that chance would give, after James and Stein.
         A spare too few costs more than one too many, so a slower pace takes twice the evidence.
         """
         totals = self.lessons
@@ -123,9 +123,7 @@ class Scorecard(msgspec.Struct):
         if totals.needed < max(FEWEST_REPLACEMENTS * self.quantity, totals.uncorrected / 2):
             return 1.0
         chance = totals.variance * (1 if error > 0 else 2**2)
-        if error**2 <= chance:
-            return 1.0
-        pace = 1 + (error - chance / error) / max(totals.uncorrected, 1e-9)
+        pace = 1 + beyond_chance(error, chance) / max(totals.uncorrected, 1e-9)
         return round(min(max(pace, PACES[0]), PACES[1]), 3)
 
     def score(self) -> ForecastScore | None:

@@ -37,3 +37,9 @@ def test_a_model_of_dated_lives_places_each_part_by_its_level():
     out = first_review(np.r_[np.zeros(MACHINES - 10), np.full(10, 90.0)])
     assert out.demand[0].mean == pytest.approx(10, abs=0.5)
     assert "age is unknown in 10 of 200 machines" in out.orders[0].reason
+
+
+def test_a_small_pool_may_well_have_no_part_near_its_end():
+    """By the renewal rate three parts need 1.5 spares, and one of them is in sight."""
+    out = first_review(np.array([0.0, 0.0, 90.0]), format=2, undated=True)
+    assert out.demand[0].mean == pytest.approx(1, abs=0.05)

@@ -3,7 +3,8 @@
 Each is a mixture of lognormal laws, and so is their blend. While failure is far off the three are
 moved most of the way to their common centre, so that their errors cancel and no gap opens between
 them. As the filter sees failure come they are left in place, so that its warning is not averaged
-away.
+away, and the others lose their earliest tails. Those stand for wear that begins unannounced, which
+the filter is by then following, and counting it twice would call the crew at every knock.
 """
 
 import math
@@ -32,6 +33,7 @@ ERROR_KNOTS = np.log([0.015, 0.15, 0.7])  # the learned means at which its error
 AGES = 96
 SOON, IMMINENT = 0.15, 0.03  # of a typical life
 TOGETHER = 0.8  # how far the forecasts are moved to their common centre
+TAIL = 1.0  # in log life: a slice this far before both its own centre and the filter's is a tail
 LEAST_FILTER = 0.02  # the filter is always heard: it is all that is left when age is unknown
 
 
@@ -86,6 +88,16 @@ def _interpolate(table: Floats, place: float, out: Floats, first: int) -> None:
 
 
 @jit
+def _draw_in(law: Floats, first: int, end: int, floor: float, share: float) -> None:
+    """Move slices that reach below the floor this share of the way to lying just above it."""
+    for k in range(first, end):
+        low, high = law[LOCATION, k] - law[SPREAD, k], law[LOCATION, k] + law[SPREAD, k]
+        if low < floor:
+            low, high = low + share * (floor - low), high + share * max(floor + TAIL - high, 0.0)
+            law[LOCATION, k], law[SPREAD, k] = (low + high) / 2, (high - low) / 2
+
+
+@jit
 def _pool(
     own: Floats, facts: Floats, errors: Floats, by_age: Floats, shares: Floats, terms: Floats
 ) -> Floats:
@@ -131,6 +143,10 @@ def _pool(
             centre += share[e] / total * math.exp(centres[e])
         # The stretch was learnt for the blend, and is none of the filter's when that stands alone.
         centre, stretched = math.log(centre), (1 - near) * (share[FILTER] < 1)
+        heeded = near * min(2 * share[FILTER], 1.0)  # a filter with little say overrules nothing
+        for e in (LEARNED, AGE):
+            floor = min(centres[e], centres[FILTER]) - TAIL
+            _draw_in(law, edges[e], edges[e + 1], floor, heeded)
         for e in range(3):
             moved = (1 - TOGETHER * (1 - near)) * (centres[e] - centre) - centres[e]
             for k in range(edges[e], edges[e + 1]):

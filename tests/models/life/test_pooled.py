@@ -33,3 +33,16 @@ def test_a_warning_of_the_filter_is_not_averaged_away():
 def test_at_an_unknown_age_the_filter_stands_alone():
     expected = stats.lognorm(0.3, scale=40).ppf(LEVELS)
     assert pooled(Shares(filter=0.2, age=0.8), 40.0, -1.0) == pytest.approx(expected)
+
+
+def test_wear_that_the_filter_follows_does_not_also_come_unannounced():
+    def risk_within_half_a_unit(shares, median):
+        features, random = {"rms": Feature(0.0, 1.0, 1.0, 0.0, 1.0)}, ByAge(1.0, 100.0, 50.0)
+        pool = Pool(Blend(100.0, features, age=random, far=shares, near=shares), 1.0)
+        own = np.array([[[1.0], [np.log(median)], [0.3]]])
+        weights, locations, spreads = pool(own, np.array([[0.0, 0.0, 50.0, 0.0]]))[0]
+        return weights @ stats.norm.cdf(np.log(0.5), locations, spreads)
+
+    mixed = Shares(filter=0.5, age=0.5)
+    assert risk_within_half_a_unit(mixed, 70.0) == pytest.approx(0.0025, rel=0.3)
+    assert risk_within_half_a_unit(mixed, 5.0) < 0.0001

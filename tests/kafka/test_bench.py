@@ -18,15 +18,20 @@ from sparecast.tools.cli import app
 from sparecast.tools.simulation.plant.lives import training_units
 
 
+def quick_model(name):
+    """Of lives read every hour, which are far quicker to simulate."""
+    return fit(training_units(WEAR, 3600, 8), model=name, signal=WEAR.signal)
+
+
 @pytest.fixture(scope="module")
 def model():
-    """Of lives read every hour, which are far quicker to simulate."""
-    return fit(training_units(WEAR, 3600, 8), model="filter", signal=WEAR.signal)
+    return quick_model("filter")
 
 
 @pytest.fixture(autouse=True)
 def quick(broker, model, monkeypatch):
     monkeypatch.setattr(Setting, "model", model)
+    monkeypatch.setattr("sparecast.tools.bench.throughput.fitted_model", quick_model)
     monkeypatch.setattr(Setting, "broker", broker.address)
 
 
@@ -42,6 +47,7 @@ def test_without_its_peers_it_measures_the_worker_and_names_the_cure(monkeypatch
     absent = {"vs_quix", "vs_plain_faust", "vs_progpy_update", "vs_surpyval_life"}
     assert {key for key, value in found.items() if value is None} == absent
     assert found["not_measured"].keys() == absent and "'.[bench]'" in result.stderr
+    assert found["auto_rounds"] == [found["auto_per_cpu_s"]]
     single = found["single_per_cpu_s"]
     assert found["batched_vs_single"] == found["batched_per_cpu_s"] / single
     assert found["vs_bare_consumer"] == single / found["bare_consumer_per_cpu_s"]

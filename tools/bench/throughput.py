@@ -5,21 +5,30 @@ from statistics import median
 
 from .harness.script import Script
 from .harness.setting import Figure, Setting
+from .harness.workload import fitted_model
 from .peers.contestants import PEERS, Contestant
 
 
 def throughput(setting: Setting) -> Iterator[Figure]:
-    """The worker with one reading a message and with many, and the other stream processors."""
-    script = Script(setting.workload.plant(setting.model), *setting.workload.tables())
+    """The filter with one reading a message and with many, the default model, and the peers."""
+    workload = setting.workload
+    script = Script(workload.plant(setting.model), *workload.tables())
+    setting.show("Fitting the default model")
+    auto = Script(workload.plant(fitted_model("auto")), script.opening, script.timed)
 
-    def ours(batched: bool) -> float:
-        return script.readings / script.play(setting, batched).cpu_s[0]
+    def ours(played: Script, batched: bool) -> float:
+        return played.readings / played.play(setting, batched).cpu_s[0]
 
     runs: dict[str, Callable[[], float]] = {
-        "single": lambda: ours(batched=False),
-        "batched": lambda: ours(batched=True),
+        "single": lambda: ours(script, batched=False),
+        "batched": lambda: ours(script, batched=True),
+        "auto": lambda: ours(auto, batched=False),
     }
-    labels = {"single": "Sparecast, a reading a message", "batched": "Sparecast, Arrow messages"}
+    labels = {
+        "single": "Sparecast's filter, a reading a message",
+        "batched": "Sparecast's filter, Arrow messages",
+        "auto": "Sparecast's default model, a reading a message",
+    }
     for candidate in PEERS:
         if setting.has(candidate.package, f"vs_{candidate.key}"):
             runs[candidate.key] = Contestant(setting, script, candidate).run

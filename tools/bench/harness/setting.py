@@ -56,9 +56,9 @@ class Setting:
 
     @cached_property
     def model(self) -> Model:
-        """The default model."""
-        self.show("Fitting the default model")
-        return fitted_model()
+        """The filter alone, which is the nearest to what the peers do."""
+        self.show("Fitting the filter")
+        return fitted_model("filter")
 
     @cached_property
     def broker(self) -> str:

@@ -33,9 +33,9 @@ _START = parse_time("2026-01-01T23:55:00Z")
 _NOON = parse_time("2026-01-01T12:00:00Z")
 
 
-def fitted_model() -> Model:
-    """The default model, fitted to other lives that were read at the same interval."""
-    return fit(training_units(WEAR, STEP_S, _TRAINING_LIVES), model="filter", signal=WEAR.signal)
+def fitted_model(name: str) -> Model:
+    """A model of `fit`, from other lives that were read at the same interval."""
+    return fit(training_units(WEAR, STEP_S, _TRAINING_LIVES), model=name, signal=WEAR.signal)
 
 
 def numbers_of(table: pa.RecordBatch) -> Ints:

@@ -1,1 +1,1 @@
-"""Demand for spares, the stock ledger and the stock review."""
+"""The stock review: demand, supply, policies, transfers, levels and advice."""

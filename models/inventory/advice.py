@@ -8,7 +8,7 @@ from ...schemas.times import LATEST, SECOND, format_time
 from .. import economics
 from ..stockroom.account import Account
 from ..stockroom.journal import Entry
-from .demand import PoolDemand
+from .demand.forecast import PoolDemand
 from .policies.decision import Decision, Review
 from .reasons import order_reason
 from .supply.open_orders import EXPEDITE_FROM

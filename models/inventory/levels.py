@@ -12,7 +12,7 @@ from ...schemas.config.part import Part, in_store
 from ...schemas.records.outputs import Levels
 from .. import economics
 from ..arrays import Floats
-from .demand import Forecast, SteadyUse
+from .demand.forecast import Forecast, SteadyUse
 from .supply.lead_time import LeadTime
 from .supply.lot_size import lot_extra
 

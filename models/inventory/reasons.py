@@ -3,9 +3,9 @@
 from ...schemas.config.part import Part
 from ...schemas.records.outputs import Demand
 from ...schemas.times import say_duration
-from .going_live import count_undated
+from .demand.going_live import count_undated
+from .demand.pool import Pool
 from .policies.decision import Decision, Review, say_chance, say_count
-from .pool import Pool
 
 _NOTABLE = 0.1  # a smaller change in the horizon or the pace is not worth a sentence
 

@@ -15,15 +15,15 @@ from ..arrays import Floats
 from ..stockroom.account import Account, Outlook
 from ..stockroom.ledger import Ledger
 from .advice import advice_for, covered_for_s, order_for, quantity_to_advise
-from .demand import NO_HISTORY, Forecast, Forecaster, PoolDemand
+from .demand.forecast import NO_HISTORY, Forecast, Forecaster, PoolDemand
+from .demand.pool import Pool
+from .demand.scorecard import Scorecard
 from .levels import levels_now, levels_of, replenished_position
 from .policies.base_stock import BaseStock
 from .policies.critical import Critical
 from .policies.decision import Decision, Policy, Review, Users
 from .policies.optimal.policy import Optimal
 from .policies.spot import Spot
-from .pool import Pool
-from .scorecard import Scorecard
 from .supply.lead_time import LeadTime
 from .supply.open_orders import OpenOrders
 from .supply.repairing import NetNeeds, RepairPlan, plan_repairs, price_of, repair_pays

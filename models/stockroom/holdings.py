@@ -6,7 +6,7 @@ import msgspec
 
 from ...schemas.errors import Refusal
 from ...schemas.times import EARLIEST, LATEST, NEVER, format_time
-from ..inventory.usage import DAY, Usage
+from ..inventory.use.usage import DAY, Usage
 from .jobs import Job, keep, pair
 from .journal import Entry
 from .repairs import Repairs

@@ -7,7 +7,7 @@ from scipy import stats
 
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, new_part
-from sparecast.models.inventory.pool import Group, Pool
+from sparecast.models.inventory.demand.pool import Group, Pool
 from sparecast.models.inventory.review import Planner
 from sparecast.models.maintenance.need import no_swaps
 from sparecast.models.stockroom.journal import Entry

@@ -3,8 +3,8 @@
 from ....schemas.config.part import Part
 from ....schemas.times import say_duration
 from ... import economics
-from ..demand import Forecast
-from ..pool import Pool
+from ..demand.forecast import Forecast
+from ..demand.pool import Pool
 from ..supply.lot_size import lot_extra
 from .decision import Decision, Review, Users, say_chance, say_count
 

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 from ....schemas.config.component import Component
 from ...interfaces import Tracker
 from ...stockroom.account import Account
-from ..demand import Forecast
-from ..pool import Pool
+from ..demand.forecast import Forecast
+from ..demand.pool import Pool
 from ..supply.lead_time import LeadTime
 
 Users = Sequence[tuple[Component, Tracker]]  # the components that take one part

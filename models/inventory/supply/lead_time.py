@@ -12,7 +12,7 @@ from ....schemas.config.part import Part
 from ....schemas.times import SECOND
 from ...arrays import Floats
 from ...stockroom.ledger import Ledger
-from ..demand import Forecast
+from ..demand.forecast import Forecast
 
 FEWEST_DELIVERIES = 3  # one or two may be accidents
 ENOUGH_DELIVERIES = 8  # up to here, the stated lead time stands in for those that are lacking

@@ -10,7 +10,7 @@ from ....schemas.times import SECOND, say_duration
 from ...arrays import Floats
 from ...economics import DAY_S
 from ...stockroom.account import Account
-from ..convolution import thinned
+from ..demand.convolution import thinned
 from ..policies.decision import say_count
 from .shortage import Needs
 

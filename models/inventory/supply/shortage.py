@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ..convolution import thinned
+from ..demand.convolution import thinned
 
 Needs = Callable[[float], Floats]  # the pmf of demand from now until so many seconds from now
 

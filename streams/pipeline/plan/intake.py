@@ -14,7 +14,7 @@ from ....models.condition.rows import (
     STANDING,
     TOOK_SPARE,
 )
-from ....models.inventory.silence import Silences
+from ....models.inventory.demand.silence import Silences
 from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS
 from ....models.stockroom.journal import Entry
 from ....schemas.records.inputs import MachineEvent, id_of

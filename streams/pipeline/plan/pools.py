@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.arrays import Ints
-from ....models.inventory.assemblies import counted_once
-from ....models.inventory.other_use import OtherUse
-from ....models.inventory.pool import Listed, Pool
+from ....models.inventory.demand.assemblies import counted_once
+from ....models.inventory.demand.pool import Listed, Pool
+from ....models.inventory.use.other_use import OtherUse
 from ....models.stockroom.stores import WHOLE
 from ....schemas.times import NEVER
 from .snapshots import SnapshotCodec

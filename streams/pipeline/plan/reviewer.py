@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 from msgspec.structs import replace
 
-from ....models.inventory.issued_ahead import with_issues
+from ....models.inventory.demand.issued_ahead import with_issues
 from ....models.inventory.review import NO_MOVES, Assessment, Planner
 from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS, next_review_in
 from ....models.inventory.transfers import Moves, plan_moves
-from ....models.inventory.usage import Usage
+from ....models.inventory.use.usage import Usage
 from ....schemas.records.outputs import Demand
 from ....schemas.times import NEVER, SECOND, format_time
 from ..outputs import Outputs, rejected

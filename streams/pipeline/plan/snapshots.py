@@ -11,7 +11,7 @@ from ....models.arrays import Flags, Floats, Ints, Rows
 from ....models.condition.rows import STUCK, UNANNOUNCED
 from ....models.degradation.registry import tracker_for
 from ....models.interfaces import HOLD, INSTALL, READ, estimates_of
-from ....models.inventory.pool import Group
+from ....models.inventory.demand.pool import Group
 from ....models.maintenance.action_rule import ActionRule
 from ....models.maintenance.need import SWAP
 from ....schemas.config.component import Component

@@ -9,8 +9,8 @@ import numpy as np
 from ....models.arrays import Codes, Floats, Ints
 from ....models.condition.rows import STANDING
 from ....models.interfaces import REPLACE
-from ....models.inventory.pool import Group, Pool
-from ....models.inventory.silence import FEWEST_MACHINES, Silences
+from ....models.inventory.demand.pool import Group, Pool
+from ....models.inventory.demand.silence import FEWEST_MACHINES, Silences
 from ....models.maintenance.calendar import Calendars, time_down, upcoming
 from ....models.maintenance.shutdown_swaps import ShutdownSwaps
 from ....schemas.times import LATEST, SECOND

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 import msgspec
 from msgspec.structs import replace
 
-from ....models.inventory.other_use import OtherUse
-from ....models.inventory.scorecard import Scorecard
-from ....models.inventory.silence import Silences
+from ....models.inventory.demand.scorecard import Scorecard
+from ....models.inventory.demand.silence import Silences
+from ....models.inventory.use.other_use import OtherUse
 from ....models.stockroom.journal import Entry
 from ....models.stockroom.ledger import Ledger
 from ....models.stockroom.reorganising import reorganise

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....models import economics
 from ....models.arrays import Floats, Ints
-from ....models.inventory.scorecard import CHECKED_LEVEL
+from ....models.inventory.demand.scorecard import CHECKED_LEVEL
 from ....schemas.config.component import Component
 from ....schemas.times import NEVER, SECOND, parse_time
 from ....streams.pipeline.outputs import Outputs

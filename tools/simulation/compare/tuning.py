@@ -13,7 +13,7 @@ from ....models import economics
 from ....models.arrays import Floats
 from ....models.fitting.weibull import weibull_of
 from ....models.history import Unit
-from ....models.inventory.convolution import sum_of_multiples
+from ....models.inventory.demand.convolution import sum_of_multiples
 from ....schemas.config.part import Part
 from .baselines import Alarm, Signal
 

@@ -9,7 +9,7 @@ from .....schemas.errors import InputError
 from .... import economics
 from ....arrays import Floats, Rows
 from ....interfaces import BrownianWear, new_part
-from ...pool import Pool
+from ...demand.pool import Pool
 from ..decision import Users
 from . import dp
 from .age_chain import AgeChain

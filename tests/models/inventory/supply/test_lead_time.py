@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparecast.models.inventory.demand import Forecast
+from sparecast.models.inventory.demand.forecast import Forecast
 from sparecast.models.inventory.supply.lead_time import LeadTime
 from sparecast.models.stockroom.ledger import Ledger
 from sparecast.schemas.config.part import Part

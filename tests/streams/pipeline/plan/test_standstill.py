@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from sparecast.models.inventory import silence
+from sparecast.models.inventory.demand import silence
 from sparecast.schemas.config.shutdown import Shutdown
 from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 from support.pumps import DAY, Pumps, day_of, instant

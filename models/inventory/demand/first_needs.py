@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
-from ..interfaces import FAILED, REPLACE, Tracker
-from ..maintenance.need import NeedTime, no_swaps
+from ...arrays import Flags, Floats, Ints
+from ...interfaces import FAILED, REPLACE, Tracker
+from ...maintenance.need import NeedTime, no_swaps
 from .pool import Group
 
 UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported

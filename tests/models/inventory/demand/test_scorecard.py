@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sparecast.models.inventory.demand import Forecast
-from sparecast.models.inventory.scorecard import MOST_OPEN, Scorecard
+from sparecast.models.inventory.demand.forecast import Forecast
+from sparecast.models.inventory.demand.scorecard import MOST_OPEN, Scorecard
 from sparecast.schemas.times import SECOND
 from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 from support.stock import DAY

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..interfaces import HEALTHY, RUN, Tracker, new_part
-from ..maintenance.action_rule import is_sound
-from ..maintenance.need import no_swaps
+from ...interfaces import HEALTHY, RUN, Tracker, new_part
+from ...maintenance.action_rule import is_sound
+from ...maintenance.need import no_swaps
 from .pool import Group
 
 

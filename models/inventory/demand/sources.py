@@ -5,11 +5,11 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from ...schemas.config.component import Component
-from ..arrays import Floats
-from ..interfaces import Tracker, new_part
-from ..maintenance.action_rule import ActionRule
-from ..maintenance.need import NeedTime
+from ....schemas.config.component import Component
+from ...arrays import Floats
+from ...interfaces import Tracker, new_part
+from ...maintenance.action_rule import ActionRule
+from ...maintenance.need import NeedTime
 from .convolution import pooled_pmf
 from .first_needs import FirstNeeds
 from .successors import Successors

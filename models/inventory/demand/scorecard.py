@@ -13,10 +13,10 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from ...schemas.records.outputs import ForecastScore
-from ...schemas.times import SECOND
-from ..interfaces import IDLE, REPLACE
-from .demand import Forecast
+from ....schemas.records.outputs import ForecastScore
+from ....schemas.times import SECOND
+from ...interfaces import IDLE, REPLACE
+from .forecast import Forecast
 from .pool import Pool
 from .shrinkage import beyond_chance
 

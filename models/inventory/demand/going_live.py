@@ -9,9 +9,9 @@ it: a small pool often has no part that is near its end.
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..interfaces import REPLACE, undated
-from ..maintenance.need import NeedTime
+from ...arrays import Flags, Floats
+from ...interfaces import REPLACE, undated
+from ...maintenance.need import NeedTime
 from .pool import Group
 from .shrinkage import beyond_chance
 

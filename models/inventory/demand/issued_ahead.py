@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..interfaces import FAILED, ORDER
-from ..stockroom.jobs import SAME_JOB
-from ..stockroom.ledger import Ledger
+from ...interfaces import FAILED, ORDER
+from ...stockroom.jobs import SAME_JOB
+from ...stockroom.ledger import Ledger
 from .pool import Pool
 
 

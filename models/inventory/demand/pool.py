@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...schemas.config.component import Component
-from ..arrays import Codes, Flags, Floats, Ints, Rows
-from .other_use import OtherUse
+from ....schemas.config.component import Component
+from ...arrays import Codes, Flags, Floats, Ints, Rows
+from ..use.other_use import OtherUse
 
 
 @dataclass(frozen=True)

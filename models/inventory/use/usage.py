@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 
 import msgspec
 
-from ...schemas.times import NEVER, SECOND
+from ....schemas.times import NEVER, SECOND
 from .other_use import OtherUse, learn
 
 DAY = 86400 * SECOND

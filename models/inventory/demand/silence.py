@@ -7,8 +7,8 @@ nobody announced is far likelier, and the spares for wear that never happened wo
 import msgspec
 import numpy as np
 
-from ...schemas.times import NEVER
-from ..arrays import Ints
+from ....schemas.times import NEVER
+from ...arrays import Ints
 
 FEWEST_MACHINES = 3  # fewer are silent together by chance
 _MISSED = 2  # usual intervals without most of the pool

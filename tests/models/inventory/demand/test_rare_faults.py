@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparecast.models.interfaces import REPLACE, RUN
-from sparecast.models.inventory.demand import Forecaster
+from sparecast.models.inventory.demand.forecast import Forecaster
 from sparecast.models.maintenance.action_rule import ActionRule
 from support.rare_faults import DAY, FAILED, WEARING, RareFaults
 from support.stock import part_of, pool_of

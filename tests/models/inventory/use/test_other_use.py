@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparecast.models.inventory.other_use import OtherUse
-from sparecast.models.inventory.usage import DAY, MOST_DAYS, Usage
+from sparecast.models.inventory.use.other_use import OtherUse
+from sparecast.models.inventory.use.usage import DAY, MOST_DAYS, Usage
 
 DAY_S, DAYS = 86400.0, np.arange(1000)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
-from ..jit import jit
+from ...arrays import Floats
+from ...jit import jit
 
 NEGLIGIBLE = 1e-20
 BLOCK = 256

@@ -6,11 +6,11 @@ from scipy import integrate, stats
 
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import FAILED, HEALTHY, IDLE, REPLACE
-from sparecast.models.inventory.convolution import pooled_pmf
-from sparecast.models.inventory.demand import Forecaster
-from sparecast.models.inventory.first_needs import UNREPORTED
-from sparecast.models.inventory.other_use import OtherUse
-from sparecast.models.inventory.pool import Listed, Pool
+from sparecast.models.inventory.demand.convolution import pooled_pmf
+from sparecast.models.inventory.demand.first_needs import UNREPORTED
+from sparecast.models.inventory.demand.forecast import Forecaster
+from sparecast.models.inventory.demand.pool import Listed, Pool
+from sparecast.models.inventory.use.other_use import OtherUse
 from sparecast.models.maintenance.need import SWAP
 from support import REFERENCE
 from support.stock import DAY, part_of, passage, pool_of, review, wear_one_period, worn

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...schemas.config.component import Component
-from ..arrays import Floats, Ints
-from ..interfaces import Tracker, new_part
-from ..maintenance.action_rule import ActionRule
-from ..maintenance.need import NeedTime
+from ....schemas.config.component import Component
+from ...arrays import Floats, Ints
+from ...interfaces import Tracker, new_part
+from ...maintenance.action_rule import ActionRule
+from ...maintenance.need import NeedTime
 from .first_needs import FirstNeeds
 from .going_live import guessed_ages, raised_to_renewal_rate
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...schemas.config.component import Component
-from ...schemas.config.part import Part
-from .. import economics
-from ..arrays import Floats, Ints
-from ..interfaces import Tracker
+from ....schemas.config.component import Component
+from ....schemas.config.part import Part
+from ... import economics
+from ...arrays import Floats, Ints
+from ...interfaces import Tracker
+from ..use.other_use import OtherUse, rounded
 from .convolution import sum_of_multiples
 from .first_needs import FirstNeeds
-from .other_use import OtherUse, rounded
 from .pool import Pool
 from .sources import AtRandom, Monitored, Source, renewal_rate
 from .successors import NEGLIGIBLE, Successors

@@ -1,0 +1,1 @@
+"""Use that no sensor foresees, learnt from issues and counts."""

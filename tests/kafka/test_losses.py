@@ -11,7 +11,7 @@ from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.progress.logs import inspect, leaders
 from sparecast.streams.kafka.reader import TopicReader
 from sparecast.streams.kafka.topics import ensure_topics
-from sparecast.tools.simulation.plant.example import write_plant
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support.cluster import (
     TOPICS,
     check,

@@ -18,6 +18,7 @@ from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant import example
 from sparecast.tools.simulation.plant.lives import training_units
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import program, sparecast
 from support.cluster import sample
 from support.prometheus import DASHBOARDS, alert_rules, eventually, fill, prometheus, samples
@@ -37,7 +38,7 @@ def start_worker(connection, tmp_path):
         name: with_fields(part, name=name, machines=(f"pump-*{digit}",), lead_time_s=90 * 86400.0)
         for digit, name in enumerate(names)
     }
-    path = example.write_plant(Plant.of(*parts.values()), tmp_path)
+    path = write_plant(Plant.of(*parts.values()), tmp_path)
     options = ["--grace", "1s"]
     return lambda: WorkerProcess(path, connection.broker, prefix=connection.prefix, options=options)
 

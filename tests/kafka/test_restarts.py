@@ -11,8 +11,9 @@ from sparecast.models.fitting.fit import fit
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.settings import INTERNAL, SHARED, TOPICS
 from sparecast.streams.kafka.topics import describe, ensure_topics
-from sparecast.tools.simulation.plant.example import BEARING, STEP_S, example_plant, write_plant
+from sparecast.tools.simulation.plant.example import BEARING, STEP_S, example_plant
 from sparecast.tools.simulation.plant.lives import training_units
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import sparecast
 from support.cluster import MACHINES, delete_topics, kill, only_machines, undisturbed, wait_until
 

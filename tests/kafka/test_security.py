@@ -12,7 +12,8 @@ from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.local import LocalKafka, missing_tools
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.simulation.plant.example import example_plant, write_plant
+from sparecast.tools.simulation.plant.example import example_plant
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import program, sparecast, unavailable
 from support.cluster import QUICK, all_messages, environment, wait_until
 

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka.settings import TOPICS, Connection
-from sparecast.tools.simulation.plant.example import write_plant
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support.bookkeeping import in_two_stores, with_bookkeeping
 from support.cluster import Rig, delete_topics, kill, sample, simulated_days, wait_until
 from support.crashing_worker import STEPS

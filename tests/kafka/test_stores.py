@@ -6,7 +6,7 @@ from collections import deque
 from msgspec.structs import replace
 
 from sparecast.schemas.config.part import Part
-from sparecast.tools.simulation.plant.example import write_plant
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support.bookkeeping import in_two_stores, with_bookkeeping
 from support.cluster import kill, simulated_days, undisturbed
 

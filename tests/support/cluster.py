@@ -26,7 +26,8 @@ from sparecast.streams.pipeline.outputs import Outputs
 from sparecast.streams.pipeline.plan.stage import Plan
 from sparecast.streams.pipeline.update.stage import Update
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.simulation.plant.example import example_plant, open_loop, write_plant
+from sparecast.tools.simulation.plant.example import example_plant, open_loop
+from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import sparecast
 from support.prometheus import samples
 

@@ -15,11 +15,8 @@ from ...schemas.config.component import Component
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant, fingerprint
 from ...schemas.errors import InputError
-from ..simulation.compare.comparison import Comparison, PartCosts
-from ..simulation.compare.table import print_comparison
-from ..simulation.replay.pricing import Fold, price_part
-
-__all__ = ["Comparison", "price_policies", "print_comparison"]
+from ..pricing.comparison import Comparison, PartCosts
+from ..pricing.recorded.pricing import Fold, price_part
 
 
 def price_policies(

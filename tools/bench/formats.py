@@ -14,7 +14,7 @@ from ...schemas.codecs.arrow import instants
 from ...schemas.codecs.sources.sparkplug_payload import payload_type
 from ...schemas.times import format_time
 from ...streams.worker.producer import Entry
-from ..simulation.plant.batches import is_events
+from ..virtual_plant.batches import is_events
 from .harness.deployment import trial
 from .harness.script import Script
 from .harness.setting import Figure, Setting

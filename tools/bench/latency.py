@@ -14,7 +14,7 @@ from ...schemas.codecs.arrow import instants
 from ...schemas.records.outputs import Health
 from ...schemas.times import parse_time
 from ...streams.kafka.settings import Connection
-from ..simulation.plant.batches import is_events
+from ..virtual_plant.batches import is_events
 from .harness.deployment import trial
 from .harness.script import Script
 from .harness.setting import Figure, Setting, WrongResult

@@ -9,8 +9,8 @@ import pyarrow as pa
 from ...models.arrays import Floats
 from ...models.fitting.fit import fit
 from ...schemas.config.model import Model
-from ..simulation.plant.batches import is_events
 from ..simulation.plant.lives import training_units
+from ..virtual_plant.batches import is_events
 from .harness.deployment import trial
 from .harness.script import Script
 from .harness.setting import Figure, Setting, WrongResult

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...schemas.config.model import Model
 from ...schemas.times import SECOND, format_time
-from ..simulation.plant.example import BEARING, START, example_model
+from ..simulation.plant.example import BEARING, example_model
+from ..virtual_plant.plant_state import START
 from .harness.deployment import own_environment
 from .harness.setting import Figure, Setting, WrongResult
 

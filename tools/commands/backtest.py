@@ -66,11 +66,12 @@ def command(
 
     from ...models.fitting.fit import MODEL_NAMES, duty_columns
     from ..backtest.accuracy import backtest
-    from ..backtest.costs import price_policies, print_comparison
+    from ..backtest.costs import price_policies
     from ..backtest.table import print_accuracy
     from ..files.notes import note
     from ..files.points.training import read_training
     from ..plants import read_plant
+    from ..pricing.table import print_comparison
 
     cap_s = _seconds(cap) if cap is not None else None
     if report and report.resolve() in [

@@ -9,8 +9,8 @@ from ...schemas.times import UNIT_SECONDS
 from ..backtest.accuracy import Accuracy
 from ..backtest.scores import LEVELS, Scores, Trace
 from ..backtest.table import KEY, cells, columns, method, remarks, scored, time_unit
-from ..simulation.compare.comparison import Comparison
-from ..simulation.compare.table import forecast_lines, number
+from ..pricing.comparison import Comparison
+from ..pricing.table import forecast_lines, number
 from .document import write_document
 from .plot import Chart, Plot, number_ticks, percent_ticks
 

@@ -15,14 +15,14 @@ from ...schemas.config.plant import Plant
 from ...schemas.records.outputs import Demand
 from ...schemas.times import SECOND, format_time, say_duration
 from ...streams.kafka.settings import Connection
+from ..pricing.comparison import Comparison
+from ..pricing.table import print_comparison
 from ..terminal import err, out, plain, progress
-from .compare.comparison import Comparison
-from .compare.simulated import compare
-from .compare.table import print_comparison
-from .plant.closed_loop import FollowPipeline
-from .plant.example import START
+from ..virtual_plant.closed_loop import FollowPipeline
+from ..virtual_plant.loop import UseOneBuyOne, telemetry
+from ..virtual_plant.plant_state import START
+from .compare import compare
 from .plant.history import write_history
-from .plant.loop import UseOneBuyOne, telemetry
 from .plant.plant_file import write_plant
 from .plant.site import Site, by_part, pooled_state
 

@@ -18,16 +18,16 @@ from ...history import Unit
 from ...progress import Progress
 from ...signals.duty import DutyModel
 from ..crossings import to_threshold
-from ..duty.columns import settings, trends
-from ..duty.fit import fit_duty, restated, with_wear_rates
-from ..duty.rate import pace_of
-from ..duty.sample import table_of
 from ..filter.fit import fit_filter
 from ..filter.training_set import TrainingSet
 from ..learned.features import PRESENT, describe, factors_of, informative, with_importance
 from ..learned.fit import fit_learned
 from ..paths import choose_signal, ends, trend
 from ..weibull import fit_by_age
+from .duty.columns import settings, trends
+from .duty.fit import fit_duty, restated, with_wear_rates
+from .duty.rate import pace_of
+from .duty.sample import table_of
 
 OTHER_LEADS = 2  # features to try if the filter cannot follow the clearest
 FAINT = 0.5  # a `trend` below this may be none

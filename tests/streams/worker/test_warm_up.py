@@ -1,7 +1,8 @@
 import subprocess
 import sys
 
-from sparecast.tools.simulation.plant.example import example_plant, write_plant
+from sparecast.tools.simulation.plant.example import example_plant
+from sparecast.tools.simulation.plant.plant_file import write_plant
 
 SCRIPT = """
 import sys

@@ -11,12 +11,12 @@ from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.errors import InputError
 from sparecast.tools.backtest import costs
-from sparecast.tools.simulation.compare import candidates
-from sparecast.tools.simulation.compare.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
-from sparecast.tools.simulation.compare.cost_accounts import Column
+from sparecast.tools.pricing import candidates
+from sparecast.tools.pricing.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
+from sparecast.tools.pricing.cost_accounts import Column
+from sparecast.tools.pricing.recorded import pricing
+from sparecast.tools.pricing.recorded.totals import Replay, totals_by_unit
 from sparecast.tools.simulation.plant.lives import training_units
-from sparecast.tools.simulation.replay import pricing
-from sparecast.tools.simulation.replay.totals import Replay, totals_by_unit
 from support import shared_data, sparecast
 from support.plant import DAY, small_site
 

@@ -12,7 +12,7 @@ from sparecast.tools.bench.harness.traffic import many_a_message, one_a_message
 from sparecast.tools.bench.harness.workload import Workload
 from sparecast.tools.bench.peers import peer
 from sparecast.tools.bench.peers.contestants import filtered
-from sparecast.tools.simulation.plant.batches import is_events
+from sparecast.tools.virtual_plant.batches import is_events
 
 
 def steps_of(workload):

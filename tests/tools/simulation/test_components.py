@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from sparecast.schemas.config.plant import Plant, load_plant
 from sparecast.streams.pipeline.outputs import Outputs
 from sparecast.tools.backtest.costs import price_policies
-from sparecast.tools.simulation.compare.simulated import compare
-from sparecast.tools.simulation.plant.closed_loop import FollowPipeline
-from sparecast.tools.simulation.plant.example import START
+from sparecast.tools.simulation.compare import compare
 from sparecast.tools.simulation.plant.lives import training_units
-from sparecast.tools.simulation.plant.loop import run
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from sparecast.tools.simulation.plant.site import pooled_state
 from sparecast.tools.simulation.plant.truth import sites_of
+from sparecast.tools.virtual_plant.closed_loop import FollowPipeline
+from sparecast.tools.virtual_plant.loop import run
+from sparecast.tools.virtual_plant.plant_state import START
 from support import sparecast
 from support.plant import DAY, MODEL, small_site
 

@@ -12,7 +12,7 @@ from ....streams.kafka.sender import as_json
 from ....streams.kafka.settings import DEFAULT_PARTITIONS, Connection
 from ....streams.kafka.topics import ensure_topics
 from ....streams.worker.producer import Entry, Producer
-from ...simulation.plant.batches import is_events, joined
+from ...virtual_plant.batches import is_events, joined
 from .workload import numbers_of
 
 ARROW_ROWS = 1000

@@ -22,7 +22,7 @@ from ....schemas.times import SECOND
 from ....streams.kafka import clients
 from ....streams.kafka.reader import TopicReader
 from ...broker.child import Child
-from ...simulation.plant.batches import is_events
+from ...virtual_plant.batches import is_events
 from ..harness.deployment import own_environment
 from ..harness.script import Script
 from ..harness.setting import Setting, WrongResult

@@ -15,7 +15,7 @@ from ....streams.kafka.sender import Sender
 from ....streams.kafka.settings import OUTPUTS, Connection
 from ....streams.kafka.topics import ensure_topics
 from ....streams.pipeline.in_memory import Pipeline
-from ..plant.batches import joined
+from ...virtual_plant.batches import joined
 
 _KINDS: dict[str, type[Output]] = {
     "demand": Demand,

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from ....models.economics import DAY_S
 from ....schemas.records.outputs import Demand, Health, Order, Output
 from ....schemas.times import SECOND, parse_time
-from ..plant.batches import Reporter, is_events
-from ..plant.closed_loop import Buyer, place_orders, slack_s, take_advice
-from ..plant.example import START
-from ..plant.loop import OperatingRule, UseOneBuyOne, telemetry
+from ...virtual_plant.batches import Reporter, is_events
+from ...virtual_plant.closed_loop import Buyer, place_orders, slack_s, take_advice
+from ...virtual_plant.loop import OperatingRule, UseOneBuyOne, telemetry
+from ...virtual_plant.plant_state import START
 from ..plant.site import Positions, by_part, pooled_state
-from ..plant.wear import DAY_S
 from .links import Link
 
 PATIENCE_S = 30.0

@@ -6,16 +6,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....models.arrays import Flags, Floats, Ints
+from ....models.economics import DAY_S
 from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.times import SECOND
+from ...virtual_plant.lives import Step
+from ...virtual_plant.plant_state import START, PlantState, state_for
 from ..fleet.history import DAY, Episode, History
 from ..fleet.jobs import history_for
-from ..plant.example import START
-from ..plant.lives import Step
-from ..plant.plant_state import PlantState
-from ..plant.site import state_for
-from ..plant.wear import DAY_S
 
 MACHINES, DAYS = 60, 180
 SEED = 1  # chosen for the number of faults in these days, not for how the advice does

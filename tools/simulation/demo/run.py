@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from rich.live import Live
 from rich.text import Text
 
+from ....models.economics import DAY_S
 from ....schemas.config.plant import Plant, load_plant
 from ....schemas.errors import InputError
 from ....schemas.records.outputs import Order, Output
@@ -27,7 +28,6 @@ from ...report import words
 from ...report.page import write_report
 from ...terminal import out, plain
 from ..plant.plant_file import claim, write_plant
-from ..plant.wear import DAY_S
 from . import screen
 from .links import Link, MemoryLink, kafka_link, read_back
 from .live import LivePlant

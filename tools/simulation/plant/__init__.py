@@ -1,1 +1,1 @@
-"""The simulated plant: wear, crew and stockroom."""
+"""A simulated plant whose parts wear as a model says."""

@@ -2,27 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
 import pyarrow as pa
 
+from ....models.economics import DAY_S
 from ....schemas.config.component import inline_component, with_fields
 from ....schemas.config.model import Model
 from ....schemas.config.plant import Plant
-from ....schemas.times import from_datetime
+from ...virtual_plant.loop import UseOneBuyOne, telemetry
+from ...virtual_plant.plant_state import START, PlantState, numbered
+from ...virtual_plant.stockroom import Stockroom
 from .lives import SimulatedLives, training_units
-from .loop import UseOneBuyOne, telemetry
-from .plant_file import write_plant
-from .plant_state import PlantState
-from .site import Site, numbered
-from .stockroom import Stockroom
-from .wear import DAY_S, Wear
+from .site import Site
+from .wear import Wear
 
-__all__ = ["START", "example_model", "example_plant", "example_site", "open_loop", "write_plant"]
-
-START = from_datetime(datetime(2026, 1, 1, tzinfo=UTC))
 STEP_S = 4 * 3600.0
 LEAD_TIME_S = 7 * DAY_S
 BEARING = Wear()

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .batches import EVENTS, TIME, is_events
+from ...virtual_plant.batches import EVENTS, TIME, is_events
 
 ROWS_AT_ONCE = 2**16
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import msgspec
 
+from ....models.economics import DAY_S
 from ....schemas.config.model import Model, save_model
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
-from .wear import DAY_S
 
 HEADING = "# A simulated plant. Simulating into this folder again replaces its files."
 _WRITTEN = (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from ....schemas.config.component import Component
-from .lives import Lives, SimulatedLives
-from .plant_state import PlantState
-from .stockroom import Market, Stockroom
+from ...virtual_plant.plant_state import PlantState, state_for
+from ...virtual_plant.stockroom import Market
+from .lives import SimulatedLives
 from .wear import Wear
 
 
@@ -54,29 +54,6 @@ class Site:
         return Market(component.part.costs.unit, component.part.review_every_s, self.seed)
 
 
-def state_for(
-    component: Component,
-    names: Sequence[str],
-    lives: Lives,
-    start: int,
-    market: Market | None = None,
-    named: bool = False,
-) -> PlantState:
-    """A state with the part's stock and supplier.
-
-    A missing spare is bought at once where the plant file prices that, and also where it puts
-    no price on waiting; otherwise standing still would look like a way to save money.
-    """
-    at_once = (
-        component.part.costs.emergency is not None or not component.part.costs.shortage_per_day
-    )
-    stock = Stockroom(component.part.opening_stock, component.part.lead_time_s, market)
-    name = component.name if named else None
-    return PlantState(
-        component.part.name, names, lives, stock, start, at_once, name, component.quantity
-    )
-
-
 def by_part(sites: Iterable[P]) -> list[list[P]]:
     """The sites that share each stockroom."""
     pools: dict[str, list[P]] = {}
@@ -88,14 +65,3 @@ def by_part(sites: Iterable[P]) -> list[list[P]]:
 def pooled_state(sites: Sequence[Positions], start: int, aged: bool) -> PlantState:
     """The state of some sites that take the same part."""
     return PlantState.pooled([site.state(start, aged) for site in sites])
-
-
-def needs_names(components: Iterable[Component]) -> bool:
-    """Whether simulated records must name their component. They use the models' feature names."""
-    return any(component.features or not component.inline for component in components)
-
-
-def numbered(prefix: str, count: int) -> list[str]:
-    """Names that sort as their numbers do."""
-    width = len(str(count))
-    return [f"{prefix}{number:0{width}}" for number in range(1, count + 1)]

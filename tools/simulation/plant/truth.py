@@ -4,12 +4,14 @@ import math
 import re
 from collections.abc import Callable
 
+from ....models.economics import DAY_S
 from ....schemas.config.component import Component
 from ....schemas.config.model import Model
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
-from .site import Site, needs_names, numbered
-from .wear import DAY_S, Wear
+from ...virtual_plant.plant_state import needs_names, numbered
+from .site import Site
+from .wear import Wear
 
 _INTERVALS_S = (0.001, 0.01, 0.1, 1, 10, 60, 120, 600, 1800, 3600, 4 * 3600, DAY_S, 7 * DAY_S)
 _READINGS_IN_A_LIFE = 150  # at least

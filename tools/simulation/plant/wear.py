@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.arrays import Floats, Ints
+from ....models.economics import DAY_S
 from ....models.jit import jit
 from ....models.scale import signals
 from ....schemas.config.scale import Scale
 from .rng import Keys, normal, uniform, uniform_one
 
-DAY_S = 86400.0
 # The index of each random number, and how many there are.
 _START, _DRIFT, _ONSET, _THRESHOLD, _AGE, _JUMP, _OF_A_LIFE = range(7)
 _RADIUS, _ANGLE, _BRIDGE, _SPIKE, _OF_A_STEP = range(5)

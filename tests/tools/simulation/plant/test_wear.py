@@ -10,7 +10,6 @@ from scipy import stats
 from sparecast.schemas.config.model import Prior
 from sparecast.schemas.config.scale import Scale
 from sparecast.tools.simulation.plant import rng
-from sparecast.tools.simulation.plant.batches import is_events
 from sparecast.tools.simulation.plant.example import open_loop
 from sparecast.tools.simulation.plant.lives import (
     SimulatedLives,
@@ -20,6 +19,7 @@ from sparecast.tools.simulation.plant.lives import (
 )
 from sparecast.tools.simulation.plant.truth import wear_of
 from sparecast.tools.simulation.plant.wear import Wear
+from sparecast.tools.virtual_plant.batches import is_events
 from support.plant import DAY, MODEL
 
 KNOWN = Wear(onset_days=0, start_sd=0, drift_sd=0, threshold_sd=0, diffusion=0.02)

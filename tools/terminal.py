@@ -21,11 +21,16 @@ def plain(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def say(*lines: str, to: Console = out) -> None:
+    """Print each as one line, however long, so that it can be copied or searched."""
+    for line in lines:
+        to.print(plain(line), soft_wrap=True)
+
+
 def warn(warnings: Iterable[str]) -> None:
     """Print each on stderr. One may have further lines, to be copied."""
     for warning in warnings:
-        for line in f"warning: {warning}".split("\n"):
-            err.print(plain(line), soft_wrap=True)
+        say(*f"warning: {warning}".split("\n"), to=err)
 
 
 def print_table(table: Table) -> None:

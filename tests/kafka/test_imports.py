@@ -11,7 +11,7 @@ from sparecast.schemas.errors import InputError
 from sparecast.streams.kafka.settings import INPUTS, OUTPUTS, Connection
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.projection.following import snapshot
+from sparecast.tools.projection.sources.following import snapshot
 from support import program
 from support.cluster import QUICK, all_messages, expire, wait_until
 from support.commands import call

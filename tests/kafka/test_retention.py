@@ -10,8 +10,8 @@ from sparecast.streams.kafka.progress.logs import inspect, leaders
 from sparecast.streams.kafka.settings import INPUTS, OUTPUTS, STOCK, Connection
 from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.projection.following import catch_up, snapshot
 from sparecast.tools.projection.projection import Projection
+from sparecast.tools.projection.sources.following import catch_up, snapshot
 from support.cluster import QUICK, all_messages, delete_topics, expire, wait_until
 from support.deployment import send, write_plant
 

@@ -10,7 +10,7 @@ from sparecast.schemas.config.plant import load_plant
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.reader import TopicReader
 from sparecast.tools.check.cluster import check_cluster
-from sparecast.tools.projection.follower import Follower
+from sparecast.tools.projection.sources.follower import Follower
 from support import sparecast
 from support.cluster import kill, one_reading, owned_partitions, wait_until
 from support.deployment import archived, where

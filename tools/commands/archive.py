@@ -7,7 +7,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 from ..terminal import err, out, plain, progress
 
 

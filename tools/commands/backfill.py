@@ -8,8 +8,8 @@ import typer
 
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
 from ..files.options import ReadOptions, with_read_options
+from ..options import Broker, Prefix
 from ..terminal import err, out, progress
 
 
@@ -41,9 +41,9 @@ def command(
     """
     from ...streams.pipeline.in_memory import Pipeline
     from ..offline import Rejections, outputs_of, plant_items
-    from ..projection.backfill import backfill
     from ..projection.location import default_path
     from ..projection.projection import Projection
+    from ..projection.sources.backfill import backfill
     from ..report.words import count
 
     path = db or default_path(Connection(broker, prefix))

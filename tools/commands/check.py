@@ -9,8 +9,8 @@ from rich.text import Text
 
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
-from ..broker.options import Prefix
 from ..files.options import ReadOptions, with_read_options
+from ..options import Prefix
 from ..terminal import out, plain, progress
 
 _STYLES = {"ok": "green", "warning": "yellow"}

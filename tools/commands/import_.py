@@ -8,8 +8,8 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.times import parse_duration
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
 from ..files.options import ReadOptions, with_read_options
+from ..options import Broker, Prefix
 from .record import user_name
 
 

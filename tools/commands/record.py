@@ -13,7 +13,7 @@ from ...schemas.errors import InputError, Refusal
 from ...schemas.records.events import COMMON_FIELDS, EVENTS, FIELDS
 from ...schemas.times import format_time, from_unix, parse_duration
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 
 _METAVARS = {"count": "N", "money": "AMOUNT", "date": "DAY", "time": "WHEN", "name": "NAME"}
 

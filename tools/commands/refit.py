@@ -10,7 +10,7 @@ import typer
 
 from ...schemas.errors import InputError, Refusal
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 from ..terminal import out, plain, progress
 
 _AS_GIVEN = "Default: as given to the running model's `fit`."

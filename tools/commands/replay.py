@@ -9,8 +9,8 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.limits import MAX_RECORDS
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
 from ..files.options import ReadOptions, with_read_options
+from ..options import Broker, Prefix
 from ..terminal import err, out, progress, warn
 
 

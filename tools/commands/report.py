@@ -7,7 +7,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 from ..terminal import err, out, plain, progress
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def command(
              sparecast report --broker 127.0.0.1:9092
     """
     from ..plants import open_plant
-    from ..projection.folder import FILES, from_folder
+    from ..projection.sources.folder import FILES, from_folder
     from ..report.page import matches, write_report
 
     if folder and output.resolve() in [(folder / f"{name}.jsonl").resolve() for name in FILES]:
@@ -88,9 +88,9 @@ def command(
 def _read(connection: Connection, db: Path | None, show: "Progress") -> "Projection":
     """A copy of the console's file, or an empty projection, brought up to date."""
     from ...streams.kafka.reader import TopicReader
-    from ..projection.following import catch_up
     from ..projection.location import default_path
     from ..projection.projection import Projection
+    from ..projection.sources.following import catch_up
 
     if db is None and default_path(connection).is_file():
         db = default_path(connection)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 from ..terminal import out, plain, progress
 
 

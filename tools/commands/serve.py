@@ -13,7 +13,7 @@ from ...schemas.errors import InputError
 from ...schemas.times import parse_duration
 from ...streams.kafka.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, split_address
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 from ..terminal import err, out
 
 if TYPE_CHECKING:

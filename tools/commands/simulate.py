@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from ...schemas.limits import MAX_MACHINES
 from ...schemas.times import parse_duration, say_duration
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
-from ..broker.options import Prefix
+from ..options import Prefix
 from ..terminal import progress
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.times import parse_duration
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, WorkerSettings
-from ..broker.options import Broker, Prefix
+from ..options import Broker, Prefix
 
 if TYPE_CHECKING:
     from ...schemas.config.plant import Plant

@@ -15,7 +15,7 @@ from ...schemas.errors import InputError
 from ...schemas.records.inputs import Event, StockEvent
 from ..entries.checks import Doubt, completed, doubts
 from ..entries.writer import EventWriter, message_of
-from ..projection.journal import Place
+from ..projection.journal.index import Place
 from ..projection.projection import Notice, Projection
 from .access import READ_ONLY, Access
 from .people.roles import Person, Role, role_for

@@ -10,7 +10,7 @@ import uvicorn
 
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import Connection
-from ..projection.following import keep_up
+from ..projection.sources.following import keep_up
 from .app import make_app
 from .context import Console
 

@@ -20,9 +20,9 @@ from ...schemas.records.inputs import (
     subject_of,
 )
 from ...schemas.times import SECOND, parse_time, say_duration
-from ..projection.journal import Entry
-from ..projection.order_lines import OrderLine
+from ..projection.journal.index import Entry
 from ..projection.projection import Projection
+from ..projection.stock.order_lines import OrderLine
 from ..report.words import day, moment
 from .shelf import slips
 

@@ -8,9 +8,9 @@ from ...schemas.errors import InputError
 from ...schemas.records.inputs import Event, MachineEvent, StockEvent, subject_of
 from ...schemas.times import format_time
 from ...streams.kafka.settings import Connection
-from ..projection.follower import Follower
-from ..projection.journal import Entry
+from ..projection.journal.index import Entry
 from ..projection.projection import Projection
+from ..projection.sources.follower import Follower
 from ..terminal import err, out, plain
 from .checks import completed, doubts
 from .reader import event_of

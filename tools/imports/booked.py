@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from ...schemas.codecs.documents.document import Document, reversal_of
 from ...schemas.records.inputs import Event, MachineEvent, StockEvent, subject_of
 from ...schemas.times import NEVER, SECOND, parse_time
-from ..projection.journal import Outcome
+from ..projection.journal.index import Outcome
 from ..projection.projection import Projection
 from .preview import Preview
 

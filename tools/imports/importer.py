@@ -17,16 +17,16 @@ from ..entries.writer import message_of
 from ..files.history.events import in_order
 from ..files.notes import kept
 from ..files.options import ReadOptions
-from ..projection.journal import Outcome
+from ..projection.journal.index import Outcome
 from ..projection.projection import Projection
 from .booked import Booked
-from .counts import take_counts
 from .export import Export, read_export
-from .movements import take_movements
-from .orders import take_orders
+from .kinds.counts import take_counts
+from .kinds.movements import take_movements
+from .kinds.orders import take_orders
+from .kinds.readings import Sheet, read_sheet, take_readings
+from .kinds.work_orders import take_work_orders
 from .preview import Preview
-from .readings import Sheet, read_sheet, take_readings
-from .work_orders import take_work_orders
 
 _TAKERS = {
     "stock": take_counts,

@@ -13,9 +13,9 @@ from ...streams.kafka.settings import Connection
 from ..files.notes import note
 from ..files.options import ReadOptions
 from ..plants import open_plant
-from ..projection.follower import FOLLOWED, Follower
-from ..projection.following import WITHOUT_HEALTH
 from ..projection.projection import Projection
+from ..projection.sources.follower import FOLLOWED, Follower
+from ..projection.sources.following import WITHOUT_HEALTH
 from ..terminal import err, out, plain
 from .booked import is_history
 from .importer import compare, outcome_of, read_file, send

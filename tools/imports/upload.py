@@ -15,8 +15,8 @@ from ..files.options import ReadOptions
 from ..files.proposal.tables import open_tables
 from .export import Export
 from .importer import read_file
+from .kinds.readings import Sheet
 from .options import export_time, options_for, pairs
-from .readings import Sheet
 
 COLUMN = "column:"  # before a role, in a field's name
 NO_COLUMN = "="  # as its value; no header is only that

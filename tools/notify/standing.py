@@ -13,9 +13,9 @@ from ...schemas.config.plant import Plant
 from ...schemas.times import parse_time, to_datetime
 from ..projection.fleet.component import ComponentState
 from ..projection.fleet.index import Filter
-from ..projection.order_lines import OrderLine
+from ..projection.fleet.urgency import is_due
 from ..projection.projection import Projection
-from ..projection.urgency import is_due
+from ..projection.stock.order_lines import OrderLine
 from ..report.words import life_range, median_life, money, signal_of
 from .message import KINDS, About, Kind, Notification, id_from
 from .sites import Sites

@@ -17,9 +17,9 @@ from ...streams.kafka.settings import DEFAULT_PREFIX, LATEST_TOPIC
 from .batch import KINDS, Batch, Bookmark, Message
 from .database import connect
 from .fleet.index import Fleet
-from .journal import Journal
+from .journal.index import Journal
 from .rejections import Rejections
-from .stock import Stockroom
+from .stock.index import Stockroom
 
 AWAY_AFTER_S = 8.0  # a healthy follower reports several times a second
 STALLED_AFTER_S = 30.0  # longer than a worker takes to take over from a dead one

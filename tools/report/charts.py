@@ -10,7 +10,7 @@ from ...models.arrays import Floats
 from ...schemas.records.outputs import Demand, Health
 from ...schemas.times import NEVER, SECOND, say_duration
 from ..projection.fleet.component import ComponentState
-from ..projection.stock import Review
+from ..projection.stock.index import Review
 from .plot import Chart, Plot, number_ticks, percent_ticks, time_ticks
 from .words import unit_of
 

@@ -7,9 +7,9 @@ from msgspec.structs import asdict
 
 from ....schemas.records.inputs import fields_of
 from ....schemas.records.outputs import Advice, Demand, Levels, OpenOrder, Order, RepairJob
-from ...projection.journal import Entry, Journal, Status
-from ...projection.order_lines import LineState, OrderLine, OrderStatus
-from ...projection.stock import Stockroom
+from ...projection.journal.index import Entry, Journal, Status
+from ...projection.stock.index import Stockroom
+from ...projection.stock.order_lines import LineState, OrderLine, OrderStatus
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ from litestar.params import QueryParameter
 from msgspec.structs import asdict
 
 from ....schemas.times import parse_time
-from ...projection.order_lines import LineState, OrderStatus
+from ...projection.stock.order_lines import LineState, OrderStatus
 from ..context import Request, console_of
 from .items import (
     LevelsItem,

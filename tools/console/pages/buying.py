@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from ...projection.order_lines import OrderLine
+from ...projection.stock.order_lines import OrderLine
 from ...report.sections import stock
 from ...report.sections.orders import advised
 from ..context import choice

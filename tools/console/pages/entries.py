@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ....schemas.records.events import EVENTS, FIELDS
 from ....schemas.records.inputs import Event, MachineEvent, subject_of
-from ...projection.journal import Entry
+from ...projection.journal.index import Entry
 from ...report.sections.rejections import cure
 from ...report.sections.view import Badge
 from ...report.words import money

@@ -7,7 +7,7 @@ from ....schemas.records.events import ALL_COMPONENTS
 from ....schemas.records.inputs import MACHINE_EVENTS, WHOLE_MACHINE_EVENTS
 from ....schemas.times import SECOND, from_datetime, parse_duration
 from ...projection.fleet.component import ComponentState
-from ...projection.journal import Entry
+from ...projection.journal.index import Entry
 from ...report.charts import Period, signal_chart
 from ...report.sections.view import Button
 from ..context import Problem, choice

@@ -3,7 +3,7 @@
 import time
 
 from ...projection.fleet.index import Filter
-from ...projection.journal import Entry
+from ...projection.journal.index import Entry
 from ...report.sections import actions, stock
 from .layout import Page
 from .view import PER_PAGE, ConsoleView

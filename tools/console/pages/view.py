@@ -12,9 +12,9 @@ from ....schemas.records.inputs import Event, MachineEvent, StockEvent, subject_
 from ....schemas.records.outputs import Health, Move
 from ...projection.fleet.component import component_name
 from ...projection.fleet.index import Filter
-from ...projection.journal import Entry
-from ...projection.order_lines import OrderLine
-from ...projection.urgency import is_due
+from ...projection.fleet.urgency import is_due
+from ...projection.journal.index import Entry
+from ...projection.stock.order_lines import OrderLine
 from ...report.sections.view import Button, View
 from ..context import Console, whole_number
 from ..people.roles import Role, role_for

@@ -12,7 +12,6 @@ from ....schemas.config.register import PlantRegister
 from ....schemas.records.outputs import Health
 from ....schemas.times import LATEST, NEVER, SECOND, parse_time
 from ..database import Database, natural
-from ..urgency import DUE, due_from, is_advised, is_planned, urgency
 from .component import (
     Call,
     ComponentState,
@@ -24,6 +23,7 @@ from .component import (
     sensor_fault,
 )
 from .intake import Intake
+from .urgency import DUE, due_from, is_advised, is_planned, urgency
 
 _ADVISED = "(due_from <= :now OR action != 'run')"
 STATES = {

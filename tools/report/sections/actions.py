@@ -7,8 +7,8 @@ from ....schemas.records.outputs import Health
 from ....schemas.times import SECOND, parse_time, say_duration
 from ...projection.fleet.component import ComponentState
 from ...projection.fleet.index import Filter
-from ...projection.order_lines import OrderLine
-from ...projection.urgency import is_advised, is_due
+from ...projection.fleet.urgency import is_advised, is_due
+from ...projection.stock.order_lines import OrderLine
 from ..words import count, day, life_range, number, unit_of
 from .view import Badge, View
 

@@ -4,7 +4,7 @@ from ....models.warnings import MEANINGS
 from ....schemas.records.outputs import Health
 from ...projection.fleet.component import ComponentState, doubts, sensor_fault, warning_codes
 from ...projection.fleet.index import Filter
-from ...projection.urgency import is_due
+from ...projection.fleet.urgency import is_due
 from .view import Badge, View
 
 

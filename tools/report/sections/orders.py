@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ....schemas.records.outputs import Advice, OpenOrder
 from ....schemas.times import SECOND, parse_time, say_duration
-from ...projection.order_lines import OrderLine
+from ...projection.stock.order_lines import OrderLine
 from ..words import money, percent
 from .actions import LEAST_SHOWN, MOST_SHOWN
 from .view import Badge, View

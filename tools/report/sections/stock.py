@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ....schemas.records.outputs import Demand, ForecastScore, Stock
 from ....schemas.times import SECOND, say_duration
-from ...projection.stock import Level, Stockroom
+from ...projection.stock.index import Level, Stockroom
 from ..words import count, number, percent
 from .view import Badge, View
 

@@ -7,8 +7,8 @@ from ....models.stockroom.stores import Stores
 from ....schemas.config.part import Part
 from ....schemas.config.register import PlantRegister
 from ....schemas.records.outputs import Health, Move
-from ...projection.order_lines import OrderLine
 from ...projection.projection import Projection
+from ...projection.stock.order_lines import OrderLine
 from .. import words
 
 

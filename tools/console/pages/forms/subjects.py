@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from .....schemas.records.events import ALL_COMPONENTS, EVENTS
 from .....schemas.records.inputs import MachineEvent, subject_of
 from ....projection.fleet.component import ComponentState
-from ....projection.journal import Entry
-from ....projection.order_lines import OrderLine
+from ....projection.journal.index import Entry
+from ....projection.stock.order_lines import OrderLine
 from ....report.words import calendar_day
 from ...context import Problem
 from ..parts import is_known

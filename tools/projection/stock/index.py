@@ -6,10 +6,10 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict, replace
 
-from ...schemas.records.outputs import Demand, Move, Order, Purchase, RepairJob, Stock, StoreStock
-from ...schemas.times import NEVER, SECOND, parse_time, to_datetime
-from ...streams.kafka.latest import Figures
-from .database import Database, natural
+from ....schemas.records.outputs import Demand, Move, Order, Purchase, RepairJob, Stock, StoreStock
+from ....schemas.times import NEVER, SECOND, parse_time, to_datetime
+from ....streams.kafka.latest import Figures
+from ..database import Database, natural
 from .order_lines import OrderLine, advised_line, listed_line, unlisted_line
 
 MOST_REVIEWS = 256  # in one chart

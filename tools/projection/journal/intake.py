@@ -10,14 +10,14 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
-from ...schemas.codecs.fields import record_from
-from ...schemas.codecs.messages import decode
-from ...schemas.errors import Refusal
-from ...schemas.records.inputs import Event, id_of
-from ...schemas.records.outputs import JournalEntry, Rejected, Stock
-from ...schemas.times import parse_time
-from ...streams.kafka.latest import line_name
-from .database import Database
+from ....schemas.codecs.fields import record_from
+from ....schemas.codecs.messages import decode
+from ....schemas.errors import Refusal
+from ....schemas.records.inputs import Event, id_of
+from ....schemas.records.outputs import JournalEntry, Rejected, Stock
+from ....schemas.times import parse_time
+from ....streams.kafka.latest import line_name
+from ..database import Database
 
 Source = tuple[str, int, int, int]  # topic, partition, offset, and index within the message
 

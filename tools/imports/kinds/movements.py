@@ -5,15 +5,15 @@ from typing import cast
 
 from msgspec.structs import replace
 
-from ...schemas.codecs.documents.document import UNNUMBERED, Document, event_of, reversal_of
-from ...schemas.codecs.documents.movements import SERIES
-from ...schemas.records.inputs import StockEvent
-from ...schemas.times import NEVER
-from ..files.notes import note
-from .booked import DAY, Booked, Booking
-from .export import Export, Line
+from ....schemas.codecs.documents.document import UNNUMBERED, Document, event_of, reversal_of
+from ....schemas.codecs.documents.movements import SERIES
+from ....schemas.records.inputs import StockEvent
+from ....schemas.times import NEVER
+from ...files.notes import note
+from ..booked import DAY, Booked, Booking
+from ..export import Export, Line
+from ..preview import Remark
 from .orders import own_ref
-from .preview import Remark
 from .twins import Twins, are_alike, is_imported
 
 _NUMBER_REUSED_AFTER = 100 * DAY

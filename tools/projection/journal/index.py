@@ -6,12 +6,12 @@ from typing import Any, Literal, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from ...schemas.records.inputs import Event, MachineEvent, StockEvent, id_of, subject_of
-from ...schemas.records.outputs import JournalEntry
-from ...schemas.times import LATEST, NEVER, SECOND
-from .database import Database
-from .journal_intake import REFUSAL, JournalIntake
-from .order_lines import OrderLine
+from ....schemas.records.inputs import Event, MachineEvent, StockEvent, id_of, subject_of
+from ....schemas.records.outputs import JournalEntry
+from ....schemas.times import LATEST, NEVER, SECOND
+from ..database import Database
+from ..stock.order_lines import OrderLine
+from .intake import REFUSAL, JournalIntake
 
 _DATED_BY_CONTENT = ("counted", "price")  # under one id, these are a new event at each time
 _COLUMNS = "number, topic, part_no, at_offset, at_index, written, part, told_by, record"

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 
-from ...models.progress import Progress
-from ...schemas.errors import InputError
-from ...streams.kafka.settings import Connection
-from .batch import Batch
+from ....models.progress import Progress
+from ....schemas.errors import InputError
+from ....streams.kafka.settings import Connection
+from ..batch import Batch
+from ..projection import Projection
 from .follower import FOLLOWED, Follower
-from .projection import Projection
 
 WITHOUT_HEALTH = tuple(name for name in FOLLOWED if name != "health")
 _RETRY_S = 1.0

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from ...streams.pipeline.outputs import Outputs
-from .fleet.component import replacements_of
-from .fleet.intake import SAME_JOB
-from .fleet.signal import thin
-from .projection import Projection
+from ....streams.pipeline.outputs import Outputs
+from ..fleet.component import replacements_of
+from ..fleet.intake import SAME_JOB
+from ..fleet.signal import thin
+from ..projection import Projection
 
 
 def backfill(projection: Projection, outputs: Iterable[Outputs]) -> tuple[int, int, int]:

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import msgspec
 
-from ...models.progress import Progress
-from ...schemas.config.plant import Plant
-from ...schemas.errors import InputError
-from ...streams.kafka.latest import Entered
-from .batch import KINDS
-from .projection import NO_RECORD, Projection
+from ....models.progress import Progress
+from ....schemas.config.plant import Plant
+from ....schemas.errors import InputError
+from ....streams.kafka.latest import Entered
+from ..batch import KINDS
+from ..projection import NO_RECORD, Projection
 
 FILES = {"journal": Entered, **KINDS}  # the entries first, which rejections refer to
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ...schemas.records.outputs import Health
-from ...schemas.times import LATEST, parse_time
+from ....schemas.records.outputs import Health
+from ....schemas.times import LATEST, parse_time
 
 DUE = 1  # the group of `urgency` that follows the failed components
 

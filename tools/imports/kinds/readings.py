@@ -9,21 +9,21 @@ import numpy as np
 import pyarrow as pa
 from msgspec.structs import replace
 
-from ...schemas.codecs.arrow import instants
-from ...schemas.codecs.messages import decode
-from ...schemas.config.file_source import zone_of
-from ...schemas.config.plant import Plant
-from ...schemas.errors import Refusal
-from ...schemas.records.inputs import Event, Reading, id_of, subject_of
-from ...schemas.times import NEVER
-from ..files.history.feed import items_of
-from ..files.history.reader import open_history
-from ..files.notes import note
-from ..files.options import ReadOptions
-from ..files.points.coverage import plant_coverage
-from ..projection.projection import Projection
-from .booked import DAY
-from .preview import Preview, Remark
+from ....schemas.codecs.arrow import instants
+from ....schemas.codecs.messages import decode
+from ....schemas.config.file_source import zone_of
+from ....schemas.config.plant import Plant
+from ....schemas.errors import Refusal
+from ....schemas.records.inputs import Event, Reading, id_of, subject_of
+from ....schemas.times import NEVER
+from ...files.history.feed import items_of
+from ...files.history.reader import open_history
+from ...files.notes import note
+from ...files.options import ReadOptions
+from ...files.points.coverage import plant_coverage
+from ...projection.projection import Projection
+from ..booked import DAY
+from ..preview import Preview, Remark
 
 _TOO_OLD = "it is not after the last reading, so it was imported before or comes too late"
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from kafka import TopicPartition, errors
 
-from ...schemas.config.plant import Plant
-from ...streams.kafka import clients
-from ...streams.kafka.config_log import ConfigLog
-from ...streams.kafka.merge import Merge
-from ...streams.kafka.offsets import Offsets, commits, end_offsets
-from ...streams.kafka.settings import CONFIG, INPUTS, LATEST_TOPIC, Connection
-from ...streams.kafka.topics import Topic, describe, describe_latest
-from .batch import KINDS, Batch, Bookmark, Message
+from ....schemas.config.plant import Plant
+from ....streams.kafka import clients
+from ....streams.kafka.config_log import ConfigLog
+from ....streams.kafka.merge import Merge
+from ....streams.kafka.offsets import Offsets, commits, end_offsets
+from ....streams.kafka.settings import CONFIG, INPUTS, LATEST_TOPIC, Connection
+from ....streams.kafka.topics import Topic, describe, describe_latest
+from ..batch import KINDS, Batch, Bookmark, Message
 
 FOLLOWED = ("events", *KINDS, LATEST_TOPIC)
 _BETWEEN_STAGES = ("signals", "risks")  # in the order in which an event passes them

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple, get_args
 
-from ...schemas.records.outputs import Advice, OpenOrder, Order, OrderState, Purchase
-from ...schemas.times import SECOND, parse_time
+from ....schemas.records.outputs import Advice, OpenOrder, Order, OrderState, Purchase
+from ....schemas.times import SECOND, parse_time
 
 _NEW_FOR = 20 * 3600 * SECOND  # so that hourly reviews hide no order, and daily ones repeat none
 

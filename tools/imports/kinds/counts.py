@@ -5,14 +5,14 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
-from ...schemas.codecs.documents.document import Document, digest, plain_number
-from ...schemas.records.inputs import StockEvent
-from ...schemas.times import SECOND, from_datetime, to_datetime
-from ..files.notes import note, some
-from .booked import Booked
-from .columns import OF_REGISTER
-from .export import Export, Line
-from .preview import Remark
+from ....schemas.codecs.documents.document import Document, digest, plain_number
+from ....schemas.records.inputs import StockEvent
+from ....schemas.times import SECOND, from_datetime, to_datetime
+from ...files.notes import note, some
+from ..booked import Booked
+from ..columns import OF_REGISTER
+from ..export import Export, Line
+from ..preview import Remark
 
 _SUMMED = "Stock of "  # in a count's note, before the warehouses that it is of
 

@@ -2,11 +2,11 @@
 
 from typing import cast
 
-from ...schemas.codecs.documents.document import numbered
-from ...schemas.records.inputs import MachineEvent
-from ..files.notes import note, some
-from .booked import DAY, Booked, is_same_work
-from .export import Export, Line
+from ....schemas.codecs.documents.document import numbered
+from ....schemas.records.inputs import MachineEvent
+from ...files.notes import note, some
+from ..booked import DAY, Booked, is_same_work
+from ..export import Export, Line
 
 _SAME_JOB = 2 * DAY  # between a work order's end and an entry that someone typed in for it
 

@@ -5,15 +5,15 @@ from typing import cast
 
 from msgspec.structs import replace
 
-from ...schemas.codecs.documents.kinds import document_of
-from ...schemas.codecs.documents.names import PlantNames
-from ...schemas.records.inputs import StockEvent
-from ...schemas.records.outputs import Purchase
-from ...schemas.times import format_time, parse_time
-from ..files.notes import note
-from .booked import DAY, Booked, Booking
-from .export import Export, Line
-from .preview import Remark
+from ....schemas.codecs.documents.kinds import document_of
+from ....schemas.codecs.documents.names import PlantNames
+from ....schemas.records.inputs import StockEvent
+from ....schemas.records.outputs import Purchase
+from ....schemas.times import format_time, parse_time
+from ...files.notes import note
+from ..booked import DAY, Booked, Booking
+from ..export import Export, Line
+from ..preview import Remark
 
 
 def take_orders(export: Export, booked: Booked) -> None:

@@ -1,0 +1,1 @@
+"""Each kind of file, compared with what has been booked."""

@@ -1,0 +1,1 @@
+"""The entries: every event, who made it, and what the pipeline made of it."""

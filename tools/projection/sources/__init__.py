@@ -1,0 +1,1 @@
+"""Where a projection gets its records: Kafka, the folder of a run, or an old history."""

@@ -1,0 +1,1 @@
+"""The parts: their stock and reviews by store, and their advice and orders."""

@@ -5,8 +5,8 @@ Each value is rounded the same wherever it is in an array, which NumPy does not 
 
 import numpy as np
 
-from ..schemas.config import scale as definition
-from ..schemas.config.scale import Scale
+from ..schemas.config.model import scale as definition
+from ..schemas.config.model.scale import Scale
 from .arrays import Floats
 from .jit import jit
 

@@ -25,7 +25,7 @@ from ..schemas.codecs.proposals.propose import (
 from ..schemas.codecs.proposals.survey import is_number
 from ..schemas.codecs.proposals.trial import Trial, at_hand
 from ..schemas.config.plant import Plant
-from ..schemas.config.source import Source
+from ..schemas.config.sources.topic import Source
 from ..schemas.config.strict import nearest
 from ..schemas.errors import InputError, Refusal
 from ..schemas.limits import MAX_RECORDS

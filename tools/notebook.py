@@ -20,9 +20,9 @@ from ..models.fitting.fit import fit as fit_units
 from ..models.fitting.zones import Zones
 from ..models.interfaces import Life
 from ..schemas.config import model as model_file
-from ..schemas.config.file_source import load_file_sources
 from ..schemas.config.model import Model
 from ..schemas.config.plant import Plant
+from ..schemas.config.sources.file import load_file_sources
 from ..schemas.config.tables import components_from
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Demand, Health, Order, Rejected

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...schemas.config.model import FORMAT, Model, Neural, Weibull
-from ...schemas.config.scale import Scale
+from ...schemas.config.model.scale import Scale
 from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS, say_duration
 from ..degradation.baselines import prior_lifetime

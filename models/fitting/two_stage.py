@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...schemas.config.model import Model, Prior
-from ...schemas.config.scale import Scale
+from ...schemas.config.model.scale import Scale
 from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS
 from ..arrays import Floats

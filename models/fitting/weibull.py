@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from ...schemas.config.blend import ByAge
+from ...schemas.config.model.blend import ByAge
 from ...schemas.errors import InputError
 from ..history import Unit
 from ..life.by_age import Weibull

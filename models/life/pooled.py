@@ -13,7 +13,7 @@ import numpy as np
 from msgspec.structs import astuple
 from scipy import special
 
-from ...schemas.config.blend import Blend, ByAge
+from ...schemas.config.model.blend import Blend, ByAge
 from ...schemas.errors import InputError
 from ..arrays import Floats
 from ..jit import jit

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...schemas.config.blend import Duty
+from ...schemas.config.model.blend import Duty
 from ..arrays import Flags, Floats, Ints, Rows
 from ..jit import jit
 

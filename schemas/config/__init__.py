@@ -1,1 +1,1 @@
-"""The plant file and the model file."""
+"""The plant file. Its `[sources]` tables and the model file have folders of their own."""

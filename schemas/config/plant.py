@@ -13,12 +13,12 @@ from ..codecs.quality import Codes
 from ..errors import InputError
 from .assembly import Assembly, assemblies_from
 from .component import Component
-from .file_source import file_sources, zone_of
 from .model import load_model
 from .part import Part
 from .register import Fitted, PlantRegister
 from .shutdown import shutdown_from
-from .source import Source, source_from
+from .sources.file import file_sources, zone_of
+from .sources.topic import Source, source_from
 from .store import Store, check_stores, stores_from
 from .stored import decode_plant, digest, encode_plant
 from .strict import convert, read_toml

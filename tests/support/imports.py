@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from sparecast.schemas.codecs.decoder import LocalMessage
-from sparecast.schemas.config.file_source import load_file_sources
+from sparecast.schemas.config.sources.file import load_file_sources
 from sparecast.schemas.times import parse_time
 from sparecast.streams.kafka.latest import Copies, decode_copy
 from sparecast.streams.pipeline.in_memory import Pipeline

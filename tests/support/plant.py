@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sparecast.schemas.config.component import inline_component, with_fields
 from sparecast.schemas.config.model import Model, Prior
-from sparecast.schemas.config.scale import Scale
+from sparecast.schemas.config.model.scale import Scale
 from sparecast.tools.simulation.plant.site import Site
 from sparecast.tools.simulation.plant.truth import wear_of
 from sparecast.tools.virtual_plant.plant_state import numbered

@@ -12,7 +12,7 @@ import msgspec
 from pysparkplug._protobuf import Payload
 
 from sparecast.schemas.codecs.decoder import Decoder, LocalMessage
-from sparecast.schemas.config.source import source_from
+from sparecast.schemas.config.sources.topic import source_from
 from sparecast.schemas.errors import Refusal
 from support.stages import plant
 

@@ -15,8 +15,8 @@ import msgspec
 
 from ...schemas.config.component import with_fields
 from ...schemas.config.model import Model, Prior
+from ...schemas.config.model.scale import Scale
 from ...schemas.config.plant import Plant
-from ...schemas.config.scale import Scale
 from ...schemas.times import SECOND, parse_time
 from ...streams.kafka import clients
 from ...streams.kafka.reader import read_partitions

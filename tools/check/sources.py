@@ -26,7 +26,7 @@ from ...schemas.codecs.proposals.survey import leaves
 from ...schemas.codecs.proposals.trial import Trial, at_hand
 from ...schemas.codecs.sources import sparkplug
 from ...schemas.config.plant import Plant
-from ...schemas.config.source import Source
+from ...schemas.config.sources.topic import Source
 from ...schemas.errors import InputError, Refusal, Unavailable
 from ...schemas.records.inputs import Event, Reading, fields_of
 from ...streams.kafka import clients

@@ -15,7 +15,7 @@ from litestar.datastructures import UploadFile
 from msgspec.structs import replace
 
 from ...schemas.codecs.documents.document import digest
-from ...schemas.config.file_source import FileSource, load_file_sources
+from ...schemas.config.sources.file import FileSource, load_file_sources
 from ...schemas.errors import InputError
 from ...schemas.records.inputs import Event, StockEvent
 from ..imports.columns import KINDS

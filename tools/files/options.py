@@ -12,8 +12,8 @@ import msgspec
 import typer
 
 from ...schemas.config.assembly import load_assemblies
-from ...schemas.config.file_source import FileSource, Holds, load_file_sources
 from ...schemas.config.plant import Plant
+from ...schemas.config.sources.file import FileSource, Holds, load_file_sources
 from ...schemas.config.strict import convert, nearest
 from ...schemas.errors import InputError
 from .lists.columns import Wanted, headers_by_role

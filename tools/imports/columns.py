@@ -1,6 +1,6 @@
 """The headers that each kind of export is known by, with SAP's and Maximo's among them."""
 
-from ...schemas.config.documents import NEEDED, NUMBER_ROLES, ROLES, TIME_ROLES
+from ...schemas.config.sources.documents import NEEDED, NUMBER_ROLES, ROLES, TIME_ROLES
 from ..files.lists.columns import Column, Wanted
 from ..files.lists.stock import PART, STOCK, STORE, SUPPLIER
 from ..files.parsing.columns import FINISHED

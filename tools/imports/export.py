@@ -12,8 +12,8 @@ from ...schemas.codecs.documents.document import Document, PassedOver
 from ...schemas.codecs.documents.kinds import document_of
 from ...schemas.codecs.documents.movements import meaning_of
 from ...schemas.codecs.documents.names import PlantNames
-from ...schemas.config.file_source import FileSource, zone_of
 from ...schemas.config.plant import Plant
+from ...schemas.config.sources.file import FileSource, zone_of
 from ...schemas.errors import Refusal
 from ..files.lists.reader import Listed, Row, read_list
 from ..files.notes import note, quote, some

@@ -9,9 +9,9 @@ from typing import Any
 
 from msgspec import structs
 
-from ...schemas.config import file_source
-from ...schemas.config.documents import WORK
-from ...schemas.config.file_source import FileSource, zone_of
+from ...schemas.config.sources import file as file_source
+from ...schemas.config.sources.documents import WORK
+from ...schemas.config.sources.file import FileSource, zone_of
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from ...schemas.times import from_datetime

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from ...schemas.config.proposal import Proposal
+from ...schemas.config.sources.proposal import Proposal
 from ...schemas.records.inputs import Event, MachineEvent, subject_of
 from ...schemas.times import to_datetime
 from ..files.notes import some

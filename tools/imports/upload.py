@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...schemas.config.documents import ROLES
-from ...schemas.config.file_source import FileSource
 from ...schemas.config.plant import Plant
+from ...schemas.config.sources.documents import ROLES
+from ...schemas.config.sources.file import FileSource
 from ...schemas.errors import InputError
 from ..files.notes import kept
 from ..files.options import ReadOptions

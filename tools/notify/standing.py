@@ -8,8 +8,8 @@ from datetime import tzinfo
 from urllib.parse import urlencode
 
 from ...models.warnings import MEANINGS
-from ...schemas.config.file_source import zone_of
 from ...schemas.config.plant import Plant
+from ...schemas.config.sources.file import zone_of
 from ...schemas.times import parse_time, to_datetime
 from ..projection.fleet.component import ComponentState
 from ..projection.fleet.index import Filter

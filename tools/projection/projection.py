@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from ...schemas.config.file_source import zone_of
 from ...schemas.config.plant import Plant
+from ...schemas.config.sources.file import zone_of
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Advice, Demand, Health, Order, Purchase, Rejected, Stock
 from ...schemas.times import SECOND, parse_time, say_duration

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...schemas.config.file_source import FileSource
+from ...schemas.config.sources.file import FileSource
 from ...schemas.config.strict import convert
 from ...schemas.errors import InputError
 from ..files.lists.columns import Column

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...schemas.config.component import Component
-from ...schemas.config.file_source import file_sources
 from ...schemas.config.model import load_model
 from ...schemas.config.part import Part
 from ...schemas.config.plant import Plant, matcher, plant_from
 from ...schemas.config.register import Asset, Item, PlantRegister
 from ...schemas.config.register_tables import Criticality, Lists, Where
+from ...schemas.config.sources.file import file_sources
 from ...schemas.config.strict import convert
 from ...schemas.config.tables import Table, components_from
 from ...schemas.errors import InputError

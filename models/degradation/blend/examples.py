@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ....schemas.config.blend import Blend
 from ....schemas.config.model import Fusion, Model
+from ....schemas.config.model.blend import Blend
 from ...arrays import Floats
 from ...signals.combine import fuse
 

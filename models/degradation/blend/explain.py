@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....schemas.config.blend import Feature
+from ....schemas.config.model.blend import Feature
 from ...arrays import Codes, Floats, Ints
 from ...interfaces import Explanation
 from ...jit import jit

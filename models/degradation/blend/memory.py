@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ....schemas.config.blend import Feature
+from ....schemas.config.model.blend import Feature
 from ...arrays import Codes, Flags, Floats, Ints
 from ...jit import jit
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....schemas.config.blend import Learned
+from ....schemas.config.model.blend import Learned
 from ....schemas.errors import InputError
 from ...arrays import Floats, Ints
 from ...jit import jit

@@ -11,8 +11,8 @@ import numpy as np
 from msgspec.structs import replace
 from scipy import special
 
-from ....schemas.config.blend import Blend
 from ....schemas.config.model import Model
+from ....schemas.config.model.blend import Blend
 from ....schemas.errors import InputError
 from ...arrays import Codes, Flags, Floats, Ints, Rows
 from ...interfaces import INSTALL, READ, BrownianWear, Explanation, new_part

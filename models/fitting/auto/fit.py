@@ -5,8 +5,8 @@ from dataclasses import replace as changed
 
 from msgspec.structs import replace
 
-from ....schemas.config.blend import Shares
 from ....schemas.config.model import Model
+from ....schemas.config.model.blend import Shares
 from ....schemas.errors import InputError
 from ...history import Unit
 from ...progress import Progress

@@ -7,7 +7,7 @@ from dataclasses import replace as changed
 import numpy as np
 from msgspec.structs import replace
 
-from ....schemas.config.blend import Blend, Shares
+from ....schemas.config.model.blend import Blend, Shares
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...degradation.blend.tracker import BlendTracker

@@ -3,8 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from ....schemas.config.blend import Duty, Shares
 from ....schemas.config.model import Model
+from ....schemas.config.model.blend import Duty, Shares
 from ....schemas.times import say_duration
 from ...arrays import Floats
 from ...signals.duty import DutyModel

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from ....schemas.config.blend import Blend, Duty
 from ....schemas.config.model import Model
+from ....schemas.config.model.blend import Blend, Duty
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...degradation.blend.explain import defect_of

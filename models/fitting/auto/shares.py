@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from ....schemas.config.blend import Shares
+from ....schemas.config.model.blend import Shares
 from ...arrays import Floats
 from ...validation.score import PREDICTIONS_A_LIFE, losses
 from .held_out import HeldOut

@@ -7,7 +7,7 @@ hundreds.
 import numpy as np
 
 from ....schemas.config.model import FORMAT, Harmless, Model, Onset, Prior, Spikes
-from ....schemas.config.scale import Scale
+from ....schemas.config.model.scale import Scale
 from ....schemas.times import UNIT_SECONDS
 from ...arrays import Flags, Floats
 from ...scale import levels

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....schemas.config.model import Model
-from ....schemas.config.scale import Scale
+from ....schemas.config.model.scale import Scale
 from ....schemas.errors import InputError
 from ...arrays import Floats
 from ...degradation.imm import ImmTracker, usual_harmless

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 from scipy import linalg
 
-from ....schemas.config.blend import Feature
 from ....schemas.config.model import Fusion
+from ....schemas.config.model.blend import Feature
 from ...arrays import Floats
 from ...degradation.blend.explain import defect_of
 from ...degradation.blend.memory import standardise, table_of

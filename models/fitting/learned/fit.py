@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy import special
 
-from ....schemas.config.blend import Learned
+from ....schemas.config.model.blend import Learned
 from ...arrays import Floats
 from ...degradation.blend.memory import MEANS
 from ...degradation.blend.network import FROM_THE_FILTER, Networks

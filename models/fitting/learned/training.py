@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ....schemas.config.blend import Layer
+from ....schemas.config.model.blend import Layer
 from ...arrays import Flags, Floats
 from ...degradation.blend.network import LOG_SPREADS
 

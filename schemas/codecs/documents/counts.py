@@ -1,6 +1,6 @@
 """A line of a stock list: what one store holds of one part."""
 
-from ...config.documents import Words
+from ...config.sources.documents import Words
 from ...errors import Refusal
 from ...times import format_time
 from .document import Cells, Document, event_of

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeVar
 
-from ...config.documents import Status, Words
+from ...config.sources.documents import Status, Words
 from ...errors import Refusal
 from ...records.inputs import TIME_FIELDS, Event, Reading
 from ...times import format_time

@@ -1,6 +1,6 @@
 """Each kind of document, and what reads it."""
 
-from ...config.documents import Words
+from ...config.sources.documents import Words
 from .counts import count
 from .document import Cells, Document
 from .movements import movement

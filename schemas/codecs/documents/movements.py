@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ...config.documents import MOVEMENTS, Words, meanings
+from ...config.sources.documents import MOVEMENTS, Words, meanings
 from ...errors import Refusal
 from ...records.inputs import StockEvent
 from .document import (

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from ...config.documents import IGNORE, Words
 from ...config.plant import Plant
+from ...config.sources.documents import IGNORE, Words
 from ...config.strict import nearest
 from ...errors import Refusal
 from ...records.events import ALL_COMPONENTS

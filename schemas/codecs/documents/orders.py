@@ -1,6 +1,6 @@
 """A line of a purchase order, as the stock system has it now."""
 
-from ...config.documents import Words
+from ...config.sources.documents import Words
 from ...errors import Refusal
 from ...times import SECOND
 from .document import Cells, Document, PassedOver, digest, event_of, numbered, status_of

@@ -1,6 +1,6 @@
 """A work order. Only one that is done says anything of a machine."""
 
-from ...config.documents import WORK, Words, meanings
+from ...config.sources.documents import WORK, Words, meanings
 from ...errors import Refusal
 from ...records.inputs import WHOLE_MACHINE_EVENTS
 from .document import Cells, Document, PassedOver, digest, event_of, numbered, stated_for, status_of

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from ...config.proposal import Proposal
-from ...config.source import Source
+from ...config.sources.proposal import Proposal
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ...records.events import EVENTS
 from ..fields import MACHINE_KEYS, found_under, shown

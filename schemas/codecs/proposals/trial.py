@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ...records.inputs import Reading
 from ...times import format_time

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import UUID
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import InputError, Refusal, Unavailable
 from ..envelopes import HEADER_BYTES, schema_id, variable_decimal
 from .avro import AvroReader, Span

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ...times import EARLIEST, LATEST, from_datetime, to_datetime
 from ..envelopes import DAY_NS, DAY_NUMBERS, Zoneless

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...config.documents import IGNORE, NEEDED, NUMBER_ROLES, TIME_ROLES
-from ...config.source import Source
+from ...config.sources.documents import IGNORE, NEEDED, NUMBER_ROLES, TIME_ROLES
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ...records.inputs import Event
 from ..documents.document import Document, PassedOver, event_of, reversal_of, stated_for

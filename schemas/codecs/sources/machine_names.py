@@ -4,7 +4,7 @@ Many formats name a device uniquely only within its channel, node or publisher. 
 to report keeps the short name. Any other is refused until `machines` says what it is called.
 """
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ..memory import CLAIM, Memory
 from .places import Message, place_of

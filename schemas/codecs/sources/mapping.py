@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ...config.source import Source, compile_pattern
+from ...config.sources.topic import Source, compile_pattern
 from ...errors import Refusal
 from ...records.inputs import MACHINE_EVENTS, MachineEvent, Reading, Record
 from ..envelopes import BareRow

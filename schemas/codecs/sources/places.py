@@ -16,7 +16,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
-from ...config.source import Place
+from ...config.sources.topic import Place
 from ...errors import Refusal
 from .. import memory
 from ..envelopes import unframed_json, unwrapped

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ..fields import gather_samples
 from .places import Message, text_of, topic_of

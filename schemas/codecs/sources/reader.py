@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ...config.plant import Plant
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ...limits import MAX_MESSAGE_BYTES
 from ...records.inputs import Reading

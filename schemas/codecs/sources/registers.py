@@ -5,7 +5,7 @@ import re
 import struct
 from typing import Any
 
-from ...config.source import Register
+from ...config.sources.topic import Register
 from ...errors import Refusal
 from ..fields import number_of, shown
 from ..memory import Memory

@@ -12,7 +12,7 @@ from urllib.request import Request, urlopen
 
 import msgspec
 
-from ...config.source import LOGIN_VARIABLE
+from ...config.sources.topic import LOGIN_VARIABLE
 from ...errors import Refusal, Unavailable
 
 _TIMEOUT_S = 5.0

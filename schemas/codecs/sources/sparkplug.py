@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ...config.source import Source
+from ...config.sources.topic import Source
 from ...errors import Refusal
 from ..envelopes import unwrapped
 from ..memory import Memory

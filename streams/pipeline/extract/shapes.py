@@ -26,7 +26,7 @@ from ....schemas.codecs.memory import Memory
 from ....schemas.codecs.sources.clock import NANOSECONDS, Clock
 from ....schemas.codecs.sources.mapping import Mapping, Result
 from ....schemas.codecs.sources.presets import VARIANT_KEYS
-from ....schemas.config.source import Source
+from ....schemas.config.sources.topic import Source
 from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Reading
 from ....schemas.times import LATEST

@@ -4,7 +4,7 @@ from scipy import stats
 
 from sparecast.models.life.mixture import mixture_quantiles
 from sparecast.models.life.pooled import Pool, left_by_age
-from sparecast.schemas.config.blend import Blend, ByAge, Feature, Shares
+from sparecast.schemas.config.model.blend import Blend, ByAge, Feature, Shares
 
 LAW = ByAge(shape=3.0, scale=100.0, failures=6.0)
 LEVELS = [0.05, 0.5, 0.95]

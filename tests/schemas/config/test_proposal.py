@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from sparecast.schemas.config.proposal import Proposal
+from sparecast.schemas.config.sources.proposal import Proposal
 from sparecast.schemas.errors import InputError
 
 KEYS = {

@@ -17,7 +17,7 @@ from ....models.degradation.registry import tracker_for
 from ....models.interfaces import READ
 from ....schemas.codecs.arrow import instants
 from ....schemas.config.model import Model, Prior
-from ....schemas.config.scale import Scale
+from ....schemas.config.model.scale import Scale
 from ....schemas.times import SECOND
 from ....streams.kafka import clients
 from ....streams.kafka.reader import TopicReader

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ....models.arrays import Flags
 from ....schemas.codecs.quality import code_of, graded_feature
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ..formats.table import Chunk, Table, as_text, flags
 from ..notes import quote
 from ..parsing.headers import key, stem

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from msgspec import structs
 
 from ....models.arrays import Flags, Ints
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.errors import InputError
 from ..notes import note, quote
 from ..options import ReadOptions

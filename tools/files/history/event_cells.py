@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ....models.arrays import Flags, Ints
 from ....schemas.codecs.documents.document import status_of
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.errors import Refusal
 from ....schemas.records.events import EVENTS
 from ....schemas.records.inputs import LIFE_EVENTS, WHOLE_MACHINE_EVENTS

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from msgspec import structs
 
 from ....models.arrays import Flags, Ints
-from ....schemas.config.file_source import FILE_NAME, FileSource
+from ....schemas.config.sources.file import FILE_NAME, FileSource
 from ....schemas.config.strict import nearest
 from ....schemas.errors import Refusal
 from ....schemas.times import format_time

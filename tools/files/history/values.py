@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.arrays import Flags, Floats, Ints
-from ....schemas.config.file_source import FILE_NAME, FileSource
+from ....schemas.config.sources.file import FILE_NAME, FileSource
 from ..checks.identities import APART
 from ..formats.table import Chunk, Table, as_text, filled, flags
 from ..notes import note, quote

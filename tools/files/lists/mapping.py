@@ -3,7 +3,7 @@
 import pyarrow as pa
 from msgspec import structs
 
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.config.strict import nearest
 from ..formats.table import Table
 from ..notes import quote, some

@@ -13,8 +13,8 @@ import msgspec
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....schemas.config.file_source import FileSource
-from ....schemas.config.proposal import Proposal
+from ....schemas.config.sources.file import FileSource
+from ....schemas.config.sources.proposal import Proposal
 from ....schemas.errors import InputError
 from ....schemas.times import format_time
 from ..formats.table import Chunk, Table, as_names, as_text

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.times import UNIT_SECONDS
 from ..options import ReadOptions
 from ..parsing.headers import NUMBERED, spellings, words

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.arrays import Flags, Floats, Ints
-from ....schemas.config.file_source import FILE_NAME, FileSource, zone_of
+from ....schemas.config.sources.file import FILE_NAME, FileSource, zone_of
 from ....schemas.times import EARLIEST, LATEST, SECOND, from_unix, parse_time, say_duration
 from ..formats.table import Chunk, Table, as_text, flags
 from ..notes import quote

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.records.events import FIELDS
 from .dates import month_start, spell
 from .headers import UNNAMED, spellings

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.arrays import Flags
-from ....schemas.config.file_source import Mark
+from ....schemas.config.sources.file import Mark
 from ....schemas.errors import InputError
 from ..formats.table import Chunk, Table, as_text, filled, flags
 from ..notes import quote

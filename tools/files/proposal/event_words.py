@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from msgspec import structs
 
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ....schemas.records.events import EVENTS
 from ..formats.table import Table, as_names
 

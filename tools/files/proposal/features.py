@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow.compute as pc
 from msgspec import structs
 
-from ....schemas.config.file_source import FILE_NAME, FileSource
+from ....schemas.config.sources.file import FILE_NAME, FileSource
 from ....schemas.errors import InputError
 from ..formats.table import Chunk, Table, as_text, filled
 from ..notes import note, quote, some

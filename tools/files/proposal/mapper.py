@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 from msgspec.structs import replace
 
-from ....schemas.config.file_source import FILE_NAME, ROLES, FileSource
+from ....schemas.config.sources.file import FILE_NAME, ROLES, FileSource
 from ....schemas.config.strict import nearest
 from ..formats.table import Chunk, Table, filled
 from ..notes import quote

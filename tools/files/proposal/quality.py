@@ -7,7 +7,7 @@ import pyarrow as pa
 from msgspec import structs
 
 from ....schemas.codecs.quality import code_of, codes_of, graded_feature, is_good, is_quality_name
-from ....schemas.config.file_source import FileSource
+from ....schemas.config.sources.file import FileSource
 from ..checks.quality import grade, graded
 from ..formats.table import Table, as_text
 from ..notes import quote, some

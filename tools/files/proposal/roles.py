@@ -8,7 +8,7 @@ import pyarrow as pa
 from msgspec import structs
 
 from ....schemas.codecs.documents.document import usual_status
-from ....schemas.config.file_source import ROLES, FileSource
+from ....schemas.config.sources.file import ROLES, FileSource
 from ....schemas.config.strict import nearest
 from ..formats.table import Table, as_text
 from ..notes import quote, some

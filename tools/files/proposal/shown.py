@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from ....models.arrays import Ints
-from ....schemas.config.file_source import FileSource
-from ....schemas.config.proposal import Proposal
+from ....schemas.config.sources.file import FileSource
+from ....schemas.config.sources.proposal import Proposal
 from ....schemas.times import format_time
 from ..formats.table import Chunk, Table, as_text
 from ..parsing.clock import UNREADABLE

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from msgspec import structs
 
-from ....schemas.config.file_source import FileSource, Mark, zone_of
+from ....schemas.config.sources.file import FileSource, Mark, zone_of
 from ....schemas.times import UNIT_SECONDS
 from ..formats.table import Table, flags
 from ..parsing.clock import iso_times, time_cells

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....schemas.config.component import Geometry
-from ....schemas.config.file_source import zone_of
+from ....schemas.config.sources.file import zone_of
 from ....schemas.errors import InputError
 from ....schemas.times import SECOND, parse_time
 from ..formats.parquet import parquet_rows

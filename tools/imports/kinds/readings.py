@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from ....schemas.codecs.arrow import instants
 from ....schemas.codecs.messages import decode
-from ....schemas.config.file_source import zone_of
 from ....schemas.config.plant import Plant
+from ....schemas.config.sources.file import zone_of
 from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Event, Reading, id_of, subject_of
 from ....schemas.times import NEVER

@@ -9,7 +9,7 @@ from ....models.arrays import Floats, Ints
 from ....models.economics import DAY_S
 from ....models.jit import jit
 from ....models.scale import signals
-from ....schemas.config.scale import Scale
+from ....schemas.config.model.scale import Scale
 from .rng import Keys, normal, uniform, uniform_one
 
 # The index of each random number, and how many there are.

@@ -15,7 +15,7 @@ from ....models.arrays import Floats
 from ....models.fitting.weibull import weibull_of
 from ....models.history import Unit
 from ....schemas.config.model import Model, Prior
-from ....schemas.config.scale import Scale
+from ....schemas.config.model.scale import Scale
 from ....schemas.times import SECOND, parse_time
 from ....streams.pipeline.in_memory import Pipeline, plant_for
 from ...pricing.candidates import SELDOM_S

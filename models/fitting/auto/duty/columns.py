@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .....schemas.config.blend import Duty, DutyColumn
+from .....schemas.config.model.blend import Duty, DutyColumn
 from ....arrays import Floats
 from ....history import Unit
 from ...paths import spread_over

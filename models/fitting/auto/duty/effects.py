@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....schemas.config.blend import Duty, DutyEffect
+from .....schemas.config.model.blend import Duty, DutyEffect
 from ....arrays import Floats, Ints
 from ....signals.duty import DutyModel
 from .sample import Sample

@@ -6,7 +6,7 @@ from dataclasses import replace as changed
 import numpy as np
 from msgspec.structs import replace
 
-from .....schemas.config.blend import Duty
+from .....schemas.config.model.blend import Duty
 from .....schemas.config.strict import nearest
 from .....schemas.errors import InputError
 from ....history import Unit

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .....schemas.config.blend import Pace
+from .....schemas.config.model.blend import Pace
 from ....arrays import Floats
 from ....history import Unit
 from ...paths import spread_over

@@ -3,7 +3,7 @@ import pytest
 
 from sparecast.models.degradation.blend.network import Networks
 from sparecast.models.fitting.learned.training import Examples, train
-from sparecast.schemas.config.blend import Learned
+from sparecast.schemas.config.model.blend import Learned
 
 
 @pytest.mark.parametrize("censored", [False, True])

@@ -5,7 +5,7 @@ import json
 import openpyxl
 import pytest
 
-from sparecast.schemas.config.file_source import FileSource, load_file_sources
+from sparecast.schemas.config.sources.file import FileSource, load_file_sources
 from sparecast.schemas.errors import InputError
 from sparecast.schemas.times import format_time
 from sparecast.tools.files.lists.columns import Column

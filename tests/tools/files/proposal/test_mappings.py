@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import openpyxl
 import pytest
 
-from sparecast.schemas.config.file_source import file_sources
+from sparecast.schemas.config.sources.file import file_sources
 from sparecast.schemas.errors import InputError
 from sparecast.tools.files.history.reader import open_history
 from sparecast.tools.files.options import ReadOptions

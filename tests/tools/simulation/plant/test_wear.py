@@ -8,7 +8,7 @@ from msgspec import structs
 from scipy import stats
 
 from sparecast.schemas.config.model import Prior
-from sparecast.schemas.config.scale import Scale
+from sparecast.schemas.config.model.scale import Scale
 from sparecast.tools.simulation.plant import rng
 from sparecast.tools.simulation.plant.example import open_loop
 from sparecast.tools.simulation.plant.lives import (

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from .model import NonNegative, Positive
+from . import NonNegative, Positive
 
 Matrix = list[list[float]]
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Final, Literal
 
 import msgspec
 
-from ..errors import InputError
-from ..times import UNIT_SECONDS
+from ...errors import InputError
+from ...times import UNIT_SECONDS
+from ..strict import convert, nearest, read_settings_text
 from .scale import Scale
-from .strict import convert, nearest, read_settings_text
 
 FORMAT: Final = 3
 

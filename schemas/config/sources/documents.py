@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Literal, Protocol
 
-from ..records.events import EVENTS
-from .strict import nearest
+from ...records.events import EVENTS
+from ..strict import nearest
 
 Sign = Literal["negative", "positive"]
 Status = Literal["draft", "open", "complete", "cancelled"]

@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 
-from ..records.events import FIELDS
-from ..times import UNIT_SECONDS, parse_duration
+from ...records.events import FIELDS
+from ...times import UNIT_SECONDS, parse_duration
+from ..strict import convert, read_toml
 from .documents import Sign, Status, meanings, words_fault
-from .strict import convert, read_toml
 
 Mark = Literal["point", "comma"]
 Holds = Literal[

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from .strict import read_settings_text
+from ...errors import InputError
+from ..strict import read_settings_text
 
 _SAMPLES_SHOWN = 3
 _LONGEST_SAMPLE = 32

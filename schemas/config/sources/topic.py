@@ -12,10 +12,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
-from ..codecs.quality import Codes
-from ..errors import InputError
+from ...codecs.quality import Codes
+from ...errors import InputError
+from ..strict import convert, nearest, read_settings_text
 from .documents import NEEDED, ROLES, WORK, Sign, Status, words_fault
-from .strict import convert, nearest, read_settings_text
 
 Format = Literal[
     "json", "telegraf", "avro", "protobuf", "sparkplug", "opcua", "kepware", "umh", "chirpstack"

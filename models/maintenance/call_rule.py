@@ -22,7 +22,8 @@ from ..interfaces import Life, Tracker, new_part
 from .need import Distribution
 from .swap_forecast import forecast_call
 
-# τ, as a share of the time from the onset of wear to failure. docs/policies.md has the evidence.
+# τ, as a share of the time from the onset of wear to failure. It was chosen on PRONOSTIA's
+# training bearings, C-MAPSS, batteries and simulated wear, so costs on those are not independent.
 SETTLING = 0.2
 # Wear is rare in a life that is over so many times as long. Each multiple more adds 1 to c.
 RARE_FROM, MOST_CAUTION = 15, 2.5

@@ -20,7 +20,7 @@ from .settings import (
 )
 from .topic_settings import choices, create_command, faults, read_settings
 
-LAST_RESORT = "restore a backup, or else start afresh, as docs/backup.md says"
+LAST_RESORT = "restore a backup, or else start afresh, as docs/production.md says"
 _REFUSED_SETTINGS = (
     errors.PolicyViolationError,
     errors.InvalidConfigurationError,

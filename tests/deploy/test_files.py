@@ -24,7 +24,7 @@ def test_the_image_gets_every_source_and_does_not_run_as_root():
 
 
 def test_the_image_and_the_systemd_recipe_install_what_a_worker_may_need():
-    for file in (DEPLOY / "Dockerfile", ROOT / "docs" / "deployment.md"):
+    for file in (DEPLOY / "Dockerfile", ROOT / "docs" / "production.md"):
         (extras,) = re.findall(r'pip install .*"\.\[(.*)\]"', file.read_text())
         known = PROJECT["project"]["optional-dependencies"]
         assert {"avro", "msk", "neural", "protobuf"} <= {*extras.split(",")} <= {*known}
@@ -42,7 +42,7 @@ def test_every_container_has_a_temporary_folder():
 
 
 def test_the_image_is_named_after_this_version():
-    files = [DEPLOY / "Dockerfile", *DEPLOY.glob("kubernetes/*"), ROOT / "docs" / "deployment.md"]
+    files = [DEPLOY / "Dockerfile", *DEPLOY.glob("kubernetes/*"), ROOT / "docs" / "production.md"]
     tags = {tag for file in files for tag in re.findall(r"sparecast:(\d[\d.]*)", file.read_text())}
     assert tags == {PROJECT["project"]["version"]}
 

@@ -23,7 +23,7 @@ def shared_data(name):
     """A public data set. With no ../shared its tests skip; with one, it must be there."""
     shared = ROOT.parent / "shared"
     if not shared.is_dir():
-        pytest.skip(f"real data: ../shared/data/{name} is not here; see docs/accuracy.md")
+        pytest.skip(f"real data: ../shared/data/{name} is not here")
     if not (path := shared / "data" / name).exists():
         pytest.fail(f"the public data set {path} is missing")
     return path

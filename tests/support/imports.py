@@ -1,7 +1,6 @@
 """Imports into the three stages, seen through what outlasts Kafka's retention and nothing else."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -40,7 +39,7 @@ STORES = '[stores.north]\nmachines = ["P-1"]\n[stores.south]\nmachines = ["P-2"]
 
 
 def manual_mappings():
-    return "\n".join(re.findall(r"```toml\n(.*?)```", (ROOT / "docs/imports.md").read_text(), re.S))
+    return "\n".join((ROOT / "examples" / name).read_text() for name in ("sap.toml", "maximo.toml"))
 
 
 def write_plant(folder, stores=False, more=""):

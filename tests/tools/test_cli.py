@@ -43,7 +43,7 @@ def test_every_package_is_shipped():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()
         ):

@@ -121,7 +121,7 @@ def _changes(part: Part, users: Sequence[Component]) -> Iterator[str]:
     if any(map(economics.swaps_pay, users)):
         yield (
             f"{place}: healthy parts count at their rate of wear. Where few fail, far fewer spares "
-            "are ordered than in the first two releases; see Upgrades in docs/operation.md"
+            "are ordered than in the first two releases; see docs/upgrades.md"
         )
     if part.costs.ordering and part.policy not in CRITICAL:
         yield (
@@ -131,8 +131,8 @@ def _changes(part: Part, users: Sequence[Component]) -> Iterator[str]:
     if not part.approval:
         yield (
             f"{place}: orders need no approval. Unlike in the first two releases, one can follow "
-            "a count, cancellation or failure at once, or come with no reading; see Upgrades in "
-            "docs/operation.md"
+            "a count, cancellation or failure at once, or come with no reading; see "
+            "docs/upgrades.md"
         )
 
 

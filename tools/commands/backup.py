@@ -43,6 +43,6 @@ def command(
     out.print(plain(f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB)"), soft_wrap=True)
     warn(
         f"{paths[-1]} is of another deployment, and is kept. If that one's cluster was lost, "
-        "these workers have started without its state; see docs/backup.md"
+        "these workers have started without its state; see docs/production.md"
         for paths in others.values()
     )

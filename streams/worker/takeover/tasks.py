@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 async def report_loss(context: Context, survey: Survey, loss: Loss) -> None:
     """In the log, the metrics and the `progress` topic, before anything is committed past it."""
-    log.error("Data is lost: %s. See 'After a loss' in docs/delivery.md", loss)
+    log.error("Data is lost: %s. See 'After a loss' in docs/production.md", loss)
     context.metrics.lost(loss)
     entry = store.loss_entry(store.state_edition(context.connection, survey.topics), loss)
     await context.producer.send(context.connection.topic("progress"), 0, [entry])

@@ -5,7 +5,7 @@ import re
 
 from support import ROOT, sparecast
 
-PAGE = (ROOT / "docs" / "policies.md").read_text()
+PAGE = (ROOT / "docs/reference/policies.md").read_text()
 
 
 def test_the_worked_example_gives_what_the_page_says(tmp_path):

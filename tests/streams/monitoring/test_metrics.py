@@ -52,10 +52,10 @@ def test_a_name_stays_a_label_and_an_unreached_quantile_has_no_series():
 
 
 def test_the_manual_lists_every_metric_and_alert():
-    manual = (ROOT / "docs" / "metrics.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text()
     page = generate_latest(Metrics(PLANT).registry).decode()
     exported = set(re.findall(r"# TYPE (sparecast_\w+)", page))
-    assert set(re.findall(r"^\| `(sparecast_\w+)", manual, re.MULTILINE)) == exported
+    assert set(re.findall(r"`(sparecast_\w+)", manual)) == exported
     assert all(rule["alert"] in manual for rule in alert_rules())
 
 

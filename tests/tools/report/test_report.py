@@ -135,7 +135,7 @@ def test_a_parts_score_is_shown_and_a_far_date_has_no_minutes(tmp_path):
 
 
 def test_every_documented_rejection_has_a_cure():
-    table = (ROOT / "docs/records.md").read_text().partition("| Reason | Cause |")[2]
+    table = (ROOT / "docs/reference/records.md").read_text().partition("| Reason | Cause |")[2]
     cells = re.findall(r"^\| (`.*?) \|", table.partition("\n\n")[0], re.MULTILINE)
     reasons = set(re.findall(r"`(\w+)`", " ".join(cells)))
     assert reasons == set(CURES)

@@ -1,4 +1,4 @@
-"""The studies behind docs/savings.md: `python -m sparecast.tools.simulation.studies NAME`."""
+"""The manual's studies: `python -m sparecast.tools.simulation.studies NAME`."""
 
 import argparse
 from collections.abc import Iterator
@@ -55,7 +55,7 @@ def recorded_fleet(folder: Path, day_s: float) -> pool.Fleet:
 
 def main() -> None:
     """Print a study as a Markdown table, a row at a time."""
-    parser = argparse.ArgumentParser(description="Reproduce a table of docs/savings.md.")
+    parser = argparse.ArgumentParser(description="Reproduce a study of the manual.")
     studies = parser.add_subparsers(dest="study", required=True)
     studies.add_parser("bearing", help="the bearing case of Elwany and Gebraeel")
     studies.add_parser("pool", help="200 simulated pumps in a closed loop")

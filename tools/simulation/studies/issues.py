@@ -87,6 +87,6 @@ def scores(leads: Ints, demand: Ints) -> dict[str, tuple[float, float, float, fl
 
 
 def rows(path: Path) -> Iterator[list[str]]:
-    """The table of docs/savings.md."""
+    """The table of docs/trust.md."""
     for name, (covered, loss, alike, level) in scores(*read_demand(path)).items():
         yield [name, f"{covered:.1%}", f"{loss:.2f}", f"{alike:.2f}", f"{level:.1f}"]

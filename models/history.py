@@ -1,7 +1,9 @@
 """A history, cut into the lives of single parts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from .arrays import Floats
 
@@ -23,7 +25,15 @@ class Unit:
     dismissed_s: tuple[float, ...] = ()  # and at each `dismissed`
     others_of: dict[str, Floats] = field(default_factory=dict)  # `others`, for each feature
 
+    def known(self, feature: str) -> Floats:
+        """A feature's values, without the readings that lack it."""
+        values = self.features[feature]
+        return values[np.isfinite(values)]
 
-def beside(units: Sequence[Unit], feature: str) -> list[Unit]:
-    """The lives with the `others` of a model whose signal is this feature, or begins with it."""
-    return [replace(unit, others=unit.others_of.get(feature, unit.others)) for unit in units]
+    def table(self, features: Sequence[str]) -> Floats:
+        """A row for each reading, and a column for each of these features."""
+        return np.column_stack([self.features[name] for name in features])
+
+    def others_for(self, feature: str) -> Floats | None:
+        """The `others` of a model whose signal is this feature, or begins with it."""
+        return self.others_of.get(feature, self.others)

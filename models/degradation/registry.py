@@ -1,72 +1,34 @@
-"""Every model by name. A new model is one new file and one `register` line here.
+"""The tracker for each `kind` of model file. A new kind is one file and one line in `TRACKERS`.
 
-The file holds a `Tracker`, and a `Fitter` if the model can be learnt. Whatever else the model file
-must carry goes into `Model.settings`, which the tracker reads with `settings_of`.
+Whatever else its model file must carry goes into `Model.settings`, which the tracker reads with
+`settings_of`. If it can be learnt, it also gets a line in `fitting.fit`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ...schemas.config.model import Model
 from ...schemas.config.strict import convert, nearest
 from ...schemas.errors import InputError
 from ...schemas.memo import by_identity
-from ..history import Unit
 from ..interfaces import Tracker
 
 T = TypeVar("T")
 
-# From lives, and the signal and threshold where they are known.
-Fitter = Callable[[Sequence[Unit], str | None, float | None], Model]
 
-TRACKERS: dict[str, Callable[[Model], Tracker]] = {}  # by the `kind` of a model file
-FITTERS: dict[str, Fitter] = {}  # by the value of `--model`
-
-
-def register(
-    name: str, tracker: Callable[[Model], Tracker] | None = None, fit: Fitter | None = None
-) -> None:
-    """`tracker` runs model files whose `kind` is `name`, and `fit` answers `--model name`."""
-    if tracker:
-        TRACKERS[name] = tracker
-    if fit:
-        FITTERS[name] = fit
+def _on_use(module: str, name: str) -> Callable[[Model], Tracker]:
+    """Imports at the first call: most plants use one kind, and `neural` needs an extra."""
+    return lambda model: getattr(import_module(f".{module}", __package__), name)(model)
 
 
-def _on_use(module: str, attribute: str, **options: object) -> Callable[..., Any]:
-    """Imports at the first call: a worker needs no fitter, and some models need an extra."""
-
-    def call(*arguments: object) -> object:
-        return getattr(import_module(f"..{module}", __package__), attribute)(*arguments, **options)
-
-    return call
-
-
-TWO_STAGE = ("linear", "exponential-iid", "exponential", "exponential-correlated")
-
-register("wear", _on_use("degradation.imm", "filter_for"))
-register("blend", _on_use("degradation.blend.tracker", "BlendTracker"))
-register("auto", fit=_on_use("fitting.auto.fit", "fit_auto"))
-for _name in TWO_STAGE:
-    register(_name, fit=_on_use("fitting.two_stage", "fit_two_stage", name=_name))
-register("general", fit=_on_use("fitting.filter.fit", "fit_general"))
-register("filter", fit=_on_use("fitting.filter.fit", "fit_filter_alone"))
-register(
-    "weibull",
-    _on_use("degradation.baselines", "WeibullTracker"),
-    _on_use("fitting.baselines", "fit_weibull"),
-)
-register(
-    "no-updating",
-    _on_use("degradation.baselines", "NoUpdatingTracker"),
-    _on_use("fitting.baselines", "fit_no_updating"),
-)
-register(
-    "neural",
-    _on_use("degradation.neural", "NeuralTracker"),
-    _on_use("fitting.baselines", "fit_neural"),
-)
+TRACKERS = {
+    "wear": _on_use("imm", "filter_for"),
+    "blend": _on_use("blend.tracker", "BlendTracker"),
+    "weibull": _on_use("baselines", "WeibullTracker"),
+    "no-updating": _on_use("baselines", "NoUpdatingTracker"),
+    "neural": _on_use("neural", "NeuralTracker"),
+}
 
 
 def check_kind(model: Model, source: str = "the model file") -> Model:

@@ -7,7 +7,7 @@ import numpy as np
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
 from ..interfaces import BrownianWear, Explanation
-from ..signals.combine import combine, separate
+from ..signals.combine import fuse, separate
 
 
 class SignalTracker(ABC):
@@ -25,7 +25,7 @@ class SignalTracker(ABC):
         """See `Tracker`."""
         columns = features.T[: len(self.model.signal_features)]
         with np.errstate(all="ignore"):
-            return combine(self.model, list(np.ascontiguousarray(columns)))
+            return fuse(self.model.signal, list(np.ascontiguousarray(columns)))
 
     def features_for(self, signal: Floats) -> Floats:
         """See `Tracker`."""

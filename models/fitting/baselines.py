@@ -12,7 +12,13 @@ from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS, say_duration
 from ..degradation.baselines import prior_lifetime
 from ..history import Unit
-from .paths import choose_signal, choose_threshold, choose_time_unit, ends, paths_of, with_dating
+from .paths import (
+    choose_threshold,
+    choose_time_unit,
+    ends,
+    paths_of,
+    with_dating,
+)
 from .two_stage import FORMS, fit_two_stage
 from .weibull import SHAPES, weibull_of, wide_weibull_of
 
@@ -21,14 +27,13 @@ _RATIOS = (2.0, 20.0)
 
 
 def fit_weibull(
-    units: Sequence[Unit], signal: str | None, threshold: float | None, wide: bool = False
+    units: Sequence[Unit], signal: str, threshold: float | None, wide: bool = False
 ) -> Model:
     """A Weibull life. Its signal is only shown, and tells that the machine still reports.
 
     It is the likeliest one, unless that is `wide`ned for how few lives it rests on.
     """
-    life, signal = weibull_of(units), choose_signal(units, signal)
-    time_unit = choose_time_unit(units)
+    life, time_unit = weibull_of(units), choose_time_unit(units)
     failures = sum(unit.failed for unit in units)
     said = []
     if failures < 2 or life.shape in SHAPES:
@@ -37,7 +42,8 @@ def fit_weibull(
             "leans on a guess and the interval is wide. Fit again as failures come in."
         )
     life = wide_weibull_of(units) if wide or said else life
-    falls = threshold is not None and _starts_above(units, signal, threshold)
+    firsts = [x for unit in units for x in unit.known(signal)[:1]]
+    falls = threshold is not None and bool(firsts and np.median(firsts) > threshold)
     model = Model(
         format=FORMAT,
         falls=falls,
@@ -55,13 +61,7 @@ def fit_weibull(
     return with_dating(model, units)
 
 
-def _starts_above(units: Sequence[Unit], signal: str, threshold: float) -> bool:
-    series = (unit.features[signal] for unit in units)
-    firsts = [x for values in series for x in values[np.isfinite(values)][:1]]
-    return bool(firsts and np.median(firsts) > threshold)
-
-
-def fit_no_updating(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
+def fit_no_updating(units: Sequence[Unit], signal: str, threshold: float | None) -> Model:
     """Of the papers' priors, the one that makes the history's lives most likely."""
     models, errors = {}, []
     for name in FORMS:
@@ -88,14 +88,13 @@ def _log_likelihood(model: Model, units: Sequence[Unit]) -> float:
     return float(np.log(np.maximum(chances, 1e-12)).sum())
 
 
-def fit_neural(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
+def fit_neural(units: Sequence[Unit], signal: str, threshold: float | None) -> Model:
     """The paper's settings; where lives have ended, a window that suits their length."""
-    signal = choose_signal(units, signal)
     paths = paths_of(units, signal)
     threshold = choose_threshold(paths, threshold)
     start = float(np.median([ends(path.signal)[0] for path in paths]))
     if start == threshold:
-        raise InputError(f"{signal} starts at its threshold; give another --threshold or --signal")
+        raise InputError(f"{signal} starts at its threshold; give another `threshold` or `signal`")
     least, most = _RATIOS
     natural = threshold / start if start else math.inf
     ratio = min(max(natural, least), most) if natural > 0 else most

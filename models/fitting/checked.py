@@ -39,7 +39,7 @@ def with_check(model: Model, check: FleetCheck, left_out: bool) -> Model:
             f"{FAILED_CHECK} this model expects far {'more' if many else 'fewer'} failures than "
             f"there were, so it will {'order and swap too much' if many else 'leave you short'}. "
             "See that every failure has its event, and that the signal and the threshold are "
-            "right; `sparecast backtest` compares the other models."
+            "right; a backtest compares the other models."
         )
     if model.adaptive and check.false_calls:
         # One call in a short history would make a wild rate, so a life without any is added.

@@ -1,7 +1,8 @@
 """A history as one signal for each life, and the choices that every fit shares."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import replace as changed
+from typing import Any, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,6 +17,8 @@ from ..signals.combine import fuse, names_of
 from ..validation.replay import with_readings
 
 FEWEST_READINGS = 3
+
+T = TypeVar("T")
 
 
 class Path(Unit):
@@ -34,14 +37,14 @@ def paths_of(units: Sequence[Unit], signal: str | Fusion) -> list[Path]:
     paths, names = [], names_of(signal)
     for unit in units:
         values = fuse(signal, [unit.features[name] for name in names])
-        others = unit.others_of.get(names[0], unit.others)
+        others = unit.others_for(names[0])
         own: dict[str, Any] = {"features": {Path.SIGNAL: values}, "others": others, "others_of": {}}
         path = with_readings(Path(**vars(unit) | own), np.isfinite(values))
         if len(path.age_s) >= FEWEST_READINGS and path.age_s[-1] > path.age_s[0]:
             paths.append(path)
     if not paths:
         raise InputError(
-            f"no life has {FEWEST_READINGS} readings of {', '.join(names_of(signal))} at "
+            f"no life has {FEWEST_READINGS} readings of {', '.join(names)} at "
             "different times, which is the least that shows a trend; give a longer history"
         )
     return paths
@@ -50,6 +53,20 @@ def paths_of(units: Sequence[Unit], signal: str | Fusion) -> list[Path]:
 def spread_over(count: int, most: int) -> Ints:
     """At most `most` indices below `count`, evenly spaced."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most so many of the items, evenly spaced."""
+    return [items[i] for i in spread_over(len(items), most)]
+
+
+def without(units: Sequence[Unit], names: Collection[str]) -> list[Unit]:
+    """The lives without these features, unless that would leave none."""
+    if not names or set(units[0].features) <= set(names):
+        return list(units)
+    return [
+        changed(u, features={n: v for n, v in u.features.items() if n not in names}) for u in units
+    ]
 
 
 def sign_towards(signals: Sequence[Floats], threshold: float) -> float:
@@ -97,7 +114,7 @@ def trend(units: Sequence[Unit], name: str, threshold: float | None = None) -> f
 
     Given a threshold, the scatter of the lives' ends is taken about that.
     """
-    series = [(u.features[name][np.isfinite(u.features[name])], u.failed) for u in units]
+    series = [(u.known(name), u.failed) for u in units]
     series = [(values, failed) for values, failed in series if len(values) >= FEWEST_READINGS]
     whole = [v for v, failed in series if failed] or [v for v, _ in series]
     if not whole:
@@ -117,8 +134,8 @@ def choose_threshold(paths: Sequence[Path], threshold: float | None) -> float:
     if not last:
         raise InputError(
             f"none of the {len(paths)} lives ends in a `failed` event, so nothing shows where a "
-            "part fails; give the failures with --events, or the failing signal with --threshold "
-            "or --iso-group"
+            "part fails; give the failures with `events`, or the failing signal with `threshold` "
+            "or `iso_group`"
         )
     return float(np.median(last))
 

@@ -12,7 +12,7 @@ from ...schemas.times import UNIT_SECONDS
 from ..arrays import Floats
 from ..history import Unit
 from ..scale import levels
-from .paths import Path, choose_signal, choose_threshold, choose_time_unit, ends, paths_of
+from .paths import Path, choose_threshold, choose_time_unit, ends, paths_of
 
 
 class Form(NamedTuple):
@@ -32,17 +32,14 @@ FORMS = {
 }
 
 
-def fit_two_stage(
-    units: Sequence[Unit], signal: str | None, threshold: float | None, name: str = "exponential"
-) -> Model:
+def fit_two_stage(units: Sequence[Unit], signal: str, threshold: float | None, name: str) -> Model:
     """One of the models in `FORMS`, fitted as its paper fits it."""
     form = FORMS[name]
-    signal = choose_signal(units, signal)
     paths = paths_of(units, signal)
     if len(paths) < 2:
         raise InputError(
             f"the {name} model takes its prior from the differences between lives, and the "
-            "history has one; add another, or leave the choice of model to `fit`"
+            "history has one; add another, or leave out `model`"
         )
     threshold = choose_threshold(paths, threshold)
     time_unit = choose_time_unit(paths)
@@ -77,11 +74,11 @@ def fit_two_stage(
 def check_direction(signal: str, threshold: float, gap: float, drift: float) -> None:
     """Refuse a threshold that the signal does not move towards."""
     if drift == 0:
-        raise InputError(f"{signal} does not change over a life; choose another with --signal")
+        raise InputError(f"{signal} does not change over a life; choose another with `signal`")
     if gap * drift <= 0:
         raise InputError(
             f"{signal} {'rises' if drift > 0 else 'falls'} over a life, away from the threshold "
-            f"{threshold:g}; give a --threshold that it moves towards, or another --signal"
+            f"{threshold:g}; give a `threshold` that it moves towards, or another `signal`"
         )
 
 

@@ -40,11 +40,11 @@ class Zones:
     ) -> "Zones | None":
         """From the user's options. Rigid support, the default, has the lower limits."""
         if group is None and support:
-            raise InputError("--support belongs to an ISO group; add --iso-group 1 or 2")
+            raise InputError("`support` belongs to an ISO group; add `iso_group` 1 or 2")
         if group is None:
             return None if limits is None else cls(_limits(limits))
         if limits is not None:
-            raise InputError("--zones and --iso-group both give the zones; leave one out")
+            raise InputError("`zones` and `iso_group` both give the zones; leave one out")
         if (key := (group, support or "rigid")) not in ISO_LIMITS:
             raise InputError(
                 "the ISO 20816-3 group is 1 (above 300 kW) or 2 (15 to 300 kW), "
@@ -60,12 +60,12 @@ class Zones:
             raise InputError(
                 f"{signal} typically reads {low:.3g}, but this group's zone D begins at "
                 f"{self.limits[2]:g} mm/s; give velocity RMS in mm/s, or another group or "
-                "--support, or a --threshold in the signal's own unit and no group"
+                "`support`, or a `threshold` in the signal's own unit and no group"
             )
         if low >= self.limits[2]:
             raise InputError(
                 f"{signal} typically reads {low:.3g}, but zone D begins at {self.limits[2]:g}; "
-                "give --zones in the signal's own unit"
+                "give `zones` in the signal's own unit"
             )
         return signal
 
@@ -89,7 +89,7 @@ def _limits(given: str | Sequence[float]) -> Limits:
         b = c = d = 0.0
     if not 0 < b < c < d < np.inf:
         raise InputError(
-            f"--zones: {given!r} is not three rising limits above zero, where zones B, C and D "
+            f"`zones`: {given!r} is not three rising limits above zero, where zones B, C and D "
             "begin; write them as 3.2,5.1,8.5"
         )
     return b, c, d
@@ -107,7 +107,7 @@ def _velocity(units: Sequence[Unit]) -> str | None:
         return max(overall or velocities, key=lambda name: _quantiles(units, name, [0.99])[0])
     if len(likely := vibrations or names) > 1:
         raise InputError(
-            "zones are for one feature, usually velocity RMS in mm/s; say with --signal which of "
+            "zones are for one feature, usually velocity RMS in mm/s; say with `signal` which of "
             f"{', '.join(likely[:12])} that is"
         )
     return next(iter(likely), None)

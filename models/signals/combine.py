@@ -15,13 +15,8 @@ def names_of(signal: str | Fusion) -> tuple[str, ...]:
     return (signal,) if isinstance(signal, str) else tuple(signal.weights)
 
 
-def combine(model: Model, columns: Sequence[Floats]) -> Floats:
-    """The signal of each row; NaN where a feature is."""
-    return fuse(model.signal, columns)
-
-
 def fuse(signal: str | Fusion, columns: Sequence[Floats]) -> Floats:
-    """`combine` for a signal that has no model yet."""
+    """The signal of each row, from a column for each of its features; NaN where a feature is."""
     if isinstance(signal, str):
         return np.asarray(columns[0], np.float64)
     # A sum in a fixed order and SciPy's scalar loops: a matrix product or NumPy's vector

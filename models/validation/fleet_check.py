@@ -59,11 +59,11 @@ class FleetCheck:
         return self.loss / self.scored_s if self.scored_s else 0.0
 
 
-def check_fleet(tracker: Tracker, units: Sequence[Unit], as_new: bool = False) -> FleetCheck:
-    """Follow the lives, or a sample of a great many. See `Replay` for `as_new`."""
+def check_fleet(tracker: Tracker, units: Sequence[Unit]) -> FleetCheck:
+    """Follow the lives, or a sample of a great many."""
     units = [readable(tracker, unit) for unit in units]
     chosen, shares = sample_of(units, READINGS)
-    replay = Replay([units[i] for i in chosen], tracker.features, as_new)
+    replay = Replay([units[i] for i in chosen], tracker.features)
     estimates = replay.estimates(tracker)
     typical_s = float(np.median([unit.end_s for unit in units])) or 1.0
     moments = moments_of(replay, MOMENTS, shares)
@@ -90,8 +90,7 @@ def check_fleet(tracker: Tracker, units: Sequence[Unit], as_new: bool = False) -
 
 def readable(tracker: Tracker, unit: Unit) -> Unit:
     """A life with only the readings that give this tracker a signal."""
-    table = np.column_stack([unit.features[name] for name in tracker.features])
-    seen = np.isfinite(tracker.signal(table))
+    seen = np.isfinite(tracker.signal(unit.table(tracker.features)))
     return unit if seen.all() else with_readings(unit, seen)
 
 

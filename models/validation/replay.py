@@ -10,6 +10,7 @@ from ..arrays import Codes, Flags, Floats, Ints, Rows
 from ..history import Unit
 from ..interfaces import DISMISS, FOUND, HOLD, READ, SERVICE, Tracker
 
+FEWEST_SAMPLED = 10  # lives that failed, and as many others
 U = TypeVar("U", bound=Unit)
 
 
@@ -51,8 +52,8 @@ def _rows_of(unit: Unit, features: Sequence[str], new: bool) -> tuple[Floats, ..
     order = np.argsort(events, kind="stable")
     at = np.where(order > 0, np.searchsorted(unit.age_s, events[order], "right"), 0)
     count = len(unit.age_s)
-    table = np.column_stack([unit.features[name] for name in features]).astype(np.float64)
-    others = unit.others_of.get(features[0], unit.others)
+    table = unit.table(features).astype(np.float64)
+    others = unit.others_for(features[0])
     return (
         np.insert(np.full(count, READ), at, np.array(kinds)[order]),
         np.insert(unit.age_s.astype(np.float64), at, events[order]),
@@ -86,7 +87,7 @@ def pick(interest: Floats, count: float) -> tuple[Ints, Floats]:
 
 
 def sample_of(
-    units: Sequence[Unit], readings: float, interest: Floats | None = None, fewest: int = 10
+    units: Sequence[Unit], readings: float, interest: Floats | None = None
 ) -> tuple[Ints, Floats]:
     """Which lives to replay, and how many each stands for.
 
@@ -95,7 +96,7 @@ def sample_of(
     failed, sizes = np.array([(unit.failed, len(unit.age_s) + 1) for unit in units]).T
     others = (1 - failed) * (1.0 if interest is None else interest)
     parts = [
-        pick(kind, max(budget * kind.sum() / (kind @ sizes), fewest))
+        pick(kind, max(budget * kind.sum() / (kind @ sizes), FEWEST_SAMPLED))
         for kind, budget in ((1.0 * failed, readings), (others, 2 * readings))
         if kind.any()
     ]

@@ -16,7 +16,7 @@ from ..arrays import Flags, Floats, Ints
 from ..interfaces import HOLD, READ, Life
 from .replay import Replay, pick
 
-STRAY = 2e-4  # added to each likelihood, so that no one surprise decides a choice
+LIKELIHOOD_FLOOR = 2e-4  # added to each likelihood, so that no one surprise decides a choice
 PREDICTIONS_A_LIFE = 2.0  # about how many independent ones a life is worth
 HORIZON_S = UNIT_SECONDS["year"]  # beyond it, a part counts only as having run on
 _WITHIN = 0.01  # the density is that of failing within this share of the true time
@@ -71,4 +71,6 @@ def losses(life: Life, moments: Moments) -> Floats:
     around = np.exp(np.outer(moments.failed, [-_WITHIN, _WITHIN]))
     before, after = life.cdf(moments.left_s[:, None] * around).T
     likelihood = np.where(moments.failed, (after - before) / (2 * _WITHIN), 1 - after)
-    return np.asarray(math.log1p(STRAY) - np.log(np.maximum(likelihood, 0.0) + STRAY))
+    return np.asarray(
+        math.log1p(LIKELIHOOD_FLOOR) - np.log(np.maximum(likelihood, 0.0) + LIKELIHOOD_FLOOR)
+    )

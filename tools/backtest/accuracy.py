@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import msgspec
 
 from ...models.degradation.registry import tracker_for
-from ...models.fitting.fit import MODEL_NAMES, PAPER_MODELS, fit
+from ...models.fitting.fit import MODEL_NAMES, PAPER_MODELS, check_name, fit
 from ...models.history import Unit
-from ...models.progress import Progress
+from ...models.progress import Progress, silent
 from ...models.validation.fleet_check import FleetCheck, check_fleet
 from ...models.validation.folds import folds
 from ...schemas.config.model import LifeLaw, Model
-from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from ...schemas.times import UNIT_SECONDS
+from ..flags import with_flags
 from .predictions import predict_lives, trace_of
 from .scores import PERCENTS, Scores, Trace, score
 
@@ -68,7 +68,7 @@ def backtest(
     life: LifeLaw = "first-passage",
     cap_s: float | None = None,
     fold_count: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> tuple[Accuracy, dict[str, list[Trace]]]:
     """The scores, and each model's predictions.
 
@@ -76,8 +76,7 @@ def backtest(
     """
     models = list(dict.fromkeys(models))
     for name in models:
-        if name not in MODEL_NAMES:
-            raise InputError(f"unknown model {name!r}; {nearest(name, MODEL_NAMES)}")
+        check_name(name)
     if (failures := sum(unit.failed and unit.end_s > 0 for unit in units)) < 2:
         raise InputError(
             "a backtest needs at least two lives that end in a `failed` event, and the history "
@@ -95,9 +94,8 @@ def backtest(
         columns = duty if name == "auto" else None
         try:
             for fold, (training, test) in enumerate(splits):
-                if progress:
-                    done = (place + fold / len(splits)) / len(models)
-                    progress(f"{name}: fold {fold + 1} of {len(splits)}", done)
+                done = (place + fold / len(splits)) / len(models)
+                progress(f"{name}: fold {fold + 1} of {len(splits)}", done)
                 model = fit(
                     training, model=name, signal=signal, threshold=threshold, life=law, duty=columns
                 )
@@ -106,7 +104,9 @@ def backtest(
                 if model.kind != "neural":
                     check += check_fleet(tracker_for(model), test)
         except InputError as error:
-            results.append(Result(model=name, baseline=name in BASELINES, error=str(error)))
+            results.append(
+                Result(model=name, baseline=name in BASELINES, error=with_flags(str(error)))
+            )
             continue
         traces[name] = found
         scores, fleet, baseline = score(found), _fleet(check), name in BASELINES

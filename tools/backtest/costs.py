@@ -9,12 +9,13 @@ from msgspec.structs import replace
 
 from ...models.fitting.fit import fit
 from ...models.history import Unit
-from ...models.progress import Progress
+from ...models.progress import Progress, silent
 from ...models.validation.folds import folds
 from ...schemas.config.component import Component
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant, fingerprint
 from ...schemas.errors import InputError
+from ..flags import with_flags
 from ..pricing.comparison import Comparison, PartCosts
 from ..pricing.recorded.pricing import Fold, price_part
 
@@ -29,7 +30,7 @@ def price_policies(
     duty: Sequence[str] | None = None,
     fold_count: int | None = None,
     policies: Sequence[str] = (),
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> Comparison:
     """Each part's policies and the baselines, on units that neither fit nor tuning has seen.
 
@@ -51,7 +52,7 @@ def price_policies(
         try:
             fitted |= _fitted_folds({n: lives[n] for n in names}, refit, fold_count, progress)
         except InputError as error:
-            refused |= dict.fromkeys(names, str(error))
+            refused |= dict.fromkeys(names, with_flags(str(error)))
     parts = []
     for name in filter(plant.users, plant.parts):
         users = plant.users(name)
@@ -79,7 +80,7 @@ def _fitted_folds(
     lives: Mapping[str, list[Unit]],
     refit: Callable[[Sequence[Unit]], Model],
     count: int | None,
-    progress: Progress | None,
+    progress: Progress,
 ) -> dict[str, list[Fold]]:
     owned = {name: set(map(id, own)) for name, own in lives.items()}
     units = [unit for own in lives.values() for unit in own if unit.end_s > 0]
@@ -87,8 +88,7 @@ def _fitted_folds(
         raise InputError(f"a backtest needs at least two lives, and the history has {len(units)}")
     found, splits = defaultdict(list), folds(units, count)
     for done, (training, held_out) in enumerate(splits):
-        if progress:
-            progress(f"Fitting fold {done + 1} of {len(splits)}", done / len(splits))
+        progress(f"Fitting fold {done + 1} of {len(splits)}", done / len(splits))
         model = refit(training)
         for name in lives:
             if own := [unit for unit in held_out if id(unit) in owned[name]]:

@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 import typer
 
 from ...schemas.errors import InputError
-from ...schemas.times import parse_duration
 from ..files.options import ReadOptions, with_read_options
-from ..terminal import err, plain, progress
+from ..flags import with_flags
+from ..options import option, seconds_of
+from ..terminal import err, progress, say
 
 
 @with_read_options
@@ -16,43 +17,35 @@ def command(
     readings: Annotated[Path, typer.Argument(metavar="READINGS", help="The history.")],
     events: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="FILE", help="Installations, failures and removals. Repeat for several."
-        ),
+        option("FILE", "Installations, failures and removals. Repeat for several."),
     ] = None,
     model: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A model of `fit`; repeat for several. Default: all."),
+        list[str] | None, option("NAME", "A model of `fit`; repeat for several. Default: all.")
     ] = None,
     signal: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Default: chosen on the training lives.")
+        str | None, option("COLUMN", "Default: chosen on the training lives.")
     ] = None,
     threshold: Annotated[
-        float | None, typer.Option(metavar="X", help="Default: learnt from the training lives.")
+        float | None, option("X", "Default: learnt from the training lives.")
     ] = None,
     duty: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMNS", help="For `auto`, as in `fit`. Default: found."),
+        list[str] | None, option("COLUMNS", "For `auto`, as in `fit`. Default: found.")
     ] = None,
     life: Annotated[
         Literal["first-passage", "level-crossing"],
         typer.Option(help="For the papers' models: the exact law of life, or the paper's own."),
     ] = "first-passage",
     cap: Annotated[
-        str | None,
-        typer.Option(metavar="DURATION", help="Cap true and predicted lives, such as 125h."),
+        str | None, option("DURATION", "Cap true and predicted lives, such as 125h.")
     ] = None,
     folds: Annotated[
         int | None,
         typer.Option(metavar="N", min=2, help="Default: one a life up to 10 failures, else 5."),
     ] = None,
     plant: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Also price its policies, on the first --model."),
+        Path | None, option("FILE", "Also price its policies, on the first --model.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write an HTML page with charts.")
-    ] = None,
+    report: Annotated[Path | None, option("FILE", "Also write an HTML page with charts.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
     *,
     read: ReadOptions,
@@ -73,7 +66,9 @@ def command(
     from ..plants import read_plant
     from ..pricing.table import print_comparison
 
-    cap_s = _seconds(cap) if cap is not None else None
+    cap_s = None if cap is None else seconds_of("--cap", cap)
+    if cap_s is not None and cap_s <= 0:
+        raise InputError("--cap: must be longer than zero")
     if report and report.resolve() in [
         path.resolve() for path in (readings, *(events or ()), plant) if path
     ]:
@@ -109,7 +104,7 @@ def command(
                 progress=show,
             )
         except InputError as error:
-            raise InputError(f"{readings}: {error}") from None
+            raise InputError(f"{readings}: {with_flags(str(error))}") from None
     if as_json:
         print(msgspec.json.encode(msgspec.structs.asdict(accuracy) | {"costs": costs}).decode())
     else:
@@ -120,14 +115,4 @@ def command(
         from ..report.backtest import write_backtest
 
         write_backtest(accuracy, traces, report, source=readings.name, costs=costs)
-        err.print(plain(f"Wrote {report}"), soft_wrap=True)
-
-
-def _seconds(cap: str) -> float:
-    try:
-        seconds = parse_duration(cap)
-    except ValueError as error:
-        raise InputError(f"--cap: {error}") from None
-    if seconds <= 0:
-        raise InputError("--cap: must be longer than zero")
-    return seconds
+        say(f"Wrote {report}", to=err)

@@ -7,7 +7,9 @@ import typer
 
 from ...schemas.errors import InputError
 from ..files.options import ReadOptions, with_read_options
-from ..terminal import err, out, plain, progress
+from ..flags import with_flags
+from ..options import option
+from ..terminal import err, out, plain, progress, say
 
 
 @with_read_options
@@ -20,22 +22,19 @@ def command(
     ] = None,
     events: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="FILE", help="Installations, failures and removals. Repeat for several."
-        ),
+        option("FILE", "Installations, failures and removals. Repeat for several."),
     ] = None,
     signal: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The feature to follow. Default: chosen.")
+        str | None, option("COLUMN", "The feature to follow. Default: chosen.")
     ] = None,
     threshold: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="The signal at which a part fails. Default: learnt."),
+        float | None, option("X", "The signal at which a part fails. Default: learnt.")
     ] = None,
     iso_group: Annotated[
         int | None,
-        typer.Option(
-            metavar="1|2",
-            help="ISO 20816-3 group, for velocity RMS in mm/s: 1 above 300 kW, 2 from 15 to "
+        option(
+            "1|2",
+            "ISO 20816-3 group, for velocity RMS in mm/s: 1 above 300 kW, 2 from 15 to "
             "300 kW. Health gives the zone, and the threshold is where zone D begins.",
         ),
     ] = None,
@@ -45,30 +44,26 @@ def command(
     ] = None,
     zones: Annotated[
         str | None,
-        typer.Option(
-            metavar="B,C,D",
-            help="In place of a group, where zones B, C and D begin, such as 3.2,5.1,8.5.",
-        ),
+        option("B,C,D", "In place of a group, where zones B, C and D begin, such as 3.2,5.1,8.5."),
     ] = None,
     l10: Annotated[
         str | None,
-        typer.Option(
-            metavar="DURATION",
-            help="Catalogue life that 90 % reach, such as 40000h. Used while failures are few.",
+        option(
+            "DURATION",
+            "Catalogue life that 90 % reach, such as 40000h. Used while failures are few.",
         ),
     ] = None,
     duty: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="COLUMNS",
-            help="Columns that describe operation, such as rpm,load; or none. Default: found.",
+        option(
+            "COLUMNS", "Columns that describe operation, such as rpm,load; or none. Default: found."
         ),
     ] = None,
     model: Annotated[
         str,
-        typer.Option(
-            metavar="NAME",
-            help="auto; its filter alone: filter; from the papers: linear, exponential-iid, "
+        option(
+            "NAME",
+            "auto; its filter alone: filter; from the papers: linear, exponential-iid, "
             "exponential, exponential-correlated, general, neural; baselines: weibull, "
             "no-updating.",
         ),
@@ -98,7 +93,10 @@ def command(
     from ...schemas.config.model import save_model
     from ..files.points.training import read_training
 
-    limits = Zones.of(iso_group, support, zones)
+    try:
+        limits = Zones.of(iso_group, support, zones)
+    except InputError as error:
+        raise InputError(with_flags(str(error))) from None
     for source in filter(None, (readings, *(events or ()))):
         if output.resolve() == source.resolve():
             raise InputError(f"{output}: is the history itself; write the model to another file")
@@ -119,9 +117,9 @@ def command(
                 l10=l10,
             )
         except InputError as error:
-            raise InputError(f"{training.name}: {error}") from None
+            raise InputError(f"{training.name}: {with_flags(str(error))}") from None
     fitted = training.described(fitted)
     for note in fitted.notes:
-        (err if note.startswith(FAILED_CHECK) else out).print(plain(note))
+        (err if note.startswith(FAILED_CHECK) else out).print(plain(with_flags(note)))
     save_model(fitted, output)
-    out.print(plain(f"Wrote {output}"), soft_wrap=True)
+    say(f"Wrote {output}")

@@ -10,6 +10,7 @@ import typer
 
 from ...schemas.errors import InputError, Refusal
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
+from ..flags import with_flags
 from ..options import Broker, Prefix
 from ..terminal import out, plain, progress
 
@@ -88,7 +89,9 @@ def command(
                 fitter = partial(fit, **refit_options(old.model, model, signal, threshold))
                 verdict = judge(old.model, lives, fitter, start)
             except InputError as error:
-                out.print(plain(f"{name}: kept; no new model: {error}"), soft_wrap=True)
+                out.print(
+                    plain(f"{name}: kept; no new model: {with_flags(str(error))}"), soft_wrap=True
+                )
                 continue
             word = "better" if verdict.better else "kept"
             out.print(plain(f"{name}: {word}; {verdict.why}"), soft_wrap=True)

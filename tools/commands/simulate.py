@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from ...schemas.limits import MAX_MACHINES
 from ...schemas.times import parse_duration, say_duration
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
-from ..options import Prefix
+from ..options import Prefix, option, seconds_of
 from ..terminal import progress
 
 if TYPE_CHECKING:
@@ -30,12 +30,11 @@ class PolicyName(StrEnum):
 
 def command(
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write the history, a plant file and its model here."),
+        Path | None, option("DIR", "Write the history, a plant file and its model here.")
     ] = None,
     broker: Annotated[
         str | None,  # no envvar: made-up readings must never reach a real plant's topics unasked
-        typer.Option(metavar="HOST:PORT", help="Stream to this Kafka, with parts of every age."),
+        option("HOST:PORT", "Stream to this Kafka, with parts of every age."),
     ] = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Price the policies and the baselines.")
@@ -49,8 +48,7 @@ def command(
         typer.Option("--stock", help="With --fleet: two stores, seals, motors and other use."),
     ] = False,
     plant: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Simulate this plant, wearing as its models say."),
+        Path | None, option("FILE", "Simulate this plant, wearing as its models say.")
     ] = None,
     machines: Annotated[
         int | None,
@@ -59,14 +57,9 @@ def command(
         ),
     ] = None,
     duration: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME", help='Such as 90d, or "forever". Default: three lives; --fleet, 4y.'
-        ),
+        str | None, option("TIME", 'Such as 90d, or "forever". Default: three lives; --fleet, 4y.')
     ] = None,
-    every: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Between readings. The example's is 4h.")
-    ] = None,
+    every: Annotated[str | None, option("TIME", "Between readings. The example's is 4h.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Which random plant.")] = 0,
     closed_loop: Annotated[
         bool,
@@ -77,8 +70,7 @@ def command(
         typer.Option(help="In place of the plant's own. With --compare, give it for each one."),
     ] = None,
     pace: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Simulated time per second. Default: flat out."),
+        str | None, option("TIME", "Simulated time per second. Default: flat out.")
     ] = None,
     prefix: Prefix = DEFAULT_PREFIX,
     as_json: Annotated[bool, typer.Option("--json", help="Print the comparison as JSON.")] = False,
@@ -170,13 +162,10 @@ def _sites(
         raise InputError(f"{plant}: {error}") from None
 
 
-def _seconds(text: str | None, option: str, least: float) -> float | None:
+def _seconds(text: str | None, flag: str, least: float) -> float | None:
     if text is None:
         return None
-    try:
-        seconds = parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
+    seconds = seconds_of(flag, text)
     if not least <= seconds <= parse_duration("1000y"):
-        raise InputError(f"{option}: must be from {say_duration(least)} to 1,000 years")
+        raise InputError(f"{flag}: must be from {say_duration(least)} to 1,000 years")
     return seconds

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.history import Unit
-from ...models.signals.combine import combine
+from ...models.signals.combine import fuse
 from ...schemas.config.component import Component, with_fields
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant
@@ -153,7 +153,7 @@ def _signals(model: Model, features: Iterable[str]) -> dict[str, Signal]:
 
     def blend(columns: Mapping[str, Floats]) -> Floats:
         with np.errstate(all="ignore"):
-            return combine(model, [columns[name] for name in model.signal_features])
+            return fuse(model.signal, [columns[name] for name in model.signal_features])
 
     return signals if isinstance(model.signal, str) else signals | {"the model's signal": blend}
 

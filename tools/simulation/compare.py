@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.progress import Progress
+from ...models.progress import Progress, silent
 from ...schemas.errors import InputError
 from ...schemas.times import say_duration
 from ..pricing.candidates import (
@@ -33,7 +33,7 @@ def compare(
     sites: Sequence[Site],
     duration_s: float,
     policies: Sequence[str] = (),
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> PartCosts:
     """Run the policies of one part's sites, and every baseline, for so long after a warm-up."""
     components, members = [site.component for site in sites], []
@@ -53,8 +53,7 @@ def compare(
     site, machines = sites[0], sum(member.machines for member in members)
     totals = []
     for done, candidate in enumerate(candidates):
-        if progress:
-            progress(f"Simulating {candidate.name}", done / len(candidates))
+        progress(f"Simulating {candidate.name}", done / len(candidates))
         totals.append(totals_by_block(sites, candidate, duration_s))
     measured_s = BLOCKS * _steps_in_block(site, duration_s) * site.step_s
     notes = [

@@ -1,7 +1,6 @@
 """The default fit: set aside false columns, learn every forecast, and blend them by merit."""
 
 from collections.abc import Sequence
-from dataclasses import replace as changed
 
 from msgspec.structs import replace
 
@@ -9,16 +8,16 @@ from ....schemas.config.model import Model
 from ....schemas.config.model.blend import Shares
 from ....schemas.errors import InputError
 from ...history import Unit
-from ...progress import Progress
+from ...progress import Progress, silent
 from ...validation.folds import FOLDS, folds
 from ..baselines import fit_weibull
 from ..checked import checked, with_check
 from ..learned.fit import ErrorTable
-from ..paths import choose_signal
+from ..paths import choose_signal, without
 from . import notes
+from .forecasters import FitOptions, Forecasters
 from .held_out import FEWEST_FAILURES, HeldOut
 from .leaks import leaks
-from .parts import Parts, Request
 from .shares import FILTER, Choice, choose, unchecked
 
 NETWORKS = 5
@@ -32,73 +31,84 @@ def fit_auto(
     units: Sequence[Unit],
     signal: str | None,
     threshold: float | None,
-    progress: Progress | None = None,
+    progress: Progress = silent,
     duty: Sequence[str] | None = None,
     l10_s: float | None = None,
 ) -> Model:
-    """The plain filter where nothing else earns a share, and otherwise a `blend` model."""
-    show = progress or (lambda what, share: None)
+    """The plain filter where nothing else earns a share, and otherwise a `blend` model.
+
+    Columns that count time or tell when a life ends are set aside, and duty and the filter are
+    fitted to the rest. From three failures on, all that is repeated without some lives. Where over
+    a quarter of all lives wore out, the filter, age alone and (from five failures) the learned
+    model are scored on those, and `shares.choose` mixes them. If no feature shows wear, the model
+    is a Weibull life. The blend's own score is a little optimistic: it was chosen on those lives.
+    """
     choose_signal(units, signal)
     aside = leaks(units, [*(duty or ()), *([signal] if signal else [])])
-    units = [
-        changed(u, features={n: v for n, v in u.features.items() if n not in aside}) for u in units
-    ]
-    asked, said = Request(signal, threshold, duty, l10_s=l10_s), notes.on_leaks(aside)
+    units = without(units, aside)
+    asked, said = FitOptions(signal, threshold, duty, l10_s=l10_s), notes.on_leaks(aside)
     free = not signal and threshold is None and not duty
     try:
-        parts = Parts(units, asked, lambda what, share: show(what, 0.2 * (share or 0)))
+        fitted = Forecasters(units, asked, lambda what, share: progress(what, 0.2 * (share or 0)))
     except InputError as error:
         if not free or sum(unit.failed and unit.end_s > 0 for unit in units) < FEWEST_FAILURES:
             raise
         return _by_age(units, said, f"The filter was refused: {error}.")
-    said += notes.on_duty(parts.duty)
-    lives, worn = parts.ended, parts.training.worn_share
-    if parts.training.late:
-        return replace(_model(parts, Choice(), None), notes=(*parts.filter.notes, *said))
+    said += notes.on_duty(fitted.duty)
+    lives, worn = fitted.ended, fitted.training.worn_share
+    if fitted.training.late:
+        return replace(_model(fitted, Choice(), None), notes=(*fitted.filter.notes, *said))
     failures, held = sum(unit.failed for unit in lives), None
     if failures >= FEWEST_FAILURES:
         learn = failures >= max(FEWEST_TO_LEARN, min(len(lives) / 2, MOSTLY_CENSORED))
-        enough = ENOUGH_CHECKED[len(parts.features) > 1 and not signal]
+        enough = ENOUGH_CHECKED[len(fitted.features) > 1 and not signal]
         # With no blend to choose, two halves are enough to check the fleet.
         held = HeldOut(
             folds(lives, FOLDS + (failures == FOLDS + 1) if worn > RARELY_WORN else 2),
             asked,
             learn and worn > RARELY_WORN,
             min(failures, enough) if worn > RARELY_WORN else failures,
-            lambda what, share: show(what, 0.2 + 0.65 * (share or 0)),
+            lambda what, share: progress(what, 0.2 + 0.65 * (share or 0)),
         )
-    show("Blending", 0.85)
+    progress("Blending", 0.85)
     if held is None or held.failures < 2:
         model = _model(
-            parts, unchecked(worn) if failures and worn > RARELY_WORN else Choice(), None
+            fitted, unchecked(worn) if failures and worn > RARELY_WORN else Choice(), None
         )
-        return checked(replace(model, notes=(*parts.filter.notes, *said)), lives)
-    errors, shows_wear = held.calibrate(), parts.shows_wear()
+        return checked(replace(model, notes=(*fitted.filter.notes, *said)), lives)
+    errors, shows_wear = held.calibrate(), fitted.shows_wear()
     choice = choose(held, worn, shows_wear) if worn > RARELY_WORN else Choice()
     if free and not choice.beats_age and not shows_wear:
         return _by_age(units, said, "No feature changes as a part wears.")
-    model = _model(parts, choice, errors)
-    model = replace(model, notes=(*parts.filter.notes, *said, *notes.on_blend(held, choice, model)))
+    model = _model(fitted, choice, errors)
+    model = replace(
+        model, notes=(*fitted.filter.notes, *said, *notes.on_blend(held, choice, model))
+    )
     return with_check(model, held.check(choice.far, choice.near, choice.stretch), left_out=True)
 
 
-def _model(parts: Parts, choice: Choice, errors: ErrorTable | None) -> Model:
+def _model(fitted: Forecasters, choice: Choice, errors: ErrorTable | None) -> Model:
     """With the forecasts that have a share, learnt from all the lives."""
     far, near = choice.far, choice.near
-    if far == near == FILTER and not parts.duty and not parts.defect_features:
-        return parts.filter
-    blend = parts.blend(NETWORKS if far.learned + near.learned else 0)
+    if far == near == FILTER and not fitted.duty and not fitted.defect_features:
+        return fitted.filter
+    blend = fitted.blend(NETWORKS if far.learned + near.learned else 0)
     learned = replace(blend.learned, errors=errors) if blend.learned and errors else None
     if learned is None:
         far, near = (Shares(filter=1 - each.age, age=each.age) for each in (far, near))
     if blend.age is None:
         far, near = (Shares(1 - each.learned, each.learned) for each in (far, near))
     age = blend.age if far.age + near.age else None
-    return parts.model(
+    return fitted.model(
         replace(blend, learned=learned, age=age, far=far, near=near, stretch=choice.stretch)
     )
 
 
 def _by_age(units: Sequence[Unit], said: Sequence[str], why: str) -> Model:
     note = f"{notes.NOTHING}, so this is a Weibull life. {why}"
-    return checked(replace(fit_weibull(units, None, None, wide=True), notes=(*said, note)), units)
+    return checked(
+        replace(
+            fit_weibull(units, choose_signal(units, None), None, wide=True), notes=(*said, note)
+        ),
+        units,
+    )

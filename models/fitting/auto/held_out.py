@@ -20,7 +20,7 @@ from ...validation.replay import Replay, sample_of
 from ...validation.score import Moments, moments_of
 from ..learned.fit import ErrorTable, error_table, log_left
 from ..learned.replay import worn_left_s
-from .parts import Parts, Request
+from .forecasters import FitOptions, Forecasters
 
 FEWEST_FAILURES = 3
 READINGS, MOMENTS = 100_000, 4000
@@ -30,7 +30,7 @@ EFFORT = 0.4  # of the final search, which keeps a fit with its check under a mi
 
 @dataclass
 class _Fold:
-    parts: Parts
+    fitted: Forecasters
     blend: Blend
     test: list[Unit]
     laws: Floats
@@ -43,7 +43,7 @@ class HeldOut:
     def __init__(
         self,
         splits: Sequence[tuple[list[Unit], list[Unit]]],
-        asked: Request,
+        asked: FitOptions,
         learn: bool,
         wanted: int,
         progress: Progress,
@@ -57,18 +57,18 @@ class HeldOut:
                 break
             progress("Checking on left-out lives", self.failures / wanted)
             try:
-                parts = Parts(training, changed(asked, effort=EFFORT))
+                fitted = Forecasters(training, changed(asked, effort=EFFORT))
             except InputError:
                 continue
-            blend = parts.blend(NETWORKS if learn else 0)
-            tracker = BlendTracker(parts.model(blend))
+            blend = fitted.blend(NETWORKS if learn else 0)
+            tracker = BlendTracker(fitted.model(blend))
             chosen, shares = sample_of(test, READINGS)
             replay = Replay([readable(tracker, test[i]) for i in chosen], tracker.features)
             failed = sum(unit.failed for unit in replay.units)
             found = moments_of(replay, min(100, MOMENTS / wanted) * max(failed, 1), shares)
             forecasts = tracker.forecasts(replay.estimates(tracker)[found.rows])
-            self._folds.append(_Fold(parts, blend, test, *forecasts))
-            life_s = blend.typical_life * parts.filter.unit_s
+            self._folds.append(_Fold(fitted, blend, test, *forecasts))
+            life_s = blend.typical_life * fitted.filter.unit_s
             near = [nearness(forecasts[0], i, life_s) for i in range(len(found.rows))]
             y = log_left(worn_left_s(tracker, replay)[found.rows] / life_s)
             found = changed(found, life=found.life + lives)
@@ -102,7 +102,7 @@ class HeldOut:
         laws = []
         for fold in self._folds:
             blend = replace(fold.blend, far=far, near=near, stretch=stretch)
-            laws.append(Pool(blend, fold.parts.filter.unit_s)(fold.laws, fold.facts))
+            laws.append(Pool(blend, fold.fitted.filter.unit_s)(fold.laws, fold.facts))
         width = max(each.shape[2] for each in laws)
         # A filter with no healthy stage has fewer components; the padding has no weight.
         wide = [np.pad(each, [(0, 0), (0, 0), (0, width - each.shape[2])], "edge") for each in laws]
@@ -115,6 +115,6 @@ class HeldOut:
         """Of all the left-out lives, under these shares."""
         total = FleetCheck()
         for fold in self._folds:
-            model = fold.parts.model(replace(fold.blend, far=far, near=near, stretch=stretch))
+            model = fold.fitted.model(replace(fold.blend, far=far, near=near, stretch=stretch))
             total += check_fleet(BlendTracker(model), fold.test)
         return total

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...history import Unit
-from ..paths import spread_over
+from ..paths import evenly
 
 COUNTER = "counts time"
 LABEL = "tells when the life ends, which no live reading can"
@@ -18,8 +18,8 @@ EXACT = 0.004  # of a column's range: no sensor follows time as closely, though 
 
 def leaks(units: Sequence[Unit], keep: Sequence[str]) -> dict[str, str]:
     """Why each such column is set aside. Where every column looks like one, none is."""
-    ended = [unit for unit in units if unit.failed and unit.end_s > 0]
-    ended, some = ([kind[i] for i in spread_over(len(kind), 100)] for kind in (ended, units))
+    ended = evenly([unit for unit in units if unit.failed and unit.end_s > 0], 100)
+    some = evenly(units, 100)
     found, varying = {}, set()
     for name in units[0].features:
         values = np.concatenate([unit.features[name] for unit in some])

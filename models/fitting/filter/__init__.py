@@ -1,1 +1,1 @@
-"""The default fit, which chooses its own signal, scale and stages."""
+"""The default model's filter alone: it chooses its own signal, scale and stages."""

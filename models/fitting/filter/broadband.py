@@ -22,7 +22,7 @@ LEAST_RISE = np.log(1.5)
 
 def broadband(failed: Sequence[Unit], lead: str) -> Fusion | None:
     """A geometric mean, each feature weighted to rise alike; None if too few amplitudes rise."""
-    lives = [unit for unit in failed if np.isfinite(unit.features[lead]).sum() >= FEWEST_READINGS]
+    lives = [unit for unit in failed if len(unit.known(lead)) >= FEWEST_READINGS]
     if not 3 <= len(lives) <= MOST_LIVES:
         return None
     found = {name: _contrast(lives, name) for name in lives[0].features}

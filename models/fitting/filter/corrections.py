@@ -9,7 +9,7 @@ from scipy import optimize, special
 from ...arrays import Flags, Floats
 from ...life.mixture import LOCATION, SPREAD, WEIGHT
 from ...life.rul_mixture import EFFECTS, HEALTHY, MOST_STRETCH, SLICES, USUAL
-from ...validation.score import STRAY
+from ...validation.score import LIKELIHOOD_FLOOR
 
 ODDS, SHIFT, STRETCH, HEALTHY_SHIFT, HEALTHY_STRETCH = range(5)
 # How large each effect is expected to be, for one standard deviation of a summary.
@@ -65,8 +65,10 @@ def loss_of(cases: Cases, effects: Floats) -> tuple[float, Floats]:
         slopes[:, ODDS] = weight[:, HEALTHY:].sum(1) * total - parts[:, HEALTHY:].sum(1)
         slopes[:, HEALTHY_SHIFT] = pull.sum(1)
         slopes[:, HEALTHY_STRETCH] = (pull * from_centre + widen[:, HEALTHY:]).sum(1)
-    loss = cases.weights @ (math.log1p(STRAY) - np.log(total + STRAY))
-    return float(loss), -cases.x.T @ (slopes * (cases.weights / (total + STRAY))[:, None])
+    loss = cases.weights @ (math.log1p(LIKELIHOOD_FLOOR) - np.log(total + LIKELIHOOD_FLOOR))
+    return float(loss), -cases.x.T @ (
+        slopes * (cases.weights / (total + LIKELIHOOD_FLOOR))[:, None]
+    )
 
 
 def regress(cases: Cases, ridge: float, start: Floats) -> Floats:

@@ -11,7 +11,7 @@ from ....schemas.errors import InputError
 from ...degradation.imm import ImmTracker
 from ...degradation.imm_kernel import PATIENCE
 from ...history import Unit
-from ...progress import Progress
+from ...progress import Progress, silent
 from ..paths import choose_signal, with_dating
 from .calibrate import calibrate
 from .fusion import candidates
@@ -19,7 +19,7 @@ from .late import warning_sign, watched_late
 from .notes import notes_on
 from .onset import with_wear_in_life
 from .search import Candidate, Search
-from .training_set import TrainingSet, record_of
+from .training_set import TrainingSet, training_set_of
 
 MOMENTS = 5000
 # What a healthy stage must gain in the score. Where wear is steady it gains a little early in life,
@@ -31,7 +31,7 @@ def fit_filter(
     units: Sequence[Unit],
     signal: str | None,
     threshold: float | None,
-    progress: Progress | None = None,
+    progress: Progress = silent,
     effort: float = 1.0,
     l10_s: float | None = None,
 ) -> tuple[Model, TrainingSet]:
@@ -39,25 +39,25 @@ def fit_filter(
 
     `effort` scales how many readings and moments are scored.
     """
-    show, given = progress or (lambda what, share: None), threshold is not None
-    show("Choosing the signal", 0.0)
+    given = threshold is not None
+    progress("Choosing the signal", 0.0)
     if not given and watched_late(units):
         signal, threshold = warning_sign(units, signal and choose_signal(units, signal))
     lead = choose_signal(units, signal, threshold)
     signals = candidates(units, lead) if signal is None and threshold is None else [lead]
     tried: list[tuple[Candidate, Search]] = []
     for number, each in enumerate(signals):
-        show("Trying scales", 0.05 + 0.45 * number / len(signals))
+        progress("Trying scales", 0.05 + 0.45 * number / len(signals))
         try:
-            search = Search(record_of(units, each, threshold, l10_s, given), effort=effort)
+            search = Search(training_set_of(units, each, threshold, l10_s, given), effort=effort)
             tried += [(search.refine(start, 3), search) for start in search.survey()]
         except InputError:
             if each == signals[-1] and not tried:
                 raise
     best, search = min(tried, key=lambda pair: pair[0].loss + ONSET_MARGIN * pair[0].onset)
-    show("Tuning the filter", 0.5)
+    progress("Tuning the filter", 0.5)
     model, training = search.model(search.refine(best, 10)), search.training
-    show("Calibrating by cross-validation", 0.75)
+    progress("Calibrating by cross-validation", 0.75)
     patience = PATIENCE * ImmTracker(model).wear_time / training.interval
     model = replace(model, renewal_readings=int(np.clip(math.ceil(patience), 3, 10_000)))
     model = calibrate(model, training, int(effort * MOMENTS))
@@ -66,12 +66,7 @@ def fit_filter(
     return replace(model, notes=notes_on(model, training)), training
 
 
-def fit_filter_alone(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
-    """`fit_filter` as a `Fitter`."""
-    return fit_filter(units, signal, threshold)[0]
-
-
-def fit_general(units: Sequence[Unit], signal: str | None, threshold: float | None) -> Model:
+def fit_general(units: Sequence[Unit], signal: str, threshold: float | None) -> Model:
     """The papers' filter with its scale, prior and both errors chosen by the same search."""
-    search = Search(record_of(units, choose_signal(units, signal), threshold), papers_only=True)
+    search = Search(training_set_of(units, signal, threshold), papers_only=True)
     return search.model(search.refine(search.survey()[0], 15))

@@ -8,7 +8,7 @@ from scipy import optimize
 from ....schemas.config.model import Fusion
 from ...arrays import Floats
 from ...history import Unit
-from ..paths import FEWEST_READINGS, ends, spread_over, trend
+from ..paths import FEWEST_READINGS, ends, evenly, spread_over, trend
 from .broadband import broadband
 
 MOST_FEATURES = 30
@@ -20,8 +20,7 @@ SPIKY = 20.0  # how much more the ridge weighs a feature's noise in its roughest
 
 def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
     """`lead`, the feature with the clearest trend, and its fusion with those that help."""
-    failed = [unit for unit in units if unit.failed]
-    failed = [failed[i] for i in spread_over(len(failed), MOST_LIVES)]
+    failed = evenly([unit for unit in units if unit.failed], MOST_LIVES)
     if len(failed) < 3:
         return [lead]
     if broad := broadband(failed, lead):
@@ -35,7 +34,7 @@ def candidates(units: Sequence[Unit], lead: str) -> list[str | Fusion]:
         return [lead]
     tables, lefts = [], []
     for unit in failed:
-        table = np.column_stack([unit.features[name] for name in names])
+        table = unit.table(names)
         rows = np.flatnonzero(np.isfinite(table).all(1))
         if len(rows) >= FEWEST_READINGS:
             tables.append(table[rows])

@@ -69,11 +69,10 @@ def warning_sign(units: Sequence[Unit], signal: str | None) -> tuple[str, float]
         raise InputError(
             "the parts were read only at the end of their lives, and there "
             f"{signal or 'no feature'} {'does not tell' if signal else 'tells'} the failed ones "
-            "from the sound ones" + ("; use --model weibull" if signal else "")
+            "from the sound ones" + ('; use `model="weibull"`' if signal else "")
         )
     return max(found)[1:]
 
 
 def _last_values(units: Sequence[Unit], name: str, failed: bool) -> Floats:
-    series = (unit.features[name] for unit in units if unit.failed == failed)
-    return np.array([x for values in series for x in values[np.isfinite(values)][-1:]])
+    return np.array([x for u in units if u.failed == failed for x in u.known(name)[-1:]])

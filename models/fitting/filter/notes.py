@@ -1,4 +1,4 @@
-"""What `fit` saw and chose, in sentences for the person who has to trust it."""
+"""What the fit saw and chose, in sentences for the person who has to trust it."""
 
 import math
 
@@ -35,7 +35,7 @@ def notes_on(model: Model, training: TrainingSet) -> tuple[str, ...]:
             "comes from the parts' whole ages, and the time that wear takes is a guess."
         )
     elif not failures and not training.as_new:
-        life = "the L10 life" if training.l10 else "a guess (--l10 gives a catalogue life)"
+        life = "the L10 life" if training.l10 else "a guess (`l10` gives a catalogue life)"
         notes.append(
             f"No failures: the life rests on {life} and the time in service, and the time that "
             "wear takes is a guess, which a machine's own trend soon overrules. Nothing can check "

@@ -93,7 +93,7 @@ class Search:
         if not (usable := [candidate for candidate in best if candidate.loss < UNUSABLE]):
             raise InputError(
                 "the signal shows no steady move towards its threshold on any scale; choose "
-                "another with --signal, or fit the lives alone with --model weibull"
+                'another with `signal`, or fit the lives alone with `model="weibull"`'
             )
         return usable
 

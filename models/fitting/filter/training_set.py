@@ -62,7 +62,7 @@ class TrainingSet:
         return float(typical / self.unit_s)
 
 
-def record_of(
+def training_set_of(
     units: Sequence[Unit],
     signal: str | Fusion,
     threshold: float | None,
@@ -87,7 +87,7 @@ def record_of(
     if start == threshold and given:
         raise InputError(
             f"{name} starts at about {start:.4g} and is at the threshold {threshold:g} at once; "
-            "give a --threshold that only a worn part reaches"
+            "give a `threshold` that only a worn part reaches"
         )
     moved = float(np.median(lasts - middles))
     if start == threshold or sign * moved < -0.25 * abs(threshold - middles.mean()):
@@ -134,7 +134,7 @@ def _standing_out(at_failure: Floats, paths: Sequence[Path], name: str) -> Float
     if not apart.any():
         raise InputError(
             f"{name} was no different in the parts that failed, so nothing shows where a part "
-            "fails; give --threshold or --iso-group, or another --signal"
+            "fails; give `threshold` or `iso_group`, or another `signal`"
         )
     return np.asarray(at_failure[apart])
 

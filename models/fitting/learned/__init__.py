@@ -1,1 +1,1 @@
-"""Learning a life distribution from the running state of many features."""
+"""The default model's networks, which learn a law of life from many features."""

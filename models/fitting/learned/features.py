@@ -12,7 +12,7 @@ from ...arrays import Floats
 from ...degradation.blend.explain import defect_of
 from ...degradation.blend.memory import standardise, table_of
 from ...history import Unit
-from ..paths import ends, spread_over
+from ..paths import ends, evenly, spread_over
 
 MOST_FEATURES, MOST_FACTORS = 24, 8
 MOST_LIVES, MOST_ROWS = 300, 400
@@ -22,8 +22,8 @@ LEAST_SIGNAL = 0.03  # a factor's slow variance, over its noise
 
 def describe(units: Sequence[Unit], name: str) -> Feature:
     """A feature's typical values. One that grows by factors is taken in logarithms."""
-    units = [units[i] for i in spread_over(len(units), MOST_LIVES)]
-    lives = [(u.features[name][np.isfinite(u.features[name])], u.failed) for u in units]
+    units = evenly(units, MOST_LIVES)
+    lives = [(u.known(name), u.failed) for u in units]
     pooled = np.concatenate([values for values, _ in lives] + [np.empty(0)])
     if not len(pooled):
         return Feature(0.0, 0.0, 1.0, 0.0, 0.0)
@@ -44,7 +44,7 @@ def describe(units: Sequence[Unit], name: str) -> Feature:
 
 def informative(units: Sequence[Unit], names: Sequence[str]) -> list[str]:
     """Of these, the features that are always there and that change slowly within a life."""
-    units = [units[i] for i in spread_over(len(units), 60)]
+    units = evenly(units, 60)
     scores = {}
     for name in names:
         if np.isfinite(np.concatenate([u.features[name] for u in units])).mean() < PRESENT:
@@ -65,7 +65,7 @@ def factors_of(
     These are the maximum autocorrelation factors: noise is what differs between one reading and
     the next. Each has unit variance.
     """
-    units = [units[i] for i in spread_over(len(units), MOST_LIVES)]
+    units = evenly(units, MOST_LIVES)
     if not (lives := _standardised(units, {name: features[name] for name in used})):
         return np.zeros((len(features), 0)), np.zeros(0)
     values = np.concatenate([z[spread_over(len(z), MOST_ROWS)] for z in lives])
@@ -106,7 +106,7 @@ def _standardised(units: Sequence[Unit], features: dict[str, Feature]) -> list[F
     low, high = ((table[:, k] - table[:, 3]) / table[:, 4] for k in (1, 2))
     lives = []
     for unit in units:
-        z = standardise(np.column_stack([unit.features[name] for name in features]), table)
+        z = standardise(unit.table(list(features)), table)
         if len(z := z[np.isfinite(z).all(1)]) >= 3:
             lives.append(np.clip(z, low, high))
     return lives

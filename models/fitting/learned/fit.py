@@ -13,7 +13,7 @@ from ...degradation.blend.network import FROM_THE_FILTER, Networks
 from ...degradation.blend.tracker import BlendTracker
 from ...history import Unit
 from ...life.pooled import ERROR_KNOTS, NORMAL, PROBABILITIES, sliced
-from ..paths import spread_over
+from ..paths import evenly, spread_over
 from .replay import moments, replay
 from .training import Examples, train
 
@@ -38,7 +38,7 @@ def fit_learned(
     size = np.mean([len(unit.age_s) for unit in units])
     most = int(np.clip(MOST_READINGS / size, 20, MOST_LIVES))
     failed, others = ([unit for unit in units if unit.failed == kind] for kind in (True, False))
-    chosen = [kind[i] for kind in (failed, others) for i in spread_over(len(kind), most)]
+    chosen = evenly(failed, most) + evenly(others, most)
     life_s = tracker.blend.typical_life * tracker.model.unit_s
     parts, failures = [], 0
     for unit in chosen:

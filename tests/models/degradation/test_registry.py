@@ -1,4 +1,4 @@
-"""This file is a whole new model. One registration gives it `fit`, model files and the stages."""
+"""A whole new model. A line in each of two tables gives it `fit`, model files and the stages."""
 
 import msgspec
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 
 from sparecast.models.degradation import registry
 from sparecast.models.degradation.baselines import AgeTracker
-from sparecast.models.fitting.fit import fit
+from sparecast.models.fitting import fit as fitting
 from sparecast.models.interfaces import Explanation
 from sparecast.models.life.by_age import Weibull
 from sparecast.models.warnings import DUTY_UNSEEN, MASK
@@ -45,17 +45,17 @@ def fit_memoryless(units, signal, threshold):
 
 
 @pytest.fixture
-def registered():
-    registry.register("memoryless", Memoryless, fit_memoryless)
-    yield
-    del registry.TRACKERS["memoryless"], registry.FITTERS["memoryless"]
+def registered(monkeypatch):
+    monkeypatch.setitem(registry.TRACKERS, "memoryless", Memoryless)
+    monkeypatch.setitem(fitting.OTHER_MODELS, "memoryless", fit_memoryless)
+    monkeypatch.setattr(fitting, "MODEL_NAMES", ("memoryless",))
 
 
 def test_one_file_and_one_registration_take_a_model_from_fit_to_orders(registered, tmp_path):
     units = simulate(linear(drift=(0.01, 0.0), noise=0.01), 3, 30.0)
     for unit in units:
         unit.features["speed"] = np.full(len(unit.age_s), 90.0)
-    save_model(fit(units, model="memoryless"), tmp_path / "model.json")
+    save_model(fitting.fit(units, model="memoryless"), tmp_path / "model.json")
     plant = stages.plant(load_model(tmp_path / "model.json"), features={"speed": "rpm"})
     readings = [
         stages.message(machine="pump-1", time=stages.T0 + t, features={"rms": 1 + t, "rpm": rpm})

@@ -52,7 +52,7 @@ def test_wrong_choices_are_explained():
     for options, message in [
         ({"model": "liner"}, "did you mean 'linear'"),
         ({"signal": "RMS"}, "did you mean 'rms'"),
-        ({"carry_drift": True}, "add --model"),
+        ({"carry_drift": True}, "add `model`"),
         ({"model": "linear", "threshold": 1e-6}, "rms rises over a life, away from the threshold"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from ....models.history import Unit, beside
-from ....models.progress import Progress
+from ....models.history import Unit
+from ....models.progress import Progress, silent
 from ....schemas.config.component import Component
 from ....schemas.config.model import Model
 from ....schemas.config.part import Part
@@ -38,7 +38,7 @@ class Fold(NamedTuple):
 def price_part(
     pool: Sequence[tuple[Component, Sequence[Fold]]],
     policies: Sequence[str] = (),
-    progress: Progress | None = None,
+    progress: Progress = silent,
 ) -> PartCosts:
     """`pool` has each component that takes the part, with its folds."""
     part = pool[0][0].part
@@ -47,7 +47,10 @@ def price_part(
     folds: dict[int, list[tuple[Member, Replay]]] = defaultdict(list)
     for place, (component, own) in enumerate(pool):
         for number, fold in enumerate(fold for fold in own if _by_position(fold.held_out)):
-            positions = _by_position(beside(fold.held_out, fold.model.features[0]))
+            lead = fold.model.features[0]
+            positions = _by_position(
+                [dataclasses.replace(u, others=u.others_for(lead)) for u in fold.held_out]
+            )
             refitted = replace(
                 component,
                 name=f"{component.name} {number + 1}" if number else component.name,
@@ -74,9 +77,8 @@ def price_part(
         candidates += baseline_candidates(members, unserved)
         per_run.append(candidates)
         for done, candidate in enumerate(candidates):
-            if progress:
-                share = (number + done / len(candidates)) / len(runs)
-                progress(f"Pricing {part.name}: {candidate.name}", share)
+            share = (number + done / len(candidates)) / len(runs)
+            progress(f"Pricing {part.name}: {candidate.name}", share)
             tables.append(totals_by_unit(replays, candidate))
     count = len(per_run[0])
     totals = [np.concatenate(tables[at::count]) for at in range(count)]

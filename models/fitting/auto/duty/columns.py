@@ -8,7 +8,7 @@ import numpy as np
 from .....schemas.config.model.blend import Duty, DutyColumn
 from ....arrays import Floats
 from ....history import Unit
-from ...paths import spread_over
+from ...paths import evenly
 from .sample import Sample
 
 _DUTY_WORDS = """speed rpm hz load throttle torque setting setpoint duty feed flow regime mode
@@ -57,15 +57,14 @@ def candidates(units: Sequence[Unit]) -> list[str]:
     """
     ended = [unit for unit in units if unit.failed]
     shown = len(ended) >= 3
-    ended = ended if shown else list(units)
-    ended = [ended[i] for i in spread_over(len(ended), 300)]
+    ended = evenly(ended if shown else units, 300)
     found = []
     for name in units[0].features:
         values = np.concatenate([unit.features[name] for unit in units])
         known = np.isfinite(values)
         if known.mean() < 0.95 or _has_word(name, _VIBRATION_WORDS) or not np.ptp(values[known]):
             continue
-        lives = [unit.features[name][np.isfinite(unit.features[name])] for unit in ended]
+        lives = [unit.known(name) for unit in ended]
         like_duty = named_as_duty(name) or _is_set(lives)
         if (shown or like_duty) and trends(lives, like_duty) < 1:
             found.append(name)
@@ -87,7 +86,7 @@ def settings(units: Sequence[Unit]) -> list[str]:
     """
     found = []
     for name in candidates(units):
-        lives = [v[np.isfinite(v)] for v in (unit.features[name] for unit in units[:300])]
+        lives = [unit.known(name) for unit in units[:300]]
         within = np.mean([values.var() for values in lives if len(values)] or [1.0])
         if named_as_duty(name) or within < 0.01 * np.concatenate(lives).var():
             found.append(name)

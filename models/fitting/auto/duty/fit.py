@@ -14,7 +14,7 @@ from ....signals.duty import DutyModel
 from .columns import candidates, duty_of, named_as_duty, steps_of, trends
 from .effects import Effects, effects_of, regress
 from .rate import wear_weights
-from .sample import Sample, table_of
+from .sample import Sample
 
 SEARCH_ROWS, FIT_ROWS = 6000, 60_000
 MOST_COLUMNS = 5
@@ -56,7 +56,7 @@ def with_wear_rates(units: Sequence[Unit], duty: Duty | None, others: Sequence[s
     whole = replace(duty, columns=columns) if duty else Duty(columns)
     names = list(units[0].features)
     model = DutyModel(whole, names)
-    places = [model.describe(table_of(unit, names))[1] for unit in units]
+    places = [model.describe(unit.table(names))[1] for unit in units]
     weights = dict(zip(columns, wear_weights(units, places).round(4).tolist(), strict=True))
     kept = {n: replace(c, wear=weights[n]) for n, c in columns.items() if n in known or weights[n]}
     return replace(whole, columns=kept) if kept else None
@@ -67,7 +67,7 @@ def restated(unit: Unit, duty: Duty | None) -> Unit:
     if duty is None or not duty.effects:
         return unit
     names = list(unit.features)
-    table, _, _, blind = DutyModel(duty, names).restate(table_of(unit, names))
+    table, _, _, blind = DutyModel(duty, names).restate(unit.table(names))
     table[blind[:, None] & ~np.isin(names, list(duty.columns))] = np.nan
     return changed(unit, features=dict(zip(names, np.ascontiguousarray(table.T), strict=True)))
 
@@ -76,11 +76,11 @@ def _check(units: Sequence[Unit], given: Sequence[str], signal: str | None) -> N
     names = units[0].features
     for name in given:
         if name not in names:
-            raise InputError(f"--duty: the history has no column {name!r}; {nearest(name, names)}")
+            raise InputError(f"`duty`: the history has no column {name!r}; {nearest(name, names)}")
         if name == signal:
-            raise InputError(f"--duty: {name} is the signal; a column cannot be both")
+            raise InputError(f"`duty`: {name} is the signal; a column cannot be both")
     if given and set(names) <= set(given):
-        raise InputError("--duty: names every column, which leaves no feature to show wear")
+        raise InputError("`duty`: names every column, which leaves no feature to show wear")
 
 
 def _search(

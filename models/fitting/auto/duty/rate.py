@@ -13,7 +13,7 @@ from scipy import special
 from .....schemas.config.model.blend import Pace
 from ....arrays import Floats
 from ....history import Unit
-from ...paths import spread_over
+from ...paths import evenly, spread_over
 
 FEWEST_LIVES = 5
 EXPECTED = 2.0  # the size of β: across a duty's range, life may well change by e² either way
@@ -33,7 +33,7 @@ def wear_weights(units: Sequence[Unit], places: Sequence[Floats]) -> Floats:
         for unit, u in zip(units, places, strict=True)
         if unit.failed and unit.end_s > 0
     ]
-    lives = [lives[i] for i in spread_over(len(lives), 300)]
+    lives = evenly(lives, 300)
     best = np.zeros(count)
     if len(lives) < FEWEST_LIVES or 2 * sum(unit.failed for unit in units) < len(units):
         return best

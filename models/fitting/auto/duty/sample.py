@@ -6,15 +6,10 @@ import numpy as np
 
 from ....arrays import Floats
 from ....history import Unit
-from ...paths import spread_over
+from ...paths import evenly, spread_over
 
 READINGS_A_KNOT, MOST_KNOTS = 15, 6
 LAST_SHARE = 0.97  # of a failed life; the run-away after it would drown any effect of duty
-
-
-def table_of(unit: Unit, names: Sequence[str]) -> Floats:
-    """A life's features, a column for each name."""
-    return np.column_stack([unit.features[name] for name in names])
 
 
 class Sample:
@@ -23,16 +18,15 @@ class Sample:
     def __init__(self, units: Sequence[Unit], rows: int) -> None:
         self.names = list(units[0].features)
         size = min(float(np.mean([len(unit.age_s) for unit in units])), 200.0)
-        chosen = spread_over(len(units), max(int(rows / size), 1))
+        chosen = evenly(units, max(int(rows / size), 1))
         tables, self._trends = [], []
-        for i in chosen:
-            unit = units[i]
+        for unit in chosen:
             kept = np.ones(len(unit.age_s), bool)
             if unit.failed and len(unit.age_s) > 30:
                 kept = kept & (unit.age_s <= LAST_SHARE * unit.end_s)
             some = np.flatnonzero(kept)[spread_over(int(kept.sum()), max(rows // len(chosen), 200))]
             if len(some):
-                tables.append(_filled(table_of(unit, self.names)[some]))
+                tables.append(_filled(unit.table(self.names)[some]))
                 self._trends.append(_trend_basis(unit.age_s[some]))
         self.values: Floats = np.nan_to_num(_filled(np.concatenate(tables)))
         self._edges = np.cumsum([len(table) for table in tables])[:-1]

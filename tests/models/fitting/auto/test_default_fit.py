@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sparecast.models.fitting.auto.forecasters import FitOptions, Forecasters
 from sparecast.models.fitting.auto.leaks import COUNTER, LABEL, leaks
-from sparecast.models.fitting.auto.parts import Parts, Request
 from sparecast.models.fitting.filter.broadband import broadband
 from sparecast.models.fitting.fit import fit
 from sparecast.models.history import Unit
@@ -110,4 +110,4 @@ def test_a_faint_rise_under_much_noise_still_counts_as_wear():
     def faint(rng, wear, duty):
         return {"rms": (1 + 0.1 * wear) * rng.lognormal(0, 0.1, len(wear))}
 
-    assert Parts(fleet(30, steady, faint), Request(None, None, None)).shows_wear()
+    assert Forecasters(fleet(30, steady, faint), FitOptions(None, None, None)).shows_wear()

@@ -154,7 +154,7 @@ def test_the_tracker_applies_a_calibration_as_it_was_learnt():
     ("signal", "failed", "threshold", "message"),
     [
         ([1, 2], True, None, "no life has 3 readings"),
-        ([1, 2, 3, 4], False, None, "give the failures with --events"),
+        ([1, 2, 3, 4], False, None, "give the failures with `events`"),
         ([2, 2, 2, 2], True, None, "does not change"),
         ([5, 6, 7, 8], False, 1.0, "away from the threshold"),
     ],

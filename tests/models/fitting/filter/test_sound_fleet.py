@@ -86,9 +86,9 @@ def test_a_signal_may_fall_to_its_threshold():
     [
         ({"rms": 10}, {"zones": Zones.of(2, "rigid")}, "zone D begins at 4.5 mm/s"),
         ({"rms": 0.04}, {"zones": Zones.of(2, "rigid")}, "give velocity RMS in mm/s"),
-        ({"rms": 1, "peak": 3}, {"zones": Zones.of(1, "rigid")}, "say with --signal which"),
-        ({"rms": 1}, {"threshold": 7.1, "l10": "long"}, "--l10: 'long' is not a duration"),
-        ({"rms": 1}, {}, "--threshold or --iso-group"),
+        ({"rms": 1, "peak": 3}, {"zones": Zones.of(1, "rigid")}, "say with `signal` which"),
+        ({"rms": 1}, {"threshold": 7.1, "l10": "long"}, "`l10`: 'long' is not a duration"),
+        ({"rms": 1}, {}, "`threshold` or `iso_group`"),
     ],
 )
 def test_what_cannot_be_right_is_refused(factors, options, message):

@@ -15,19 +15,18 @@ from ...arrays import Floats
 from ...degradation.blend.explain import defect_of
 from ...degradation.blend.tracker import BlendTracker
 from ...history import Unit
-from ...progress import Progress
+from ...progress import Progress, silent
 from ...signals.duty import DutyModel
 from ..crossings import to_threshold
 from ..filter.fit import fit_filter
 from ..filter.training_set import TrainingSet
 from ..learned.features import PRESENT, describe, factors_of, informative, with_importance
 from ..learned.fit import fit_learned
-from ..paths import choose_signal, ends, trend
+from ..paths import choose_signal, ends, trend, without
 from ..weibull import fit_by_age
 from .duty.columns import settings, trends
 from .duty.fit import fit_duty, restated, with_wear_rates
 from .duty.rate import pace_of
-from .duty.sample import table_of
 
 OTHER_LEADS = 2  # features to try if the filter cannot follow the clearest
 FAINT = 0.5  # a `trend` below this may be none
@@ -35,8 +34,8 @@ WARM_UP = 0.2  # of a life: a feature that has done most of its changing by then
 
 
 @dataclass(frozen=True)
-class Request:
-    """What the user said. None leaves it to the history."""
+class FitOptions:
+    """What the user gave. None leaves it to the history."""
 
     signal: str | None
     threshold: float | None
@@ -45,23 +44,23 @@ class Request:
     l10_s: float | None = None
 
 
-class Parts:
+class Forecasters:
     """The filter, and what a blend needs beside it. The networks are trained on request."""
 
-    def __init__(self, units: Sequence[Unit], asked: Request, progress: Progress | None = None):
+    def __init__(self, units: Sequence[Unit], asked: FitOptions, progress: Progress = silent):
         self._asked = asked
         duty = fit_duty(units, asked.duty, asked.signal)
         level = [restated(unit, duty) for unit in units]
         if asked.duty is None or asked.duty:
             others = [n for n in settings(units) if n != asked.signal] if asked.duty is None else []
             lead = choose_signal(
-                _without(level, list(duty.columns) if duty else []), asked.signal, asked.threshold
+                without(level, list(duty.columns) if duty else []), asked.signal, asked.threshold
             )
             ended = _ended(level, level, lead, asked.threshold)
             duty = with_wear_rates(ended, duty, [name for name in others if name != lead])
         rates = [_rates(unit, duty) for unit in units]
         level = [_in_worn_time(unit, rate) for unit, rate in zip(level, rates, strict=True)]
-        level = _without(level, list(duty.columns) if duty else [])
+        level = without(level, list(duty.columns) if duty else [])
         self.filter, self.training = _filter(level, asked, progress)
         model, self.features = self.filter, list(level[0].features)
         if duty and any(column.wear for column in duty.columns.values()):
@@ -75,7 +74,7 @@ class Parts:
         """Whether a feature of the signal moves over a life: far, or alike in most lives."""
 
         def moves(name: str) -> bool:
-            lives = [unit.features[name][np.isfinite(unit.features[name])] for unit in self._level]
+            lives = [unit.known(name) for unit in self._level]
             return trend(self._level, name) > FAINT or bool(trends(lives) >= 1)
 
         return any(map(moves, self.filter.signal_features))
@@ -125,13 +124,11 @@ class Parts:
         )
 
 
-def _filter(
-    units: list[Unit], asked: Request, progress: Progress | None
-) -> tuple[Model, TrainingSet]:
+def _filter(units: list[Unit], asked: FitOptions, progress: Progress) -> tuple[Model, TrainingSet]:
     """The filter, on another feature if the first choice shows no steady wear."""
     if asked.signal or asked.threshold is not None:
         return fit_filter(units, asked.signal, asked.threshold, progress, asked.effort, asked.l10_s)
-    units = _without(units, _warming_up(units))
+    units = without(units, _warming_up(units))
     refusals: list[InputError] = []
     while len(refusals) <= OTHER_LEADS:
         try:
@@ -140,7 +137,7 @@ def _filter(
             refusals.append(error)
             if len(units[0].features) < 2:
                 break
-            units = _without(units, [choose_signal(units, None)])
+            units = without(units, [choose_signal(units, None)])
     raise refusals[0]
 
 
@@ -150,8 +147,8 @@ def _warming_up(units: Sequence[Unit]) -> list[str]:
     found = []
     for name in units[0].features:
         moves = []
-        for values in (v[np.isfinite(v)] for v in (unit.features[name] for unit in lives)):
-            if len(values) >= 20:
+        for unit in lives:
+            if len(values := unit.known(name)) >= 20:
                 (first, last), at = ends(values), int(WARM_UP * len(values))
                 then = np.median(values[at - at // 4 : at + at // 4 + 1])
                 moves.append((then - first, last - then))
@@ -162,14 +159,6 @@ def _warming_up(units: Sequence[Unit]) -> list[str]:
     return found if rest else []
 
 
-def _without(units: Sequence[Unit], names: Sequence[str]) -> list[Unit]:
-    if not names or set(units[0].features) <= set(names):
-        return list(units)
-    return [
-        changed(u, features={n: v for n, v in u.features.items() if n not in names}) for u in units
-    ]
-
-
 def _present(units: Sequence[Unit], name: str) -> bool:
     return bool(np.isfinite(np.concatenate([u.features[name] for u in units])).mean() >= PRESENT)
 
@@ -178,7 +167,7 @@ def _rates(unit: Unit, duty: Duty | None) -> Floats:
     if duty is None or not any(column.wear for column in duty.columns.values()):
         return np.ones(len(unit.age_s))
     names = list(duty.columns)
-    return DutyModel(replace(duty, effects={}), names).restate(table_of(unit, names)).rate
+    return DutyModel(replace(duty, effects={}), names).restate(unit.table(names)).rate
 
 
 def _in_worn_time(unit: Unit, rate: Floats) -> Unit:

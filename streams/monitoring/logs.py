@@ -64,6 +64,6 @@ def start_logging(as_json: bool, security: Security) -> None:
     logging.captureWarnings(True)
     logging.getLogger("sparecast").setLevel(logging.INFO)
     # Faust's services log under the module that subclasses them.
-    for name in ("faust_driver", "stores"):
+    for name in ("faust_driver", "state.stores"):
         logging.getLogger(f"sparecast.streams.worker.{name}").setLevel(logging.WARNING)
     logging.getLogger("kafka").propagate = False  # its failures are raised, and reported then

@@ -8,7 +8,8 @@ from typing import Any
 from ..kafka.settings import CHANGELOGS
 from .assignment import Assignment
 from .context import Context
-from .faust_driver import App, Records
+from .faust_driver import App
+from .fetched import Records
 
 _OLDEST = "oldest"  # a frame's header: the earliest Kafka timestamp among its inputs
 

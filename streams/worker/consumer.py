@@ -10,7 +10,8 @@ from aiokafka import TopicPartition, errors
 from aiokafka.structs import OffsetAndMetadata
 
 from ..kafka.offsets import Progress
-from .faust_driver import App, Records
+from .faust_driver import App
+from .fetched import Records
 
 T = TypeVar("T")
 Offsets = dict[TopicPartition, int]

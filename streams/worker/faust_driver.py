@@ -27,11 +27,10 @@ from faust.types.tuples import TP, Message
 
 from ..kafka.clients import aiokafka_options
 from ..kafka.settings import INPUTS, Connection, WorkerSettings
-from .fetched import Batches, LightRecords
+from .fetched import Batches, LightRecords, Records
 from .state.stores import StageTable
 
 T = TypeVar("T")
-Records = dict[TopicPartition, list[Any]]
 
 
 @dataclass

@@ -10,6 +10,7 @@ from operator import length_hint
 from typing import Any
 
 import msgspec
+from aiokafka import TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.record.memory_records import MemoryRecords
 
@@ -32,6 +33,9 @@ class FetchedMessage(msgspec.Struct, gc=False):
     value: bytes | None
     headers: list[tuple[str, bytes]]
     epoch: int = NO_EPOCH  # of the latest leader that wrote to the fetch that brought it
+
+
+Records = dict[TopicPartition, list[Any]]
 
 
 class _WholeBatch:

@@ -8,14 +8,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..kafka.errors import Unreachable
 from .context import Context
 from .lag import GroupLag
-
-if TYPE_CHECKING:
-    from .state.task import Task
+from .state.task import Task
 
 # While new reviews keep opening, a history is being replayed, and the tick is held so as not to
 # cut it. An endless fast source would hold it for ever, hence the lesser of these bounds.
@@ -51,7 +49,7 @@ class Grace:
         return None if racing and held_s < self._longest_s else ripe[-1]
 
 
-async def write_ticks(context: Context, plans: Sequence["Task[Any]"]) -> None:
+async def write_ticks(context: Context, plans: Sequence[Task[Any]]) -> None:
     """Watch this worker's partitions of the plan stage until cancelled."""
     lag = GroupLag(context.connection)
     try:
@@ -66,11 +64,11 @@ async def write_ticks(context: Context, plans: Sequence["Task[Any]"]) -> None:
         lag.close()
 
 
-async def _watch(context: Context, plans: Sequence["Task[Any]"], lag: GroupLag) -> None:
+async def _watch(context: Context, plans: Sequence[Task[Any]], lag: GroupLag) -> None:
     grace_s = context.settings.grace_s
     graces = {task: Grace(grace_s) for task in plans}
 
-    def due_ticks() -> dict["Task[Any]", bytes]:
+    def due_ticks() -> dict[Task[Any], bytes]:
         now, wall = time.monotonic(), time.time_ns() // 1000
         for task, grace in graces.items():
             waiting = task.stage.waiting(wall)

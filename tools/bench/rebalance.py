@@ -4,6 +4,7 @@ To measure another release, name the folder that holds its checkout, called `spa
 SPARECAST_BENCH_RELEASE.
 """
 
+import math
 import os
 import threading
 import time
@@ -30,8 +31,8 @@ from .harness.workload import WEAR, Workload
 _FACTOR = 10
 _PROBE_EVERY_S, _SETTLE_S = 0.05, 3.0
 _FIRST_PROBE_S = parse_time("2026-01-01T00:00:00Z") // SECOND
-# Typed, so that every release reads it. Its values do not bear on the pause.
-_MODEL = Model(
+# For another release, which may not read this one's fitted models.
+_TYPED_MODEL = Model(
     format=1,
     signal=WEAR.signal,
     threshold=WEAR.threshold,
@@ -50,12 +51,13 @@ _PROBES = [
 def rebalance(setting: Setting) -> Iterator[Figure]:
     """One further machine in each partition is read 20 times a second, and shows the pause."""
     workload = Workload(_FACTOR * setting.machines, 0, spread=True)
-    (pumps,) = workload.plant(_MODEL).components.values()
+    release = os.environ.get("SPARECAST_BENCH_RELEASE")
+    (pumps,) = workload.plant(_TYPED_MODEL if release else setting.model).components.values()
     probes = with_fields(pumps, name="probe", machines=("probe-*",), publish_every_s=0.0)
     everything = workload.machines + len(_PROBES)
     setting.show(f"A rebalance among {workload.machines:,} machines")
     with trial(setting, Plant.of(probes, pumps)) as run:
-        if release := os.environ.get("SPARECAST_BENCH_RELEASE"):
+        if release:
             run.environment["PYTHONPATH"] = release
         run.open(many_a_message(workload.tables()[0]))
         with _probing(run.connection) as sent_at:
@@ -96,7 +98,7 @@ def _probing(connection: Connection) -> Iterator[list[float]]:
     def probe() -> None:
         with closing(clients.producer(connection, linger_ms=0)) as producer:
             while not done.wait(_PROBE_EVERY_S):
-                features = {WEAR.signal: 0.5 + len(sent_at) % 7 / 1000}
+                features = {WEAR.signal: math.exp(WEAR.start) + len(sent_at) % 7 / 1000}
                 reading = {"time": _FIRST_PROBE_S + len(sent_at), "features": features}
                 sent_at.append(time.time())
                 for number, machine in enumerate(_PROBES):

@@ -63,15 +63,20 @@ class Results(NamedTuple):
 
 
 def run_parts(
-    names: Sequence[str], machines: int, minutes: int, rounds: int, show: Callable[[str], None]
+    names: Sequence[str],
+    machines: int,
+    minutes: int,
+    rounds: int,
+    show: Callable[[str], None],
+    model: str,
 ) -> Results:
     """Raises `WrongResult` if any contestant's answers are wrong."""
     if sys.platform != "linux":
         raise InputError("bench reads CPU time and memory from /proc; run it on Linux")
-    sizes = {"machines": machines, "minutes": minutes, "rounds": rounds}
+    sizes = {"machines": machines, "minutes": minutes, "rounds": rounds, "model": model}
     conditions = sizes | {"hardware": hardware(), "load_before": round(os.getloadavg()[0], 2)}
     with TemporaryDirectory(prefix="sparecast-bench-") as folder, ExitStack() as stack:
-        setting = Setting(machines, minutes, rounds, Path(folder), stack, show)
+        setting = Setting(machines, minutes, rounds, Path(folder), stack, show, model)
         return Results(conditions, [list(PARTS[name](setting)) for name in names], setting.missing)
 
 

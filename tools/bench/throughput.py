@@ -10,11 +10,9 @@ from .peers.contestants import PEERS, Contestant
 
 
 def throughput(setting: Setting) -> Iterator[Figure]:
-    """The filter with one reading a message and with many, the default model, and the peers."""
-    workload = setting.workload
+    """One reading a message and many, the default model too, and the peers."""
+    workload, name = setting.workload, setting.model_name
     script = Script(workload.plant(setting.model), *workload.tables())
-    setting.show("Fitting the default model")
-    auto = Script(workload.plant(fitted_model("auto")), script.opening, script.timed)
 
     def ours(played: Script, batched: bool) -> float:
         return played.readings / played.play(setting, batched).cpu_s[0]
@@ -22,11 +20,14 @@ def throughput(setting: Setting) -> Iterator[Figure]:
     runs: dict[str, Callable[[], float]] = {
         "single": lambda: ours(script, batched=False),
         "batched": lambda: ours(script, batched=True),
-        "auto": lambda: ours(auto, batched=False),
     }
+    if name != "auto":
+        setting.show("Fitting the default model")
+        auto = Script(workload.plant(fitted_model("auto")), script.opening, script.timed)
+        runs["auto"] = lambda: ours(auto, batched=False)
     labels = {
-        "single": "Sparecast's filter, a reading a message",
-        "batched": "Sparecast's filter, Arrow messages",
+        "single": f"Sparecast ({name}), a reading a message",
+        "batched": f"Sparecast ({name}), Arrow messages",
         "auto": "Sparecast's default model, a reading a message",
     }
     for candidate in PEERS:
@@ -39,6 +40,7 @@ def throughput(setting: Setting) -> Iterator[Figure]:
             setting.show(f"Round {number + 1} of {setting.rounds}: {labels[key]}")
             rates[key].append(run())
 
+    rates.setdefault("auto", rates["single"])
     typical = {key: median(rounds) for key, rounds in rates.items()}
     for candidate in PEERS:
         ratio = typical["single"] / typical[candidate.key] if candidate.key in typical else None

@@ -27,6 +27,11 @@ class Section(StrEnum):
     CONSOLE = "console"
 
 
+class ModelName(StrEnum):
+    FILTER = "filter"
+    AUTO = "auto"
+
+
 def command(
     only: Annotated[
         list[Section] | None,
@@ -42,12 +47,18 @@ def command(
         int, typer.Option(min=10, max=600, help="Of the plant's time in a run; a multiple of 10.")
     ] = 30,
     rounds: Annotated[int, typer.Option(min=1, help="Each ratio is of their medians.")] = 3,
+    model: Annotated[
+        ModelName,
+        typer.Option(help="What the machines run: fit's default (auto), or its filter alone."),
+    ] = ModelName.FILTER,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Measure the worker against other Python tools, on a Kafka of its own.
 
     The peers come with the `bench` extra. It takes a few minutes, and wants an idle computer.
-    The exit status is 1 if any contestant's outputs are wrong.
+    The exit status is 1 if any contestant's outputs are wrong. The targets are set for the filter.
+    Whatever --model says, `libraries` and `waveforms` run the peers' two-state filter, `learned`
+    runs a default model of 20 features, and `console` runs none.
 
     Example: sparecast bench --json
     """
@@ -66,7 +77,9 @@ def command(
             def tell(what: str) -> None:
                 show(what, None) if err.is_terminal else err.print(what)
 
-            results = run_parts([*dict.fromkeys(parts)], machines, minutes, rounds, tell)
+            results = run_parts(
+                [*dict.fromkeys(parts)], machines, minutes, rounds, tell, model.value
+            )
     except WrongResult as error:
         for line in f"sparecast: {error}".splitlines():
             err.print(plain(line), soft_wrap=True)

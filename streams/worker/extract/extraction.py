@@ -19,7 +19,7 @@ from ...pipeline.messages import Switch, encode
 from ...pipeline.outputs import Outputs
 from ..configuration import patiently
 from ..context import Context
-from ..faust_driver import Records
+from ..fetched import Records
 from ..lag import GroupLag
 from ..warm_up import warm_up
 from .quarantine import extract_safely

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from ...kafka.merge import Merge
 from ...kafka.progress.positions import Position
 from ..consumer import Fetched
-from ..faust_driver import Records
+from ..fetched import Records
 
 # A round of this many messages spreads the stages' fixed costs thin, and takes about 0.2 s.
 _ROUND_MESSAGES = 20_000

@@ -4,22 +4,20 @@ import asyncio
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import faust
 from faust.stores.base import Store
 
 from ...pipeline.outputs import Outputs
-
-if TYPE_CHECKING:
-    from ..faust_driver import Records
-    from .task import Task
+from ..fetched import Records
+from .task import Task
 
 
 class _LiveState(Mapping[str, Any]):
     """Values are built from the arrays when they are asked for."""
 
-    def __init__(self, tasks: "dict[int, Task[Any]]") -> None:
+    def __init__(self, tasks: dict[int, Task[Any]]) -> None:
         self.tasks = tasks
 
     def __getitem__(self, key: str) -> Any:
@@ -47,7 +45,7 @@ class StageStore(Store):  # type: ignore[misc]
         self.data = _LiveState(self.tasks)
         self.recovered: dict[bytes, bytes] = {}  # the entries of the changelog being read
 
-    async def process(self, batch: "Records") -> Outputs:
+    async def process(self, batch: Records) -> Outputs:
         """Run the stage on each partition's share of a batch."""
         outputs = Outputs()
         work = (
@@ -58,7 +56,7 @@ class StageStore(Store):  # type: ignore[misc]
             outputs.absorb(more)
         return outputs
 
-    def delivered(self, batch: "Records") -> None:
+    def delivered(self, batch: Records) -> None:
         """The batch's outputs are in Kafka, so checkpoints may now include it."""
         for source, frames in batch.items():
             self.tasks[source.partition].delivered(frames[-1])

@@ -47,6 +47,7 @@ class Setting:
     folder: Path
     stack: ExitStack
     show: Callable[[str], None]
+    model_name: str = "filter"  # as `fit` takes it; the filter is nearest to what the peers do
     missing: dict[str, str] = field(default_factory=dict)  # a figure's key, and the cure
 
     @property
@@ -56,9 +57,9 @@ class Setting:
 
     @cached_property
     def model(self) -> Model:
-        """The filter alone, which is the nearest to what the peers do."""
-        self.show("Fitting the filter")
-        return fitted_model("filter")
+        """The one that the workers run."""
+        self.show(f"Fitting the model {self.model_name!r}")
+        return fitted_model(self.model_name)
 
     @cached_property
     def broker(self) -> str:

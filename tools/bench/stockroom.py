@@ -26,7 +26,7 @@ _ISSUES = 6  # of each part with no component, in the three years before
 
 def stockroom(setting: Setting) -> Iterator[Figure]:
     """Two runs differ by a week of readings, issues and reviews."""
-    parts, model = 2 * setting.machines, example_model()
+    parts, model = 2 * setting.machines, example_model(setting.model_name)
 
     def cost(parts: int, days: int, evenly: bool) -> tuple[float, int]:
         setting.show(f"Reviewing {parts:,} parts for {days} days")

@@ -58,7 +58,7 @@ def command(
     The peers come with the `bench` extra. It takes a few minutes, and wants an idle computer.
     The exit status is 1 if any contestant's outputs are wrong. The targets are set for the filter.
     Whatever --model says, `libraries` and `waveforms` run the peers' two-state filter, `learned`
-    runs a default model of 20 features, and `console` runs none.
+    runs a default model of 20 features, `histories` uses `simulate`'s, and `console` has none.
 
     Example: sparecast bench --json
     """

@@ -34,13 +34,11 @@ COSTS = {
 
 
 @cache
-def example_model() -> Model:
-    """The default model, fitted to lives of the example bearing. It is not told the truth."""
+def example_model(name: str = "filter") -> Model:
+    """A model of `fit`, fitted to lives of the example bearing. It is not told the truth."""
     from ....models.fitting.fit import fit  # slow to import, and the open loop needs no model
 
-    return fit(
-        training_units(BEARING, STEP_S, TRAINING_LIVES), model="filter", signal=BEARING.signal
-    )
+    return fit(training_units(BEARING, STEP_S, TRAINING_LIVES), model=name, signal=BEARING.signal)
 
 
 def example_plant(machines: int = 40, **changes: Any) -> Plant:

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 
@@ -5,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Which test is the first to compile a loop is chance.
+logging.getLogger("sparecast.models.jit").setLevel(logging.ERROR)
 # A shell's background job ignores Ctrl-C, and so would the programs that tests stop with it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(

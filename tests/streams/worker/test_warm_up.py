@@ -6,7 +6,7 @@ from sparecast.tools.simulation.plant.plant_file import write_plant
 
 SCRIPT = """
 import sys
-from numba.core.dispatcher import Dispatcher
+from sparecast.models.jit import Loop
 from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.schemas.config.plant import load_plant
 from sparecast.streams.worker.warm_up import warm_up
@@ -15,8 +15,8 @@ from pathlib import Path
 
 def compiled():
     modules = [m for name, m in sys.modules.items() if name.startswith("sparecast.")]
-    loops = [f for m in modules for f in vars(m).values() if isinstance(f, Dispatcher)]
-    return {(f.__name__, str(signature)) for f in loops for signature in f.signatures}
+    loops = [f for m in modules for f in vars(m).values() if isinstance(f, Loop)]
+    return {(f.__name__, str(signature)) for f in loops for signature in f.compiled.signatures}
 
 plant = load_plant(Path(sys.argv[1]))
 batches = list(open_loop(20, 200, aged=True))

@@ -5,7 +5,7 @@ replay safety rests on that.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -77,8 +77,9 @@ class Tracker(Protocol):
     A machine's *state* is all that the tracker remembers of it. Its *estimate* is what the life
     distribution needs, and has at least the fields `stage` (u1), `age_s` (f8, operating time since
     the part went in) and `renewed` (u1: this reading showed a new part that no event announced).
-    It may have `warnings`, a mask of `models.warnings`. Both are plain structured arrays, since
-    they are stored and sent as bytes.
+    It may have `warnings`, a mask of `models.warnings`; `wear`, the chance that the part is
+    wearing; and `found`, for a part of unknown age. Both are plain structured arrays, since they
+    are stored and sent as bytes.
     """
 
     features: tuple[str, ...]  # the columns of every array of features
@@ -129,6 +130,15 @@ class Tracker(Protocol):
         ...
 
 
+@runtime_checkable
+class Foresight(Protocol):
+    """A tracker that can tell what its estimates will come to."""
+
+    def foresee(self, estimates: Rows, share: Floats, elapsed_s: Floats) -> Rows:
+        """The likely estimates `elapsed_s` later, when this share of the wear to come is done."""
+        ...
+
+
 def estimates_of(tracker: Tracker, states: Rows, slots: Ints, step: int = HOLD) -> Rows:
     """The estimates of some states, after a step that needs no reading."""
     count = len(slots)
@@ -141,6 +151,21 @@ def undated(estimates: Rows) -> Flags:
     if "found" in (estimates.dtype.names or ()):
         return np.asarray(estimates["found"] != 0)
     return np.zeros(len(estimates), bool)
+
+
+def wear_of(estimates: Rows) -> Floats:
+    """The chance that each part is wearing; 1 under a model that knows no healthy stage."""
+    if "wear" in (estimates.dtype.names or ()):
+        return estimates["wear"].astype(np.float64)
+    return np.ones(len(estimates))
+
+
+def if_wearing(estimates: Rows) -> Rows:
+    """The same estimates, given that each part is wearing."""
+    if "wear" in (estimates.dtype.names or ()):
+        estimates = estimates.copy()
+        estimates["wear"] = 1.0
+    return estimates
 
 
 def new_part(tracker: Tracker) -> Rows:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...schemas.times import NEVER
+from ...schemas.times import DAY, NEVER
 from ..arrays import Floats, Ints, Rows
 from ..jit import jit
 from .neighbours import NEIGHBOUR_FIELDS
@@ -58,9 +58,9 @@ _STRIKES = 3  # readings in a row that must contradict a time before it is given
 _USUAL_GAPS = 20  # a gap this many times the usual one is unusual
 _LONGEST_STOP = 4  # times `max_gap`
 MIXED = 3  # `twins` from which two sensors are suspected
-_YEAR = 365 * 86400 * 10**6
+_YEAR = 365 * DAY
 _UNSET, _SET = 11 * _YEAR, 30 * _YEAR  # a clock that was never set starts in 1980 or before
-_LONGEST_BACKLOG = 7 * 86400 * 10**6  # that a gateway sends late
+_LONGEST_BACKLOG = 7 * DAY  # that a gateway sends late
 _LONGEST_SILENCE, _WATCHES = 8 * _YEAR, 5  # or times the time watched; more shows a wrong year
 
 
@@ -164,7 +164,7 @@ def take_reading(clock: Any, row: Any, max_gap: int) -> tuple[int, int, bool]:
         if restart:
             clock.installed, clock.announced, clock.read, clock.interval_s = time, False, NEVER, 0.0
     elif clock.suspect > clock.now and time >= clock.suspect:
-        restart = _outvoted(clock, time)
+        restart = _drop_wrong_times(clock, time)
     if clock.read == NEVER:
         flags |= FIRST
     if clock.read == NEVER or time < clock.first:
@@ -198,7 +198,7 @@ def _note_gap(clock: Any, gap: int) -> None:
 
 
 @jit
-def _outvoted(clock: Any, time: int) -> bool:
+def _drop_wrong_times(clock: Any, time: int) -> bool:
     """Whether a confirmed jump of many years shows earlier times to be wrong; if so, they go."""
     watched = float(clock.read - clock.installed)
     wrong = clock.suspect - clock.read > max(_LONGEST_SILENCE, _WATCHES * watched)

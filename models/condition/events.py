@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...schemas.times import NEVER, SECOND
+from ...schemas.times import DAY, NEVER, SECOND
 from ..jit import jit
 from .clocks import ACCEPTED, DUPLICATE, LATE, OVERTAKEN, TIME_JUMP, UNDATED, is_undated, jumps
 from .rows import (
@@ -23,7 +23,6 @@ from .rules import Rules
 
 _OFF_SEASON = 2  # times `max_gap`; by default that still refuses a date mistyped by a year
 _LATEST_REPORT_S = 7 * 86400.0  # paperwork may take a week; later readings outweigh older news
-_DAY = 86400 * SECOND
 _WRONG_ZONE = 26 * 3600 * SECOND  # the most that two time zones differ by
 
 
@@ -50,7 +49,7 @@ def take_event(clock: Any, row: Any, max_gap: int) -> tuple[int, int, bool, bool
 def forget_past_end(clock: Any, row: Any, rules: Rules) -> None:
     """A machine that runs at its first reading has been mended since a failure before that."""
     runs = row.signal >= max(rules.idle_below, rules.floor)
-    if clock.read == NEVER and runs and clock.installed < clock.ended < row.time - _DAY:
+    if clock.read == NEVER and runs and clock.installed < clock.ended < row.time - DAY:
         clock.installed = clock.claimed = clock.ended = NEVER
         clock.announced = False
 

@@ -77,7 +77,7 @@ def _fill(rows: Rows, points: Floats, alike: int, speed: Floats) -> None:
 
 
 @jit
-def hear(clock: Any, row: Any) -> None:
+def note_other_points(clock: Any, row: Any) -> None:
     """Note what an ABSENT row says of other points. One that is heard again starts a new round."""
     if not clock.heard or clock.heard & row.heard or abs(row.time - clock.heard_at) > TOGETHER:
         clock.heard, clock.heard_sum, clock.heard_at = 0, 0.0, row.time

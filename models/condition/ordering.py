@@ -21,7 +21,7 @@ from ..warnings import (
 from .clocks import ACCEPTED, FAULT_CODE, MIXED, NOTED, take_reading
 from .events import forget_past_end, take_event
 from .fault_codes import is_fault_code
-from .neighbours import hear, others_of
+from .neighbours import note_other_points, others_of
 from .repeats import count_repeat, is_precise
 from .rest import BEGINS, DEAD, RUNS, forget_levels
 from .rows import (
@@ -94,22 +94,14 @@ def _check(
     for i in range(len(rows)):
         slot = slots[i]
         row, clock, windows = rows[i], clocks[slot], calendars[numbers[slot]]
-        kind, flags, install, read, blind, state, others = (
-            row.kind,
-            0,
-            False,
-            False,
-            False,
-            0,
-            np.nan,
-        )
-        coded = False
+        kind, flags, state, others = row.kind, 0, 0, np.nan
+        install = read = blind = coded = False
         for k in range(values.shape[1] if kind == READING else 0):
             coded |= is_fault_code(values[i, k], latest[slot, k])
         if coded or kind in (ABSENT, UNUSABLE):
             verdicts[i], kind = FAULT_CODE if coded else NOTED, UNUSABLE
             if row.kind == ABSENT:
-                hear(clock, row)
+                note_other_points(clock, row)
             if not take_fault(clock, row.time, _fault_of(row), rules):
                 continue
         elif kind == READING:

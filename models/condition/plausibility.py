@@ -8,7 +8,7 @@ from ..arrays import Flags, Floats
 from ..signals.combine import typical_size, usable_range
 from .rules import zero_is_rest
 
-_WILD = 1000  # times the size of real signals: a counter that wrapped, or a fault code
+_IMPLAUSIBLE = 1000  # times the size of real signals: a counter that wrapped, or a fault code
 
 
 class Plausibility:
@@ -18,8 +18,8 @@ class Plausibility:
         self._place = component.place
         self._usable = usable_range(component.model)
         self._takes_zero = zero_is_rest(component.model)
-        wild = _WILD * typical_size(component.model)
-        self._valid = component.valid_range or (-wild, wild)
+        limit = _IMPLAUSIBLE * typical_size(component.model)
+        self._valid = component.valid_range or (-limit, limit)
 
     def accepts(self, signal: Floats) -> Flags:
         """Which of these signals do."""

@@ -3,6 +3,9 @@
 An event or a planned shutdown decides first, then the speed, then the machine's other points, and
 last its own two levels. A stopped machine reads its neighbours, so those levels are learnt for each
 machine. They are logarithms, and NaN until they are known.
+
+The levels fail where rest reads half as much as running, and where a machine runs at a third of its
+usual level. There it takes the speed or the events.
 """
 
 import math

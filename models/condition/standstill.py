@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...schemas.config.component import Component
-from ...schemas.times import LATEST, NEVER, SECOND
+from ...schemas.times import DAY, LATEST, NEVER, SECOND
 from ..arrays import Ints
 from ..jit import jit
 from ..maintenance.calendar import Calendars, time_down
@@ -36,7 +36,7 @@ STANDSTILL_FIELDS = [
 
 _RUN_DOWN_S = 600.0  # how long after `stopped` a machine may still turn
 _STEPS = 4  # usual steps; a signal that has moved by more in a silence was running
-_SHARE_MEMORY = 90 * 86400 * SECOND  # several turns of a duty and standby pair
+_SHARE_MEMORY = 90 * DAY  # several turns of a duty and standby pair
 
 
 class Standstill:

@@ -18,10 +18,10 @@ from .paths import Path, choose_threshold, choose_time_unit, ends, paths_of
 class Form(NamedTuple):
     """What a paper assumes."""
 
-    power: float
-    brownian: bool
+    power: float  # of the scale: 1 for the signal itself, 0 for its logarithm
+    brownian: bool  # else the errors are independent
     start_known: bool = False
-    correlated: bool = False
+    correlated: bool = False  # start and drift
 
 
 FORMS = {
@@ -33,7 +33,23 @@ FORMS = {
 
 
 def fit_two_stage(units: Sequence[Unit], signal: str, threshold: float | None, name: str) -> Model:
-    """One of the models in `FORMS`, fitted as its paper fits it."""
+    """One of the models in `FORMS`, fitted as Gebraeel, Lawley, Li and Ryan (2005) fit theirs.
+
+    The level z is the signal or its logarithm, and z(t) = start + drift·t + error. First each life
+    gets a start, its first level, and a drift: (z_last − z_first)/(t_last − t_first) under Brownian
+    error, or the least-squares slope through the start under independent errors. Then the prior is
+    the sample mean and variance of those, and the error's variance is pooled over the lives.
+    Without a `threshold`, it is the median signal at failure.
+
+    >>> days = np.arange(41.0)
+    >>> lives = [Unit("m", 0, days * 86400, {"rms": 2 + rate * days}, 40 * 86400, True)
+    ...          for rate in (0.1, 0.2, 0.3)]
+    >>> model = fit_two_stage(lives, "rms", 10.0, "linear")
+    >>> model.time_unit, model.prior.start_mean, round(model.prior.drift_mean, 6)
+    ('d', 2.0, 0.2)
+    >>> round(model.prior.drift_var, 6), round(model.diffusion, 6)
+    (0.01, 0.0)
+    """
     form = FORMS[name]
     paths = paths_of(units, signal)
     if len(paths) < 2:

@@ -23,6 +23,11 @@ def weibull_of(units: Sequence[Unit]) -> Weibull:
 
     For ages t, of which r ended in failure, the shape k solves
     Σ t^k·ln t / Σ t^k − 1/k = the failures' mean ln t, and scale^k = Σ t^k / r.
+
+    >>> ends = [(10.0, True), (20.0, True), (30.0, True), (40.0, False)]
+    >>> life = weibull_of([Unit("m", 0, np.zeros(0), {}, *end) for end in ends])
+    >>> round(life.shape, 2), round(life.scale_s, 1)
+    (1.83, 31.6)
     """
     lived = [unit for unit in units if unit.end_s > 0]
     failed = np.array([unit.failed for unit in lived], dtype=bool)

@@ -16,10 +16,10 @@ from ...schemas.times import UNIT_SECONDS
 from .. import economics
 from ..arrays import Codes, Flags, Floats, Rows
 from ..economics import CRITICAL
-from ..interfaces import FAILED, HEALTHY, IDLE, ORDER, REPLACE, Tracker, new_part
+from ..interfaces import FAILED, HEALTHY, IDLE, ORDER, REPLACE, Tracker, new_part, wear_of
 from ..warnings import UNCONFIRMED_HIGH
 from . import renewal
-from .call_rule import HOLD, CallRule, wear_of
+from .call_rule import HOLD, CallRule
 from .life_table import tabulate
 from .need import NeedTime, no_swaps
 from .renewal import CycleCosts
@@ -67,15 +67,14 @@ class ActionRule:
         self._new, self.typical_s, fails = _when_new(tracker)
         self.by_age = not tracker.learns and fails
         self._by_the_papers = self.by_age and part.policy in CRITICAL
-        self._calls: CallRule | None = None
-        self._calling: _Calling | None = None
+        self._shared: _SharedCallRule | None = None
         self.retirement_s = np.inf  # the age at which a part that stays healthy is replaced
         if self.plans and self.by_age:
             self.retirement_s = self._best_age_s()
         elif self.plans:
             extra = self.at_hand.failure / self.at_hand.planned - 1
-            self._calling = _calling(tracker)(self._notice_s, extra)
-            self._calls, self.retirement_s = self._calling.rule, self._calling.first_age_due_s
+            self._shared = _shared_call_rules(tracker)(self._notice_s, extra)
+            self.retirement_s = self._shared.first_age_due_s
 
     def actions(self, estimates: Rows, interval_s: Floats) -> Codes:
         """What to do at each of these readings."""
@@ -95,8 +94,8 @@ class ActionRule:
         suspect = ~sound | (wear_of(estimates) >= RISK_THAT_MATTERS)
         order_stands = (2 * risk >= limit) | (suspect & (HOLD * far >= self.swap_risk))
         replace = replace_stands = estimates["stage"] == FAILED
-        if self._calls:
-            urgency, held = self._calls.due(estimates, life, step)
+        if self._shared:
+            urgency, held = self._shared.rule.due(estimates, life, step)
             if "warnings" in (estimates.dtype.names or ()):
                 # A machine's first reading, if high, is as likely to be its start as its wear.
                 lone = (interval_s <= 0) & (estimates["warnings"] & UNCONFIRMED_HIGH != 0)
@@ -122,11 +121,11 @@ class ActionRule:
         soonest_s, sound = self._notice_s + step, is_sound(estimates)
         retire_s = np.maximum(self.retirement_s - estimates["age_s"], soonest_s)
         swaps["latest_s"] = np.where(sound, retire_s, np.inf)
-        if not self._calls:
+        if not self._shared:
             return swaps
         call_s = -self._usual_margin_s(step)
         if len(rows := np.flatnonzero(~sound)):
-            median_s, margin_s, slope = self._calls.forecast(estimates.take(rows), step[rows])
+            median_s, margin_s, slope = self._shared.rule.forecast(estimates.take(rows), step[rows])
             known = ~np.isnan(margin_s)
             rows, slope = rows[known], slope[known]
             call_s[rows] = (1 - slope) * median_s[known] - margin_s[known]
@@ -143,9 +142,9 @@ class ActionRule:
 
     def _usual_margin_s(self, step_s: Floats) -> Floats:
         """The median life that a part has left when it is called, by the step between readings."""
-        if not self._calling:
+        if not self._shared:
             return np.zeros(len(step_s))
-        return np.asarray(np.interp(step_s, *self._calling.usual_margins))
+        return np.asarray(np.interp(step_s, *self._shared.usual_margins))
 
     def _best_age_s(self) -> float:
         """The age with the least cost rate over whole lives, those that fail before it included."""
@@ -166,7 +165,7 @@ def _when_new(tracker: Tracker) -> tuple[Rows, float, bool]:
     return new, typical_s, bool(np.isfinite(lives[-1]))
 
 
-class _Calling:
+class _SharedCallRule:
     """What follows from a call rule alone, so that components with unlike parts can share it."""
 
     def __init__(self, tracker: Tracker, notice_s: float, extra: float) -> None:
@@ -193,8 +192,8 @@ class _Calling:
 
 
 @by_identity
-def _calling(tracker: Tracker) -> Callable[[float, float], _Calling]:
-    return lru_cache(1024)(partial(_Calling, tracker))
+def _shared_call_rules(tracker: Tracker) -> Callable[[float, float], _SharedCallRule]:
+    return lru_cache(1024)(partial(_SharedCallRule, tracker))
 
 
 def is_sound(estimates: Rows) -> Flags:

@@ -18,14 +18,15 @@ and the cost is level over a wide range of c, so c is set high in that range, fo
 import numpy as np
 
 from ..arrays import Floats, Rows
-from ..interfaces import Life, Tracker, new_part
+from ..interfaces import Life, Tracker, if_wearing, new_part, wear_of
 from .need import Distribution
 from .swap_forecast import forecast_call
 
-# τ, as a share of the time from the onset of wear to failure. It was chosen on PRONOSTIA's
+# τ, as a share of the time from the onset of wear to failure. It was chosen on the six PRONOSTIA
 # training bearings, C-MAPSS, batteries and simulated wear, so costs on those are not independent.
 SETTLING = 0.2
-# Wear is rare in a life that is over so many times as long. Each multiple more adds 1 to c.
+# Wear is rare in a life that is over so many times as long. Each multiple more adds 1 to c. On the
+# six simulated plants on which c was chosen, it cut false swaps to under a third at the same cost.
 RARE_FROM, MOST_CAUTION = 15, 2.5
 HOLD = 3.0  # advice stands while so many times the risk over so many times the span would give it
 _KNOTS, _SCREEN = 12, 9  # at which the life left is summed, and the one that bounds it from below
@@ -83,18 +84,3 @@ class CallRule:
         """The mean life beyond a time, counting no more than a typical life."""
         alive = 1 - life.cdf(after_s[:, None] + self._knots_s)
         return np.asarray(((alive[:, 1:] + alive[:, :-1]) * np.diff(self._knots_s) / 2).sum(axis=1))
-
-
-def wear_of(estimates: Rows) -> Floats:
-    """The chance that each part is wearing; 1 under a model that knows no healthy stage."""
-    if "wear" in (estimates.dtype.names or ()):
-        return estimates["wear"].astype(np.float64)
-    return np.ones(len(estimates))
-
-
-def if_wearing(estimates: Rows) -> Rows:
-    """The same estimates, given that each part is wearing."""
-    if "wear" in (estimates.dtype.names or ()):
-        estimates = estimates.copy()
-        estimates["wear"] = 1.0
-    return estimates

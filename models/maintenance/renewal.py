@@ -10,6 +10,20 @@ Sequential (Elwany and Gebraeel, 2008): t minimises swap/run, then u minimises s
 Joint (Chen, Xu and Xiao): both minimise (ordering + stock + swap)/(wait + run).
 
 An arrival sooner than L from now means that the order is already late.
+
+The Weibull case of Elwany and Gebraeel, for a new part, in minutes. They replace it at 440.7.
+
+>>> from sparecast.models.life.by_age import LifeByAge, Renewals, Weibull
+>>> from sparecast.models.maintenance.life_table import tabulate
+>>> age, soonest = np.zeros(1), np.array([0.1])
+>>> tables = tabulate(LifeByAge(Renewals(Weibull(2.65, 797.48)), age), soonest, np.array([7e3]))
+>>> costs = CycleCosts(25.0, 100.0, holding=0.1, shortage=350.0, ordering=10.0, lead_time=4.0)
+>>> t = replacement_times(tables, age, soonest, costs)
+>>> u = arrival_times(tables, age, t, costs)
+>>> round(u[0]), round(t[0])
+(80, 441)
+>>> [round(time[0]) for time in joint_times(tables, age, soonest, costs, u, t)]
+[80, 473]
 """
 
 import math
@@ -25,17 +39,17 @@ from .life_table import FAILED, INTEGRAL, TIME, locate, read
 SWAP, STOCK, JOINT = np.arange(3, dtype=np.int64)  # the objectives
 ARRIVAL, REPLACEMENT = np.arange(2, dtype=np.int64)  # the times
 GOLDEN = (math.sqrt(5) - 1) / 2
-HOPELESS = 0.99  # a replacement that failure nearly always forestalls is no plan
+MAX_RISK = 0.99  # a replacement that failure nearly always forestalls is no plan
 
 
 class CycleCosts(NamedTuple):
     """Costs as floats; `holding` and `shortage` are for each unit of the tables' time."""
 
-    planned: float
-    failure: float
-    holding: float
-    shortage: float
-    ordering: float
+    planned: float  # a whole replacement before failure
+    failure: float  # and one after it
+    holding: float  # a spare on the shelf
+    shortage: float  # a failed machine that waits for its spare
+    ordering: float  # one order; only the joint rule counts it
     lead_time: float
 
 
@@ -84,7 +98,7 @@ def arrival_times(tables: Floats, ages: Floats, replace: Floats, terms: CycleCos
             if rate < least:
                 best, least = u, rate
         low, high = _around(table, best)
-        best = _polish(table, age, terms, STOCK, best, t, ARRIVAL, low, min(high, t))
+        best = _golden_section(table, age, terms, STOCK, best, t, ARRIVAL, low, min(high, t))
         times[i] = best if best < table[TIME, -1] else np.inf
     return times
 
@@ -104,13 +118,15 @@ def joint_times(
         if replace[i] == np.inf:
             continue
         table, age = tables[i], ages[i]
-        u, t = _descend(table, age, earliest[i], terms, arrival[i], replace[i])
+        u, t = _dinkelbach(table, age, earliest[i], terms, arrival[i], replace[i])
         for _ in range(2):
             low, high = _around(table, t)
-            t = _polish(table, age, terms, JOINT, u, t, REPLACEMENT, max(low, earliest[i]), high)
+            t = _golden_section(
+                table, age, terms, JOINT, u, t, REPLACEMENT, max(low, earliest[i]), high
+            )
             u = min(u, t)
             low, high = _around(table, u)
-            u = _polish(table, age, terms, JOINT, u, t, ARRIVAL, low, high)
+            u = _golden_section(table, age, terms, JOINT, u, t, ARRIVAL, low, high)
             t = max(u, t)
         arrivals[i], replacements[i] = u, t
     return arrivals, replacements
@@ -128,14 +144,14 @@ def _replacement(table: Floats, age: float, earliest: float, terms: CycleCosts) 
             swap = terms.planned + (terms.failure - terms.planned) * table[FAILED, j]
             rate = swap / (age + t - table[INTEGRAL, j])
             if rate > least:
-                best = _polish(table, age, terms, SWAP, 0.0, best, REPLACEMENT, low, t)
-                return best if read(table, best)[0] < HOPELESS else np.inf
+                best = _golden_section(table, age, terms, SWAP, 0.0, best, REPLACEMENT, low, t)
+                return best if read(table, best)[0] < MAX_RISK else np.inf
             low, best, least = best, t, rate
     return np.inf
 
 
 @jit
-def _descend(
+def _dinkelbach(
     table: Floats, age: float, earliest: float, terms: CycleCosts, arrival: float, replace: float
 ) -> tuple[float, float]:
     """The best pair among the table's times, by Dinkelbach's method.
@@ -154,7 +170,7 @@ def _descend(
         early = u = t = 0.0
         for j in range(size):
             time, failed = table[TIME, j], table[FAILED, j]
-            if time > latest or failed >= HOPELESS:
+            if time > latest or failed >= MAX_RISK:
                 break
             run = time - table[INTEGRAL, j]
             cost = (terms.shortage - rate) * waits[j] - terms.holding * run
@@ -177,7 +193,7 @@ def _around(table: Floats, time: float) -> tuple[float, float]:
 
 
 @jit
-def _polish(
+def _golden_section(
     table: Floats,
     age: float,
     terms: CycleCosts,

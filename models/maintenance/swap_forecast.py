@@ -9,12 +9,11 @@ Only the first moves the call: its variance is today's less that which is left a
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from ..arrays import Floats, Rows
-from ..interfaces import Life, Tracker
+from ..interfaces import Foresight, Life, Tracker
 from .need import Distribution
 
 # Given a life, its median, and that as a share of today's: above 1 where the crew is called.
@@ -25,16 +24,7 @@ _SPREAD = (0.16, 0.5)  # one standard deviation apart, on the side that decides
 _NEARLY_ALL = 1 - 1e-4
 
 
-@runtime_checkable
-class Foresees(Protocol):
-    """A tracker that can tell what its estimates will come to."""
-
-    def foresee(self, estimates: Rows, share: Floats, elapsed_s: Floats) -> Rows:
-        """The likely estimates `elapsed_s` later, when this share of the wear to come is done."""
-        ...
-
-
-class Shrunk:
+class ScaledLife:
     """The life to expect later, for a tracker that cannot tell: today's, with its median cut.
 
     The spread of log life stays as it is where the doubt is about the pace of wear, and grows with
@@ -65,12 +55,12 @@ def forecast_call(
     early_s, true_median_s = life.quantiles(_SPREAD).T
     known = (true_median_s > 0) & np.isfinite(true_median_s)
     median_s = np.where(known, true_median_s, 1.0)
-    foresee = tracker.foresee if isinstance(tracker, Foresees) else None
+    foresee = tracker.foresee if isinstance(tracker, Foresight) else None
 
     def later(share: Floats) -> Distribution:
         if foresee:
             return tracker.life(foresee(estimates, share, share * median_s))
-        return Shrunk(life, median_s, 1 - share)
+        return ScaledLife(life, median_s, 1 - share)
 
     def excess(share: Floats) -> Floats:
         found = urgency(later(share), (1 - share) * median_s, 1 - share)

@@ -14,6 +14,10 @@ def defect_frequencies(geometry: Geometry, rpm: float) -> dict[str, float]:
     r = (d/D)·cos φ, the cage turns at f(1 − r)/2, and elements pass a point of the outer race at
     n·f(1 − r)/2 and of the inner race at n·f(1 + r)/2. An element spins at f(D/2d)(1 − r²); a
     flaw on it strikes both races, so it knocks at twice that.
+
+    >>> geometry = Geometry(elements=13, element_diameter=3.5, pitch_diameter=25.6)
+    >>> {name: round(hz, 1) for name, hz in defect_frequencies(geometry, 1800).items()}
+    {'outer_race': 168.3, 'inner_race': 221.7, 'ball': 215.3, 'cage': 12.9}
     """
     shaft = abs(rpm) / 60
     size = geometry.element_diameter / geometry.pitch_diameter

@@ -1,4 +1,9 @@
-"""Whether a model expects as many failures as there were, and how often it calls for nothing."""
+"""Whether a model expects as many failures as there were, and how often it calls for nothing.
+
+The expected failures are the sum of the hazards that the model forecast along each life. A false
+call is advice to swap, at the costs and notice below, after which the part ran on as no worn one
+does.
+"""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -9,8 +14,8 @@ from scipy import special
 from ...schemas.times import UNIT_SECONDS
 from ..arrays import Floats, Ints, Rows
 from ..history import Unit
-from ..interfaces import READ, Tracker, new_part
-from ..maintenance.call_rule import CallRule, if_wearing
+from ..interfaces import READ, Tracker, if_wearing, new_part
+from ..maintenance.call_rule import CallRule
 from .replay import Replay, sample_of, with_readings
 from .score import losses, moments_of
 

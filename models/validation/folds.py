@@ -15,7 +15,12 @@ def fold_numbers(units: Sequence[Unit], count: int | None = None) -> Ints:
     """Each life's fold: those that failed are dealt out in turn, and then the others.
 
     A machine's lives share its level and its neighbours' readings. So they stay together, if there
-    are enough machines to give each fold a failure.
+    are enough machines to give each fold a failure. `count` is by default the number of failures,
+    up to `FEW`, and else `FOLDS`.
+
+    >>> lives = [("a", True), ("a", False), ("b", False), ("c", True)]
+    >>> fold_numbers([Unit(name, 0, np.zeros(0), {}, 1.0, failed) for name, failed in lives])
+    array([0, 0, 0, 1])
     """
     failed = np.array([unit.failed for unit in units], bool)
     failures = int(failed.sum())

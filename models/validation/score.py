@@ -19,6 +19,13 @@ from .replay import Replay, pick
 LIKELIHOOD_FLOOR = 2e-4  # added to each likelihood, so that no one surprise decides a choice
 PREDICTIONS_A_LIFE = 2.0  # about how many independent ones a life is worth
 HORIZON_S = UNIT_SECONDS["year"]  # beyond it, a part counts only as having run on
+# Errors are reported by the share of life left: above the first number, and up to the second.
+BANDS = (
+    (0.5, 1.0, "over half"),
+    (0.2, 0.5, "20–50 %"),
+    (0.05, 0.2, "5–20 %"),
+    (0.0, 0.05, "under 5 %"),
+)
 _WITHIN = 0.01  # the density is that of failing within this share of the true time
 
 
@@ -67,7 +74,17 @@ def moments_of(
 
 
 def losses(life: Life, moments: Moments) -> Floats:
-    """The loss of each forecast; lower is better."""
+    """The loss of each forecast; lower is better.
+
+    Under an exponential life of mean 10, running on for 10 costs −ln e⁻¹. So does failing at 10,
+    where the density of ln t is e⁻¹ too.
+
+    >>> from sparecast.models.life.by_age import LifeByAge, Renewals, Weibull
+    >>> life = LifeByAge(Renewals(Weibull(1.0, 10.0)), np.zeros(2))
+    >>> rows, failed = np.arange(2), np.array([False, True])
+    >>> losses(life, Moments(rows, rows, np.full(2, 10.0), failed, np.ones(2))).round(2)
+    array([1., 1.])
+    """
     around = np.exp(np.outer(moments.failed, [-_WITHIN, _WITHIN]))
     before, after = life.cdf(moments.left_s[:, None] * around).T
     likelihood = np.where(moments.failed, (after - before) / (2 * _WITHIN), 1 - after)

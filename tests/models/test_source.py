@@ -1,5 +1,6 @@
 """What the docstrings and messages of the mathematics must keep to."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -34,3 +35,12 @@ def test_the_mathematics_names_no_flag_or_command():
     assert len(texts) > 100
     for path, text in texts.items():
         assert not re.findall(r"(?<![-\w])--[a-z][-\w]*|\bsparecast [a-z]+", text), path
+
+
+@pytest.mark.parametrize("folder", ["maintenance", "inventory"])
+def test_no_policy_reads_its_components_model(folder):
+    paths = list((ROOT / "models" / folder).rglob("*.py"))
+    assert paths
+    for path in paths:
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert "model" not in {n.attr for n in nodes if isinstance(n, ast.Attribute)}, path

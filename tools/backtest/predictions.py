@@ -19,6 +19,7 @@ def predict_lives(model: Model, units: Sequence[Unit]) -> list[Floats]:
 
     The stages get the installation and the readings, never how or when the life ended. Where they
     reject a reading, the last prediction stands, counted down; with none, life is infinite.
+    Unlike a worker, they get no `serviced` or `dismissed` event, and none of the other points.
     """
     return [_predict(model, unit) for unit in units]
 

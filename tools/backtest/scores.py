@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.fitting.auto.notes import BANDS
+from ...models.validation.score import BANDS
 
 LEVELS = np.array([0.05, 0.5, 0.95])
 PERCENTS = np.arange(1, 100)  # of life, at which each unit is predicted
@@ -47,22 +47,33 @@ class Scores(msgspec.Struct, frozen=True):
     coverage: float  # of the 5–95 % interval
     width_s: float
     pinball_s: float  # mean over the three quantiles; lower is better
-    alpha_lambda: float | None
+    alpha_lambda: float | None  # how often, at those points, the median was within ALPHA
     horizon_s: float  # mean prognostic horizon
-    phm_2012: float | None
+    phm_2012: float | None  # at those points; a lucky constant can score well
     below: list[float]  # how often the truth was at or under each of the three points
     unbounded: float
     by_life_left: list[Band] = []
 
 
 def pinball(actual: Floats, predicted: Floats) -> Floats:
-    """The quantile loss of each row of predictions, averaged over `LEVELS`."""
+    """The quantile loss of each row of predictions, averaged over `LEVELS`.
+
+    At level q it is q·(actual − predicted) for too short a life, and (1 − q) times the excess for
+    too long a one.
+
+    >>> pinball(np.array([10.0]), np.array([[4.0, 8.0, 14.0]])).round(2)  # (0.3 + 1 + 0.2)/3
+    array([0.5])
+    """
     miss = actual[:, None] - predicted
     return np.asarray(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean(axis=1))
 
 
 def phm_2012(actual: Floats, predicted: Floats) -> Floats:
-    """The score of the IEEE PHM 2012 challenge: it halves for each 5 % late or 20 % early."""
+    """The score of the IEEE PHM 2012 challenge: it halves for each 5 % late or 20 % early.
+
+    >>> phm_2012(np.full(3, 100.0), np.array([100.0, 105.0, 60.0]))
+    array([1.  , 0.5 , 0.25])
+    """
     early = 100 * (actual - predicted) / actual
     return np.asarray(0.5 ** np.where(early <= 0, -early / 5, early / 20))
 

@@ -1,1 +1,1 @@
-"""Policies and baselines, priced side by side."""
+"""Policies and baselines, priced side by side on a virtual plant."""

@@ -92,17 +92,12 @@ class FixedBaseStock(OperatingRule):
         review = state.time // round(self._part.review_every_s * SECOND)
         if review != self._review:
             self._review = review
-            missing = (
-                self._level
-                + int(state.quantity[state.waiting].sum())
-                - stock.on_hand
-                - stock.on_order
-            )
+            missing = self._level + state.owed - stock.on_hand - stock.on_order
             if missing > 0:
                 stock.order(state.time, round_up(self._part, missing))
 
 
-class Together(OperatingRule):
+class CombinedRules(OperatingRule):
     """One rule for swaps and another for stock."""
 
     def __init__(self, *rules: OperatingRule) -> None:

@@ -22,7 +22,7 @@ from ..virtual_plant.closed_loop import FollowPipeline
 from ..virtual_plant.loop import OperatingRule
 from ..virtual_plant.plant_state import PlantState
 from . import tuning
-from .baselines import FixedBaseStock, ReplaceAtAge, ReplaceOnAlarm, Signal, Together
+from .baselines import CombinedRules, FixedBaseStock, ReplaceAtAge, ReplaceOnAlarm, Signal
 from .service import LoggedPipeline, ServiceLog
 
 USUAL_POLICIES = ("base-stock", "sequential", "joint")
@@ -41,7 +41,7 @@ class Candidate:
     logs: list[ServiceLog] = field(default_factory=list)  # one a start, if it forecasts demand
 
 
-class Member(NamedTuple):
+class PooledComponent(NamedTuple):
     """One of the components that share a part, with lives to tune the baselines on."""
 
     component: Component
@@ -80,7 +80,7 @@ def poisson_candidate(
         crew = FollowPipeline(
             state, *_quiet(components, "base-stock"), unserved=unserved, buy=False
         )
-        return Together(crew, FixedBaseStock(state, components[0].part, level))
+        return CombinedRules(crew, FixedBaseStock(state, components[0].part, level))
 
     return Candidate(POISSON, True, f"swaps as for base-stock; base stock {level}", start)
 
@@ -95,7 +95,7 @@ class _Tuned(NamedTuple):
 
 
 def baseline_candidates(
-    members: Sequence[Member], unserved: Sequence[Component] = ()
+    members: Sequence[PooledComponent], unserved: Sequence[Component] = ()
 ) -> list[Candidate]:
     """The baselines, each component's tuned on its own lives. Each holds a Poisson base stock."""
     components, part = [member.component for member in members], members[0].component.part
@@ -111,7 +111,7 @@ def baseline_candidates(
         def start(state: PlantState) -> OperatingRule:
             alarms = [r.alarm(state, component=i) for i, r in enumerate(rules) if r.alarm]
             by_age = ReplaceAtAge(state, *(rule.age_s for rule in rules))
-            return Together(*alarms, by_age, FixedBaseStock(state, part, level))
+            return CombinedRules(*alarms, by_age, FixedBaseStock(state, part, level))
 
         shown = [(m.component.name, r) for m, r in zip(members, rules, strict=True) if m.shown]
         said = [f"{n}: " * (len(shown) > 1) + rule.settings for n, rule in shown if rule.settings]
@@ -128,7 +128,7 @@ def baseline_candidates(
     ]
 
 
-def _tune(member: Member) -> tuple[_Tuned, _Tuned, _Tuned]:
+def _tune(member: PooledComponent) -> tuple[_Tuned, _Tuned, _Tuned]:
     """To failure, on an alarm, and at an age. Without both costs no swap pays."""
     component, training = member.component, [unit for unit in member.training if unit.end_s > 0]
     planned, failure = component.costs.planned, component.costs.failure

@@ -91,11 +91,8 @@ def measure(
     first = (full_cost(totals[0]), totals[0][:, Column.TIME_S])
     results = []
     for candidate, table in zip(candidates, totals, strict=True):
-        cost, time_s, replacements = (
-            full_cost(table),
-            table[:, Column.TIME_S],
-            table[:, Column.REPLACEMENTS],
-        )
+        cost, time_s = full_cost(table), table[:, Column.TIME_S]
+        replacements = table[:, Column.REPLACEMENTS]
         result = PolicyCost(
             policy=candidate.name,
             baseline=candidate.baseline,
@@ -120,10 +117,8 @@ def forecast_accuracy(logs: Sequence[ServiceLog]) -> ForecastAccuracy | None:
     if not len(rows):
         return None
     blocks = np.array_split(rows, min(BLOCKS, len(rows)))
-    sums, counts = (
-        np.array([b.sum(axis=0) for b in blocks]).T,
-        np.array(list(map(len, blocks)), float),
-    )
+    sums = np.array([block.sum(axis=0) for block in blocks]).T
+    counts = np.array([len(block) for block in blocks], float)
     over = ratio(sums[MEAN], sums[NEEDED])
     return ForecastAccuracy(
         reviews=len(rows),

@@ -78,12 +78,7 @@ class CostAccounts:
         return rows
 
     def _enter_swaps(self, work: Work) -> None:
-        costs, rows, lives, ended = (
-            self._part.costs,
-            self._rows,
-            self._state.lives,
-            work.ended,
-        )
+        rows, lives, ended = self._rows, self._state.lives, work.ended
         planned, failure = self._planned, self._failure
         rows[ended, Column.REPLACEMENTS] += 1
         rows[ended, Column.USED_S] += lives.age_s()[ended] - lives.step_s + work.served_s[ended]
@@ -93,9 +88,8 @@ class CostAccounts:
         rows[work.failed, Column.COST] += failure[work.failed]
         rows[work.failed, Column.FAILURES] += 1
         rows[work.removed, Column.COST] += planned[work.removed]
-        rows[work.bought, Column.COST] += (costs.emergency or 0.0) * self._state.quantity[
-            work.bought
-        ]
+        premium = self._part.costs.emergency or 0.0
+        rows[work.bought, Column.COST] += premium * self._state.quantity[work.bought]
         rows[work.short, Column.STOCKOUTS] += 1
 
 

@@ -63,7 +63,7 @@ class LoggedPipeline(FollowPipeline):
         """Report the events, and note the spares that were fitted or are waited for."""
         super().on_work(work)
         state, log, slots = self._state, self._log, work.refitted
-        log.waiting.append((state.time, int(state.quantity[state.waiting].sum())))
+        log.waiting.append((state.time, state.owed))
         if len(slots):
             # A review sees a machine up to its reading, so it sees the refit of one that has none.
             seen = ~np.isin(slots, self._read)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
-from scipy.special import bdtr, gammainc, pdtrik
+from scipy.special import gammainc
 
 from ...models import economics
 from ...models.arrays import Floats
@@ -24,6 +24,7 @@ LIMITS = 2000
 def best_age(units: Sequence[Unit], planned: float, failure: float) -> tuple[float, float]:
     """The replacement age with the least cost rate under a Weibull life, and the mean cycle.
 
+    The rate at age t is (planned·S(t) + failure·(1 − S(t))) / ∫ S over [0, t], for survival S.
     The age is infinite where replacing early does not pay.
     """
     if not any(unit.failed for unit in units):
@@ -87,12 +88,10 @@ def poisson_level(part: Part, machines: int, cycle_s: float) -> int:
     """
     mean = machines * economics.horizon_s(part) / cycle_s
     target = min(economics.service_level(part), 1 - 1e-9)
-    level = 0 if target <= math.exp(-mean) else math.ceil(pdtrik(target, mean))
+    level = stats.poisson.ppf(target, mean)
     if mean < machines / 4:
-        level = min(level, machines)
-        while level and bdtr(level - 1, machines, mean / machines) >= target:
-            level -= 1
-    return level
+        level = min(level, stats.binom.ppf(target, machines, mean / machines))
+    return int(level)
 
 
 def pooled_level(part: Part, users: Sequence[tuple[int, float, int]]) -> int:

@@ -11,7 +11,7 @@ from ...schemas.times import say_duration
 from ..pricing.candidates import (
     FORESIGHT,
     Candidate,
-    Member,
+    PooledComponent,
     baseline_candidates,
     pipeline_candidate,
     policies_to_price,
@@ -46,7 +46,7 @@ def compare(
                 f"a comparison needs from {least} to {most} between readings"
             )
         training = training_units(site.wear, site.step_s, TUNING_LIVES)
-        members.append(Member(site.component, len(site.names), training))
+        members.append(PooledComponent(site.component, len(site.names), training))
     names = policies_to_price(components, policies)
     candidates = [pipeline_candidate(components, name) for name in names]
     candidates += baseline_candidates(members)

@@ -65,11 +65,8 @@ class Buyer:
 def slack_s(component: Component) -> float:
     """How long the pipeline's answers can wait before the delay changes anything."""
     # A spot order is priced when it reaches the supplier.
-    return (
-        0.0
-        if component.part.policy == "spot"
-        else min(component.notice_s, component.part.lead_time_s)
-    )
+    part = component.part
+    return 0.0 if part.policy == "spot" else min(component.notice_s, part.lead_time_s)
 
 
 class FollowPipeline(OperatingRule):

@@ -13,7 +13,7 @@ from ...models.arrays import Flags, Floats, Ints
 OTHERS = "other points"
 
 
-def nobody() -> Ints:
+def no_slots() -> Ints:
     """No machines."""
     return np.zeros(0, np.int64)
 
@@ -26,10 +26,10 @@ class Step:
     at_s: Floats  # how far into the step each was taken
     features: dict[str, Floats]
     ends_s: Floats  # for every machine: how far into the step its part failed, or infinity
-    serviced: Ints = field(default_factory=nobody)
+    serviced: Ints = field(default_factory=no_slots)
     # A recorded life can end without failing. Its machine has a further one, or else retires.
-    continued: Ints = field(default_factory=nobody)
-    retired: Ints = field(default_factory=nobody)
+    continued: Ints = field(default_factory=no_slots)
+    retired: Ints = field(default_factory=no_slots)
 
 
 class Lives(Protocol):

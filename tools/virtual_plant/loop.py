@@ -32,8 +32,7 @@ class UseOneBuyOne(OperatingRule):
     def on_work(self, work: Work) -> None:
         """Order what the shelf has lost."""
         state, stock = self._state, self._state.stock
-        owed = 0 if state.emergency else int(state.quantity[state.waiting].sum())
-        stock.order(state.time, max(self._level + owed - stock.on_hand - stock.on_order, 0))
+        stock.order(state.time, max(self._level + state.owed - stock.on_hand - stock.on_order, 0))
 
 
 def run(state: PlantState, policy: OperatingRule, steps: int | None) -> Iterator[tuple[Step, Work]]:

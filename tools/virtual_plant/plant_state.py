@@ -9,7 +9,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Ints
 from ...schemas.config.component import Component
 from ...schemas.times import SECOND, parse_time
-from .lives import JoinedLives, Lives, Step, nobody
+from .lives import JoinedLives, Lives, Step, no_slots
 from .stockroom import Delivery, Market, Quote, Stockroom
 
 START = parse_time("2026-01-01T00:00:00Z")
@@ -92,6 +92,11 @@ class PlantState:
         pool.ranges = lives.ranges
         return pool
 
+    @property
+    def owed(self) -> int:
+        """The spares that machines are waiting for."""
+        return int(self.quantity[self.waiting].sum())
+
     def slot_of(self, machine: str, component: str) -> int | None:
         """The slot that a health record is about, if it is one of these."""
         return self._slots.get((machine, component), self._slots.get((machine, None)))
@@ -119,7 +124,7 @@ class PlantState:
         deliveries = self.stock.receive(self.time)
         step_s = self.lives.step_s
         if self.fitted.all() and self.swap_at.min() > self.time and step.ends_s.min() == np.inf:
-            none, served_s = nobody(), np.full(self.lives.count, float(step_s))
+            none, served_s = no_slots(), np.full(self.lives.count, float(step_s))
             return Work(
                 none, none, none, none, none, deliveries, served_s, step.continued, step.retired
             )

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ....schemas.records.inputs import MachineEvent
+from ....schemas.times import DAY
 from ...arrays import Floats, Ints
 from ...history import Unit
 from ..rules import Rules
-from .replay import LEFT_OUT, USED, Gaps, Replay, replay
+from .replay import LEFT_OUT, USED, CheckedLife, Gaps, replay
 
 Log = list[tuple[MachineEvent, int]]  # each event, and 1 if it follows its instant's readings
 Note = Callable[[str, int, int], None]  # what was left out, the time of the first, and how many
 
 _LIFE_EVENTS = ("installed", "failed", "removed")
-_LONG_AGO = 365 * 86400 * 10**6  # clocks start, and empty dates land, in 1970 or before
+_LONG_AGO = 365 * DAY  # clocks start, and empty dates land, in 1970 or before
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _dated(lives: list[_Life], times: Ints, log: Log) -> list[_Life]:
     return lives
 
 
-def _unit(point: Point, life: _Life, found: Replay, note: Note) -> Unit:
+def _unit(point: Point, life: _Life, found: CheckedLife, note: Note) -> Unit:
     times = point.times[life.readings]
     for code, what in enumerate(LEFT_OUT):
         if code != USED and (rows := found.verdicts == code).any():

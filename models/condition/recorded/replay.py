@@ -25,7 +25,7 @@ _NO_SHUTDOWNS: Planned = np.full((1, 1, 2), LATEST), np.zeros(1, np.int64)
 _EVENT = -1  # in place of a reading's number
 
 
-class Replay(NamedTuple):
+class CheckedLife(NamedTuple):
     """One life, with a row for each of its readings."""
 
     installed: int
@@ -44,7 +44,7 @@ def replay(
     marks: Sequence[Mark],
     gaps: Gaps,
     rules: Rules,
-) -> list[Replay]:
+) -> list[CheckedLife]:
     """`columns` are each reading's level, speed and others."""
     rows, numbers, lives = _records(times, spans, marks, gaps)
     read = numbers != _EVENT
@@ -72,7 +72,7 @@ def replay(
         named = {name: values[readings, k] for k, name in enumerate(features)}
         end_s = float(age_s[kept[~np.isin(rows["kind"][kept], REMARKS)]].max(initial=0.0))
         start = int(installed[kept[-1]])
-        found.append(Replay(start, verdicts[readings], age_s[readings], named, end_s, ages_at))
+        found.append(CheckedLife(start, verdicts[readings], age_s[readings], named, end_s, ages_at))
     return found
 
 

@@ -8,7 +8,7 @@ from ....schemas.config.model.blend import Duty, Shares
 from ....schemas.times import say_duration
 from ...arrays import Floats
 from ...signals.duty import DutyModel
-from ...validation.score import Moments
+from ...validation.score import BANDS, Moments
 from .held_out import HeldOut
 from .shares import Choice
 
@@ -18,12 +18,6 @@ NAMES = {
     "age": "age alone",
     "blend": "the blend",
 }
-BANDS = (
-    (0.5, 1.0, "over half"),
-    (0.2, 0.5, "20–50 %"),
-    (0.05, 0.2, "5–20 %"),
-    (0.0, 0.05, "under 5 %"),
-)
 FAIR_SAMPLE = 0.9  # of the time watched: with less, the lives that failed are only the short ones
 NOTHING = "The readings add nothing to age"
 

@@ -15,7 +15,7 @@ from sparecast.tools.pricing import candidates
 from sparecast.tools.pricing.baselines import Alarm, ReplaceAtAge, ReplaceOnAlarm
 from sparecast.tools.pricing.cost_accounts import Column
 from sparecast.tools.pricing.recorded import pricing
-from sparecast.tools.pricing.recorded.totals import Replay, totals_by_unit
+from sparecast.tools.pricing.recorded.totals import RecordedComponent, totals_by_unit
 from sparecast.tools.simulation.plant.lives import training_units
 from support import shared_data, sparecast
 from support.plant import DAY, small_site
@@ -28,7 +28,9 @@ def priced(units, machines, rule):
     """Each life's cost and days, with the lives dealt out to so many machines."""
     dealt = [own.tolist() for own in np.array_split(np.array(units), machines)]
     component = with_fields(PART, machines=tuple(f"m{n}" for n in range(machines)))
-    totals = totals_by_unit([Replay(component, dealt)], candidates.Candidate("", True, "", rule))
+    totals = totals_by_unit(
+        [RecordedComponent(component, dealt)], candidates.Candidate("", True, "", rule)
+    )
     return totals[:, Column.COST].tolist(), (totals[:, Column.TIME_S] / DAY).round(6).tolist()
 
 

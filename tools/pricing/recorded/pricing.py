@@ -1,4 +1,9 @@
-"""Price one part's policies on recorded lives, each under a model that has not seen it."""
+"""Price one part's policies on recorded lives, each under a model that has not seen it.
+
+A life counts in running time, until its swap, its failure or the end of its record. A history has
+no prices, so `spot` sees a constant one. Advice is approved at once, deliveries take exactly the
+lead time, and nothing is sold.
+"""
 
 import dataclasses
 from collections import defaultdict
@@ -18,13 +23,13 @@ from ...virtual_plant.plant_state import numbered
 from ..candidates import (
     SELDOM_S,
     Candidate,
-    Member,
+    PooledComponent,
     baseline_candidates,
     pipeline_candidate,
     policies_to_price,
 )
 from ..comparison import PartCosts, measure
-from .totals import Replay, has_neighbours, totals_by_unit
+from .totals import RecordedComponent, has_neighbours, totals_by_unit
 
 
 class Fold(NamedTuple):
@@ -44,7 +49,7 @@ def price_part(
     part = pool[0][0].part
     held_out = [(c, unit) for c, own in pool for fold in own for unit in fold.held_out]
     machines = len({(c.name, unit.machine, unit.component) for c, unit in held_out})
-    folds: dict[int, list[tuple[Member, Replay]]] = defaultdict(list)
+    folds: dict[int, list[tuple[PooledComponent, RecordedComponent]]] = defaultdict(list)
     for place, (component, own) in enumerate(pool):
         for number, fold in enumerate(fold for fold in own if _by_position(fold.held_out)):
             lead = fold.model.features[0]
@@ -60,8 +65,8 @@ def price_part(
                 machines=tuple(numbered(f"{place}-{number}-", len(positions))),
                 max_gap_s=SELDOM_S,
             )
-            member = Member(refitted, len(positions), fold.training, shown=not number)
-            folds[number].append((member, Replay(refitted, positions)))
+            member = PooledComponent(refitted, len(positions), fold.training, shown=not number)
+            folds[number].append((member, RecordedComponent(refitted, positions)))
     # All folds share one stockroom, unless that would put some machine into it twice.
     every = [pair for fold in folds.values() for pair in fold]
     whole = sum(member.machines for member, _ in every) <= machines

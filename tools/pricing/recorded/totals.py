@@ -21,19 +21,19 @@ from .lives import RecordedLives
 STEPS_IN_A_LIFE = (100, 1500)  # as few as the lead time and the review allow
 
 
-class Replay(NamedTuple):
+class RecordedComponent(NamedTuple):
     """A component, and the recorded lives of each of the machines that it lists."""
 
     component: Component
     machines: Sequence[Sequence[Unit]]
 
 
-def has_neighbours(replays: Sequence[Replay]) -> bool:
+def has_neighbours(replays: Sequence[RecordedComponent]) -> bool:
     """Whether the history tells what any machine's other points read."""
     return any(u.others is not None for r in replays for own in r.machines for u in own)
 
 
-def totals_by_unit(replays: Sequence[Replay], candidate: Candidate) -> Floats:
+def totals_by_unit(replays: Sequence[RecordedComponent], candidate: Candidate) -> Floats:
     """The candidate's `Column`s for one life of each unit. The components share one part.
 
     A life counts until its swap, its failure or the end of its record. Some are played more than

@@ -9,21 +9,15 @@ import msgspec
 import pyarrow as pa
 
 from ....schemas.config.plant import Plant
-from ....schemas.records.outputs import Demand, Health, Order, Output, Rejected, Stock
+from ....schemas.records.outputs import Output
 from ....streams.kafka.reader import TopicReader
 from ....streams.kafka.sender import Sender
 from ....streams.kafka.settings import OUTPUTS, Connection
 from ....streams.kafka.topics import ensure_topics
 from ....streams.pipeline.in_memory import Pipeline
+from ...projection.batch import KINDS
 from ...virtual_plant.batches import joined
 
-_KINDS: dict[str, type[Output]] = {
-    "demand": Demand,
-    "orders": Order,
-    "health": Health,
-    "rejected": Rejected,
-    "stock": Stock,
-}
 _LISTENED_TO = ("demand", "orders", "health")  # a plant waits for the first, so it is read first
 _ARROW_ROWS = 2**15
 
@@ -51,7 +45,7 @@ class MemoryLink:
         """Run them through the stages."""
         outputs = self._pipeline.feed(joined(batches))
         outputs.absorb(self._pipeline.tick())
-        self._records += [record for name in _KINDS for record in getattr(outputs, name)]
+        self._records += [record for name in KINDS for record in getattr(outputs, name)]
 
     def receive(self, wait_s: float) -> list[Output]:
         """What the stages have produced."""
@@ -110,6 +104,6 @@ def read_back(connection: Connection, name: str) -> Iterator[Output]:
 def _decoded(name: str, messages: list[bytes]) -> Iterator[Output]:
     for message in messages:
         try:
-            yield msgspec.json.decode(message, type=_KINDS[name])
+            yield msgspec.json.decode(message, type=KINDS[name])
         except msgspec.DecodeError:
             continue  # not Sparecast's

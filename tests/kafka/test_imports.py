@@ -11,11 +11,10 @@ from sparecast.schemas.errors import InputError
 from sparecast.streams.kafka.settings import INPUTS, OUTPUTS, Connection
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess
-from sparecast.tools.projection.sources.following import snapshot
 from support import program
 from support.cluster import QUICK, all_messages, expire, wait_until
 from support.commands import call
-from support.console import TOKEN
+from support.console import TOKEN, caught_up
 from support.deployment import where
 from support.imports import write_plant
 
@@ -44,7 +43,7 @@ def site(broker, tmp_path_factory):
 
 
 def on_hand(connection, store):
-    return snapshot(connection, machines=False).stock.level("6205", store).on_hand
+    return caught_up(connection).stock.level("6205", store).on_hand
 
 
 def test_each_document_is_booked_once_even_after_retention(site):
@@ -60,7 +59,7 @@ def test_each_document_is_booked_once_even_after_retention(site):
     sheet = f"Machine;Date;rms\nP-1;{ago(50)};0,5\n"
     work = f"WO,Asset,Type,Completed\n7,P-1,serviced,{ago(40)}\n"
     assert "1 new" in imported("route.csv", sheet, "--as", "readings")
-    wait_until(lambda: len(snapshot(connection).fleet), "the reading")
+    wait_until(lambda: len(caught_up(connection).fleet), "the reading")
     assert "All of it is booked" in imported("work.csv", work, "--as", "work-orders")
 
     assert expire(connection, *INPUTS, *OUTPUTS, "stock")

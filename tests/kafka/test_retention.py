@@ -11,8 +11,8 @@ from sparecast.streams.kafka.settings import INPUTS, OUTPUTS, STOCK, Connection
 from sparecast.streams.kafka.topics import ensure_topics
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.projection.projection import Projection
-from sparecast.tools.projection.sources.following import catch_up, snapshot
 from support.cluster import QUICK, all_messages, delete_topics, expire, wait_until
+from support.console import caught_up
 from support.deployment import send, write_plant
 
 POINTS = ("de", "nde", "fan")
@@ -56,7 +56,7 @@ def shown(projection):
         "review": projection.stock.review("6205").latest,
         "orders": projection.stock.order_lines(),
         "journal": {
-            entry.id: (entry.event.by, *journal.outcome(entry)[:2], journal.booked(entry, "6205"))
+            entry.id: (entry.event.by, *journal.outcome(entry)[:2], journal.lines(entry, "6205"))
             for entry in journal.select()
         },
     }
@@ -72,7 +72,7 @@ def plant(broker, tmp_path_factory):
     seen = Projection(folder / "console.sqlite", "kept")
 
     def has(condition):
-        catch_up(seen, connection)
+        caught_up(connection, seen)
         return condition()
 
     with WorkerProcess(folder / "plant.toml", broker.address, prefix="kept", options=QUICK):
@@ -82,7 +82,7 @@ def plant(broker, tmp_path_factory):
         send(connection, "readings", readings(5), partition=0)
         wait_until(lambda: has(lambda: not seen.journal.pending()), "the events")
         wait_until(lambda: has(lambda: seen.stock.review("6205").latest.time >= day(5)), "day 5")
-    catch_up(seen, connection)
+    caught_up(connection, seen)
     assert "no_worker" in dict(seen.notices())
     return connection, seen
 
@@ -124,7 +124,7 @@ def test_a_new_console_is_complete_after_compaction_and_after_retention(plant):
     compact(connection, "health")  # its key is the machine, so one component of three is left
     kept = [json.loads(message) for message in all_messages(connection, "health") if message]
     assert len(kept) < 3 * 2 * 3
-    assert [c.latest for c in snapshot(connection).fleet.select()] == [
+    assert [c.latest for c in caught_up(connection).fleet.select()] == [
         health for health, _ in expected["components"]
     ]
 
@@ -133,19 +133,20 @@ def test_a_new_console_is_complete_after_compaction_and_after_retention(plant):
         policy = {"cleanup.policy": "delete"}
         admin.alter_configs([ConfigResource("topic", connection.topic("health"), policy)])
     assert expire(connection, *INPUTS, *OUTPUTS, STOCK)
-    assert shown(snapshot(connection)) == expected
+    assert shown(caught_up(connection)) == expected
 
 
 def test_a_replaced_cluster_is_noticed_and_only_history_is_kept(plant):
     connection, seen = plant
     signal = seen.fleet.select()[0].signal()
     delete_topics(connection, *INPUTS, *OUTPUTS, STOCK, "latest")
-    wait_until(lambda: not catch_up(seen, connection).has_topics, "the topics to go")
+    gone = "no longer has the topics"
+    wait_until(lambda: gone in str(caught_up(connection, seen).notices()), "the topics to go")
     assert len(seen.fleet) == 6 and "no longer has" in dict(seen.notices())["cluster_replaced"]
 
     last = seen.fleet.select()[0].latest
     ensure_topics(connection)
-    catch_up(seen, connection)
+    caught_up(connection, seen)
     assert (len(seen.fleet), seen.stock.order_lines(), seen.journal.count()) == (0, [], 0)
     assert "cluster_replaced" in dict(seen.notices())
     seen.add(last)

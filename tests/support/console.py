@@ -18,6 +18,8 @@ from sparecast.tools.console.context import Console
 from sparecast.tools.console.server import listening, server_of
 from sparecast.tools.projection.batch import KINDS, Batch, Message
 from sparecast.tools.projection.projection import Projection
+from sparecast.tools.projection.sources.follower import Follower
+from sparecast.tools.projection.sources.following import catch_up
 
 TOKEN = "correct-horse-battery"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -118,3 +120,11 @@ def serving(
         yield client
     finally:
         server.should_exit = True
+
+
+def caught_up(connection, state=None):
+    """The projection, by default a new one, once it has read the real topics."""
+    state = state or Projection(None, connection.prefix)
+    with closing(Follower(connection, state.bookmark)) as follower:
+        catch_up(state, follower)
+    return state

@@ -1,6 +1,6 @@
 """One run of the archive: from where the last one stopped to the topics' present end."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -16,32 +16,26 @@ from ...streams.kafka.progress.positions import Loss, Position, resume
 from ...streams.kafka.settings import Connection
 from ...streams.kafka.spans import read_spans
 from ...streams.kafka.topics import Topic, describe
+from ..terminal import warn
 from .sorter import Sorter
 from .store import Archive, Positions
 
 _FETCH_BYTES = 2**23
 
 
-def input_topics(
-    connection: Connection, plant: Plant, warn: Callable[[str], None]
-) -> dict[str, Topic]:
+def input_topics(connection: Connection, plant: Plant) -> dict[str, Topic]:
     """Those of the input topics, and of the sources' topics, that exist."""
     names = connection.inputs(plant)
     with clients.admin(connection) as admin, clients.explained(connection):
         if found := describe(admin, names):
             for topic in sorted(set(plant.source_topics) - found.keys()):
-                warn(f"Kafka has no topic {topic!r}, which a source names")
+                warn([f"Kafka has no topic {topic!r}, which a source names"])
             return found
     raise InputError(f"Kafka at {connection.broker} has no topic {names[0]!r}; check --prefix")
 
 
 def copy_topics(
-    connection: Connection,
-    topics: dict[str, Topic],
-    archive: Archive,
-    plant: Plant,
-    warn: Callable[[str], None],
-    show: Progress,
+    connection: Connection, topics: dict[str, Topic], archive: Archive, plant: Plant, show: Progress
 ) -> Sorter:
     """Archive what is new. The sorter that is returned has the counts."""
     sorter = Sorter(archive.write, plant, archive.part, archive.component, archive.memory)
@@ -51,7 +45,7 @@ def copy_topics(
         if key not in archive.positions and any(
             k.startswith(f"{name}/") for k in archive.positions
         ):
-            warn(f"{name} was made anew, or is on another cluster; reading it from its beginning")
+            warn([f"{name} was made anew, or is on another cluster; reading it from its beginning"])
     # No reset: messages that expire during the run must not be skipped in silence.
     consumer = clients.consumer(connection, auto_offset_reset="none", fetch_max_bytes=_FETCH_BYTES)
     with closing(consumer), clients.explained(connection):
@@ -61,7 +55,7 @@ def copy_topics(
         spans: dict[Any, range] = {}
         for p, (position, loss) in resume(connection, _known(archive, keys, logs), logs).items():
             if loss:
-                warn(_describe(loss, position))
+                warn([_describe(loss, position)])
             spans[p] = range(position.offset, ends[p])
             consumer.seek(p, position.offset)
         # A birth certificate and the data that need it may be in different partitions.

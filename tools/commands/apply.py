@@ -10,7 +10,7 @@ import typer
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..options import Broker, Prefix
-from ..terminal import out, plain, progress
+from ..terminal import out, progress, say
 
 if TYPE_CHECKING:
     from ...schemas.config.plant import Plant
@@ -105,8 +105,7 @@ def _preview(connection: Connection, running: "Plant", new: "Plant") -> None:
 
 def _show(heading: str, lines: Iterable[str]) -> None:
     listed = list(lines)
-    out.print(plain(heading if listed else heading.rstrip(":")), soft_wrap=True)
-    for line in listed[:_MOST_LINES]:
-        out.print(plain(f"  {line}"), soft_wrap=True)
+    say(heading if listed else heading.rstrip(":"))
+    say(*(f"  {line}" for line in listed[:_MOST_LINES]))
     if len(listed) > _MOST_LINES:
         out.print(f"  and {len(listed) - _MOST_LINES:,} more")

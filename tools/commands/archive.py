@@ -8,7 +8,7 @@ import typer
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..options import Broker, Prefix
-from ..terminal import err, out, plain, progress
+from ..terminal import plain, progress, say, warn
 
 
 def command(
@@ -49,9 +49,6 @@ def command(
     from ..plants import read_plant
     from ..report.words import count
 
-    def warn(text: str) -> None:
-        err.print(plain(f"warning: {text}"), soft_wrap=True)
-
     loaded = read_plant(plant) if plant else Plant.of()
     if part is not None and component is not None:
         raise InputError("--part and --component exclude each other; give one of them")
@@ -64,13 +61,14 @@ def command(
         if name is not None and name not in known:
             raise InputError(f"--{kind}: {plant} has no {kind} {name!r}; {nearest(name, known)}")
     connection = Connection(broker, prefix)
-    topics = input_topics(connection, loaded, warn)
+    topics = input_topics(connection, loaded)
     with open_archive(folder, part, component) as archive, progress() as show:
-        sorter = copy_topics(connection, topics, archive, loaded, warn, show)
+        sorter = copy_topics(connection, topics, archive, loaded, show)
     if unread := sorter.rows[UNREAD_FOLDER]:
-        warn(f"{count(unread, 'record')} could not be read; see {folder / UNREAD_FOLDER}")
-        for reason, detail in sorter.refusals.items():
-            err.print(plain(f"  {reason}: {detail}"), soft_wrap=True)
+        reasons = "".join(f"\n  {why}: {plain(detail)}" for why, detail in sorter.refusals.items())
+        warn(
+            [f"{count(unread, 'record')} could not be read; see {folder / UNREAD_FOLDER}{reasons}"]
+        )
     kinds = [(sorter.rows[f"{kind}s"], kind) for kind in ("reading", "waveform", "event")]
     added = ", ".join(count(rows, kind) for rows, kind in kinds if rows) or "nothing"
-    out.print(plain(f"Added {added} to {folder}"), soft_wrap=True)
+    say(f"Added {added} to {folder}")

@@ -10,7 +10,7 @@ from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..files.options import ReadOptions, with_read_options
 from ..options import Broker, Prefix
-from ..terminal import err, out, progress
+from ..terminal import err, progress, say
 
 
 @with_read_options
@@ -56,9 +56,8 @@ def command(
         show(f"Reading {history.name}", None)
         batches = outputs_of(run, plant_items(history, events, read, plant))
         components, points, lives = backfill(projection, map(rejections.noted, batches))
-    for line in rejections.lines():
-        err.print(line, soft_wrap=True)
+    say(*rejections.lines(), to=err)
     if not components:
         raise InputError(f"{history}: has no reading of a component that the console shows")
     added = f"{count(points, 'point')} and {count(lives, 'replacement')}"
-    out.print(f"Added {added} to the history of {count(components, 'component')}.", soft_wrap=True)
+    say(f"Added {added} to the history of {count(components, 'component')}.")

@@ -7,7 +7,7 @@ import typer
 
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..options import Broker, Prefix
-from ..terminal import out, plain, progress, warn
+from ..terminal import progress, say, warn
 
 
 def command(
@@ -40,7 +40,7 @@ def command(
         earlier = [old for old in others.pop(manifest.deployment) if old != path]
         for old in earlier[::-1][keep - 1 :] if keep else ():
             old.unlink()
-    out.print(plain(f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB)"), soft_wrap=True)
+    say(f"Wrote {path} ({path.stat().st_size / 1000:,.0f} kB)")
     warn(
         f"{paths[-1]} is of another deployment, and is kept. If that one's cluster was lost, "
         "these workers have started without its state; see docs/production.md"

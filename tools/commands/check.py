@@ -11,7 +11,7 @@ from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
 from ..files.options import ReadOptions, with_read_options
 from ..options import Prefix
-from ..terminal import out, plain, progress
+from ..terminal import out, plain, progress, say
 
 _STYLES = {"ok": "green", "warning": "yellow"}
 
@@ -83,7 +83,7 @@ def command(
         raise InputError(f"{count(len(errors), 'error')} in checking {plant}:{lines}")
     warnings = count(sum(level == "warning" for level, _ in findings), "warning")
     unchecked = "" if broker else " To check Kafka too, add --broker."
-    out.print(f"No errors, {warnings}.{unchecked}", soft_wrap=True)
+    say(f"No errors, {warnings}.{unchecked}")
 
 
 def _shown(finding: str) -> str:

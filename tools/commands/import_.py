@@ -6,23 +6,17 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...schemas.times import parse_duration
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..files.options import ReadOptions, with_read_options
-from ..options import Broker, Prefix
+from ..options import Broker, Prefix, option, seconds_of
 from .record import user_name
-
-
-def _option(metavar: str, help: str, *names: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(*names, metavar=metavar, help=help)
-    return option
 
 
 @with_read_options
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An export, or a route sheet.")],
     kind: Annotated[
-        str | None, _option("KIND", "stock, orders, movements, work-orders or readings.", "--as")
+        str | None, option("KIND", "stock, orders, movements, work-orders or readings.", "--as")
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show it all, and send nothing.")
@@ -31,31 +25,31 @@ def command(
         Path | None,
         typer.Option(envvar="SPARECAST_PLANT", help="The plant file, for its saved mappings."),
     ] = None,
-    source: Annotated[str | None, _option("NAME", "Read FILE by this mapping.")] = None,
-    save: Annotated[str | None, _option("NAME", "Add FILE's mapping to the plant file.")] = None,
+    source: Annotated[str | None, option("NAME", "Read FILE by this mapping.")] = None,
+    save: Annotated[str | None, option("NAME", "Add FILE's mapping to the plant file.")] = None,
     time: Annotated[
-        str | None, _option("WHEN", "When stock or orders were exported: a time, or now.", "--time")
+        str | None, option("WHEN", "When stock or orders were exported: a time, or now.", "--time")
     ] = None,
-    store: Annotated[str | None, _option("NAME", "The store of rows that name none.")] = None,
+    store: Annotated[str | None, option("NAME", "The store of rows that name none.")] = None,
     warehouse: Annotated[
-        list[str] | None, _option("WORD=STORE", "A warehouse's store, or ignore. Repeatable.")
+        list[str] | None, option("WORD=STORE", "A warehouse's store, or ignore. Repeatable.")
     ] = None,
     status: Annotated[
-        list[str] | None, _option("WORD=STATUS", "draft, open, complete or cancelled. Repeatable.")
+        list[str] | None, option("WORD=STATUS", "draft, open, complete or cancelled. Repeatable.")
     ] = None,
-    issues: Annotated[str | None, _option("negative|positive", "The sign of an issue.")] = None,
+    issues: Annotated[str | None, option("negative|positive", "The sign of an issue.")] = None,
     column: Annotated[
         list[str] | None,
-        _option("ROLE=HEADER", "A column's role; --dry-run shows them. Repeatable."),
+        option("ROLE=HEADER", "A column's role; --dry-run shows them. Repeatable."),
     ] = None,
     event_word: Annotated[
         list[str] | None,
-        _option("WORD=EVENT", "What a type of movement or work means: 261=issued."),
+        option("WORD=EVENT", "What a type of movement or work means: 261=issued."),
     ] = None,
     partial: Annotated[
         bool, typer.Option("--partial", help="Send the sound rows, though others have faults.")
     ] = False,
-    wait: Annotated[str, _option("DURATION", "For the pipeline to take it; 0s does not.")] = "30s",
+    wait: Annotated[str, option("DURATION", "For the pipeline to take it; 0s does not.")] = "30s",
     broker: Broker = DEFAULT_BROKER,
     prefix: Prefix = DEFAULT_PREFIX,
     *,
@@ -70,25 +64,18 @@ def command(
     Example: sparecast import stock.xlsx --as stock --dry-run
              sparecast import mb51.xlsx --as movements --plant plant.toml
     """
-    from ..imports.options import options_for, pairs
+    from ..imports.options import options_for, stated_keys
     from ..imports.terminal import Request, run_import
 
     if source:
         raise InputError(f"--source: give --plant with a file that has sources.{source}, for files")
     if save and not plant:
         raise InputError("--save needs --plant, the file to add the mapping to")
-    try:
-        wait_s = parse_duration(wait)
-    except ValueError as error:
-        raise InputError(f"--wait: {error}") from None
+    wait_s = seconds_of("--wait", wait)
     if not file.exists():
         raise InputError(f"{file}: no such file")
-    keys = {
-        "warehouses": pairs("--warehouse", warehouse or ()) | ({"": store} if store else {}),
-        "statuses": pairs("--status", status or ()),
-        "issues": issues,
-    }
+    keys = stated_keys(warehouse or (), store, status or (), issues)
     words = {"column": tuple(column or ()), "event_word": tuple(event_word or ())}
-    read = options_for(file, kind, read, **words, keys={k: v for k, v in keys.items() if v})
+    read = options_for(file, kind, read, **words, keys=keys)
     request = Request(plant, time, dry_run, partial, save, wait_s, user_name())
     run_import(file, read, Connection(broker, prefix), request)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ..terminal import out, plain
+from ..terminal import say
 
 
 def command(
@@ -41,9 +41,9 @@ def command(
         try:
             message = Message(id=name, kind="test", title="A test from Sparecast", lines=lines)
             one.channel.send(message, url.rstrip("/"))
-            out.print(plain(f"{one.name}: sent"), soft_wrap=True)
+            say(f"{one.name}: sent")
         except NotDelivered as error:
             failed += 1
-            out.print(plain(f"{one.name}: NOT sent. {error}"), soft_wrap=True)
+            say(f"{one.name}: NOT sent. {error}")
     if failed:
         raise InputError(f"{failed} of the test messages could not be sent")

@@ -11,30 +11,25 @@ import typer
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError, Refusal
 from ...schemas.records.events import COMMON_FIELDS, EVENTS, FIELDS
-from ...schemas.times import format_time, from_unix, parse_duration
+from ...schemas.times import format_time, from_unix
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
-from ..options import Broker, Prefix
+from ..options import Broker, Prefix, option, seconds_of
 
 _METAVARS = {"count": "N", "money": "AMOUNT", "date": "DAY", "time": "WHEN", "name": "NAME"}
-
-
-def _text(metavar: str, help: str, *names: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(*names, metavar=metavar, help=help)
-    return option
 
 
 def command(
     event: Annotated[str, typer.Argument(metavar="EVENT", help=f"One of {', '.join(EVENTS)}.")],
     *,
-    part: Annotated[str | None, _text("NAME", "Not needed with --order or --reverses.")] = None,
+    part: Annotated[str | None, option("NAME", "Not needed with --order or --reverses.")] = None,
     machine: Annotated[
-        str | None, _text("NAME", "For an event of a machine, or what an issue was for.")
+        str | None, option("NAME", "For an event of a machine, or what an issue was for.")
     ] = None,
     time: Annotated[
-        str | None, _text("WHEN", "Such as 2026-03-01T08:00Z. Default: now.", "--time")
+        str | None, option("WHEN", "Such as 2026-03-01T08:00Z. Default: now.", "--time")
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Record it even if it is unlikely.")] = False,
-    wait: Annotated[str, _text("DURATION", "For the pipeline to take it; 0s does not.")] = "20s",
+    wait: Annotated[str, option("DURATION", "For the pipeline to take it; 0s does not.")] = "20s",
     broker: Broker = DEFAULT_BROKER,
     prefix: Prefix = DEFAULT_PREFIX,
     **fields: Any,
@@ -63,10 +58,7 @@ def command(
         raise InputError(f"{_flag(name)} does not go with {event}, which takes {takes}")
     if given.keys().isdisjoint((*kind.of, "order", "reverses")):
         raise InputError(f"{event} needs {_flag('reverses' if len(kind.of) > 1 else kind.of[0])}")
-    try:
-        wait_s = parse_duration(wait)
-    except ValueError as error:
-        raise InputError(f"--wait: {error}") from None
+    wait_s = seconds_of("--wait", wait)
     given |= {"event": event, "time": time or format_time(from_unix(round(wall_clock.time(), 3)))}
     try:
         record(Connection(broker, prefix), given, user_name(), yes, wait_s)
@@ -88,7 +80,9 @@ def user_name() -> str:
 def _option(name: str) -> inspect.Parameter:
     """The option for a field of the catalogue."""
     field, flag = FIELDS[name], _flag(name)
-    kind: Any = Annotated[str | None, _text(_METAVARS.get(field.kind, "TEXT"), field.meaning, flag)]
+    kind: Any = Annotated[
+        str | None, option(_METAVARS.get(field.kind, "TEXT"), field.meaning, flag)
+    ]
     if field.kind == "flag":
         flags = f"{flag}/--no-{flag[2:]}" if field.default else flag
         kind = Annotated[bool | None, typer.Option(flags, help=field.meaning)]

@@ -12,7 +12,7 @@ from ...schemas.errors import InputError, Refusal
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..flags import with_flags
 from ..options import Broker, Prefix
-from ..terminal import out, plain, progress
+from ..terminal import out, progress, say
 
 _AS_GIVEN = "Default: as given to the running model's `fit`."
 
@@ -89,12 +89,10 @@ def command(
                 fitter = partial(fit, **refit_options(old.model, model, signal, threshold))
                 verdict = judge(old.model, lives, fitter, start)
             except InputError as error:
-                out.print(
-                    plain(f"{name}: kept; no new model: {with_flags(str(error))}"), soft_wrap=True
-                )
+                say(f"{name}: kept; no new model: {with_flags(str(error))}")
                 continue
             word = "better" if verdict.better else "kept"
-            out.print(plain(f"{name}: {word}; {verdict.why}"), soft_wrap=True)
+            say(f"{name}: {word}; {verdict.why}")
             if verdict.better and (new := verdict.model):
                 names = {ours: n for ours, n in old.features.items() if ours in new.features}
                 better |= {own.key: replace(own, model=new, features=names) for own in variants}

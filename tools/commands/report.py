@@ -1,5 +1,6 @@
 """`sparecast report`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,7 @@ import typer
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..options import Broker, Prefix
-from ..terminal import err, out, plain, progress
+from ..terminal import err, progress, say
 
 if TYPE_CHECKING:
     from ...models.progress import Progress
@@ -81,8 +82,8 @@ def command(
         )
     for pattern in machine or ():
         if not any(matches(name, [pattern]) for name in outputs.fleet.values("machine")):
-            err.print(plain(f"--machine: no machine matches {pattern!r}"), soft_wrap=True)
-    out.print(plain(f"{headline}. Wrote {output}"), soft_wrap=True)
+            say(f"--machine: no machine matches {pattern!r}", to=err)
+    say(f"{headline}. Wrote {output}")
 
 
 def _read(connection: Connection, db: Path | None, show: "Progress") -> "Projection":
@@ -90,11 +91,13 @@ def _read(connection: Connection, db: Path | None, show: "Progress") -> "Project
     from ...streams.kafka.reader import TopicReader
     from ..projection.location import default_path
     from ..projection.projection import Projection
+    from ..projection.sources.follower import Follower
     from ..projection.sources.following import catch_up
 
     if db is None and default_path(connection).is_file():
         db = default_path(connection)
     with TopicReader(connection, "health"):  # it says why, if the topics are not there
         projection = Projection(db, connection.prefix, plant_clock=True, copy=True)
-    catch_up(projection, connection, progress=show)
+    with closing(Follower(connection, projection.bookmark)) as follower:
+        catch_up(projection, follower, show)
     return projection

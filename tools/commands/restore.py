@@ -8,7 +8,7 @@ import typer
 
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..options import Broker, Prefix
-from ..terminal import out, plain, progress
+from ..terminal import progress, say
 
 
 def command(
@@ -49,5 +49,4 @@ def command(
     lines.append(
         "Enter any other orders, receipts and replacements since then; then start the workers."
     )
-    for line in lines:
-        out.print(plain(line), soft_wrap=True)
+    say(*lines)

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...schemas.times import parse_duration
 from ...streams.kafka.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, split_address
-from ..options import Broker, Prefix
-from ..terminal import err, out
+from ..options import Broker, Prefix, seconds_of
+from ..terminal import err, say
 
 if TYPE_CHECKING:
     from ..console.access import Access
@@ -113,10 +112,7 @@ def command(
     from ..entries.writer import EventWriter
     from ..projection.location import open_projection
 
-    try:
-        old_after_s = parse_duration(old_after)
-    except ValueError as error:
-        raise InputError(f"--old-after: {error}") from None
+    old_after_s = seconds_of("--old-after", old_after)
     host, port = split_address(listen, "--listen")
     connection, access = Connection(broker, prefix), _access(host, allow_host or [], url, tokens)
     if notify and not url and host in ("0.0.0.0", "::"):
@@ -125,7 +121,7 @@ def command(
 
     def announce(address: str) -> None:
         limits = "" if access.writable else " (read-only: set SPARECAST_TOKEN to use its forms)"
-        out.print(f"The console is at {address}{limits}", soft_wrap=True)
+        say(f"The console is at {address}{limits}")
 
     by_plant = clock is Clock.PLANT
     with open_projection(connection, db, plant_clock=by_plant, old_after_s=old_after_s) as state:

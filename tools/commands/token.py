@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ..terminal import err, out, plain
+from ..terminal import err, out, plain, say
 
 
 class Action(StrEnum):
@@ -49,7 +49,7 @@ def command(
             raise InputError(f"--role: give one or more of {', '.join(ROLES)}")
         print(tokens.add(file, name, [r for r in ROLES if r in given]))
         advice = f"It is not shown again. `sparecast serve --tokens {file}` accepts it."
-        err.print(plain(advice), soft_wrap=True)
+        say(advice, to=err)
     elif role:
         raise InputError("--role goes with `add`; to change a token's roles, revoke it and add it")
     elif action is Action.REVOKE:

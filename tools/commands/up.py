@@ -14,7 +14,7 @@ from ...schemas.errors import InputError
 from ...streams.kafka.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, Connection, split_address
 from ..broker.child import await_end, on_stop_signals
-from ..terminal import plain, progress, warn
+from ..terminal import progress, say, warn
 from .serve import Clock
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def command(
         home.write_environment(folder / "env", connection, plant)
         apply = f"sparecast apply --plant {shlex.quote(str(plant))} --broker {connection.broker}"
         token = "SPARECAST_TOKEN" if own_token else f"the token in {folder / 'token'}"
-        _say(
+        say(
             f"The console is at {stack.console.address}; sign in with {token}.",
             f"Other commands need --broker {connection.broker}, "
             f"or first: . {shlex.quote(str(folder.absolute() / 'env'))}",
@@ -111,7 +111,7 @@ def _edit_watch(plant: Path, edited: float, apply: str) -> Callable[[], None]:
         nonlocal edited
         with suppress(FileNotFoundError):  # an editor is saving it
             if edited != (edited := plant.stat().st_mtime):
-                _say(f"{plant} has been edited. To take it up: {apply}")
+                say(f"{plant} has been edited. To take it up: {apply}")
 
     return look
 
@@ -125,7 +125,3 @@ def _warn_of_other_version(connection: Connection, loaded: "Plant", path: Path) 
         warn(
             [f"version {latest.number}, by {latest.entry.by}, is running, and differs from {path}"]
         )
-
-
-def _say(*lines: str) -> None:
-    print(*map(plain, lines), sep="\n", flush=True)

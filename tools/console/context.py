@@ -15,7 +15,7 @@ from ...schemas.errors import InputError
 from ...schemas.records.inputs import Event, StockEvent
 from ..entries.checks import Doubt, completed, doubts
 from ..entries.writer import EventWriter, message_of
-from ..projection.journal.index import Place
+from ..projection.journal.index import Entry
 from ..projection.projection import Notice, Projection
 from .access import READ_ONLY, Access
 from .people.roles import Person, Role, role_for
@@ -45,9 +45,9 @@ class Unconfirmed(Exception):
 
 
 class Sent(NamedTuple):
-    """Where an event is on the topic, whether it was there before, and the doubts overruled."""
+    """An entry on the topic, whether it was there before, and the doubts overruled."""
 
-    place: Place
+    entry: Entry
     repeat: bool
     doubts: list[Doubt]
 
@@ -77,12 +77,12 @@ class Console:
         own_doubts: Sequence[Doubt] = (),
     ) -> Sent:
         """Check an event, and write it once. Raises `Problem`, `Refusal` or `Unconfirmed`."""
-        event = self.person_who_may(role_for(of_part=isinstance(event, StockEvent))).signed(event)
+        event = self.signed(event)
         async with self.writing:  # the second click must see what the first one wrote
             event = completed(event, self.state, sender)
             earlier = self.state.journal.earlier(event)
             if earlier and earlier.place:
-                return Sent(earlier.place, True, [])
+                return Sent(earlier, True, [])
             found = [*own_doubts, *doubts(event, self.state)]
             if not all(map(is_confirmed, found)):
                 raise Unconfirmed(found)
@@ -93,8 +93,12 @@ class Console:
                 retry = "Send it again unchanged; it will be booked once."
                 detail = f"Kafka did not confirm the event. {retry} ({error})"
                 raise Problem(503, "kafka_away", detail) from None
-            self.state.journal.add(partition, offset, time.time(), message)
-            return Sent((partition, offset, 0), False, found)
+            entry = self.state.journal.add(partition, offset, time.time(), message)
+            return Sent(entry, False, found)
+
+    def signed(self, event: Event) -> Event:
+        """The event by the request's person. Raises `Problem` unless they may record it."""
+        return self.person_who_may(role_for(of_part=isinstance(event, StockEvent))).signed(event)
 
     def person_who_may(self, role: Role) -> Person:
         """The request's person. Raises `Problem` unless they have the role."""
@@ -116,11 +120,6 @@ class Console:
         if not self.state.loaded:
             raise Problem(503, *self.state.notices()[0])
         return self.state
-
-
-def person_of(request: Request) -> Person | None:
-    """Who sent the request, if they have shown it."""
-    return request.user
 
 
 def console_of(request: Request) -> Console:

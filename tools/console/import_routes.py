@@ -17,9 +17,8 @@ from msgspec.structs import replace
 from ...schemas.codecs.documents.document import digest
 from ...schemas.config.sources.file import FileSource, load_file_sources
 from ...schemas.errors import InputError
-from ...schemas.records.inputs import Event, StockEvent
-from ..imports.columns import KINDS
-from ..imports.importer import compare, outcome_of, send
+from ..imports.columns import KINDS, OF_MACHINES
+from ..imports.importer import Outcomes, Result, compare, send
 from ..imports.preview import Preview
 from ..imports.upload import COLUMN, NO_COLUMN, read_upload
 from .context import Console, Problem, Request, url_of
@@ -29,7 +28,6 @@ from .people.roles import role_for
 from .web_forms import SignInNeeded, posted
 
 MOST_FILE_BYTES = 10_000_000
-_OF_MACHINES = ("work-orders", "readings")
 _PATIENCE_S = 10.0  # for the workers to take what was sent
 _LABELS = {
     "movements": "Goods movements",
@@ -68,7 +66,7 @@ async def _submit(request: Request) -> Response[str]:
     data: dict[str, Any] = {"upload": upload, "content": base64.b64encode(content).decode()}
     if upload.found is None:
         return shown(view, _page(console, typed, error=upload.error, **data))
-    console.person_who_may(role_for(of_part=upload.found.preview.kind not in _OF_MACHINES))
+    console.person_who_may(role_for(of_part=upload.found.preview.kind not in OF_MACHINES))
     async with console.writing:  # a second click must see what the first one sent
         preview = compare(upload.found, console.state)
         is_sendable = preview.new and (typed.get("partial") or not preview.faults)
@@ -78,9 +76,8 @@ async def _submit(request: Request) -> Response[str]:
             )
             data |= {"preview": preview, "seal": _seal(preview), "warning": changed}
             return shown(view, _page(console, typed, **data))
-        events = await _send(console, preview, typed.get("by") or "console")
-    outcomes = [outcome_of(event, console.state) for event in events]
-    done = {"preview": preview, "sent": list(zip(preview.events, outcomes, strict=True))}
+        result = await _send(console, preview, typed.get("by") or "console")
+    done = {"preview": preview, **result._asdict()}
     return shown(view, Page("records/imported.html", "Imported", done, live=False))
 
 
@@ -94,13 +91,8 @@ async def _content(file: object, typed: dict[str, str]) -> bytes | None:
     return None
 
 
-async def _send(console: Console, preview: Preview, by: str) -> list[Event]:
-    events = [
-        console.person_who_may(role_for(of_part=isinstance(event, StockEvent))).signed(
-            replace(event, by=by)
-        )
-        for _, event in preview.events
-    ]
+async def _send(console: Console, preview: Preview, by: str) -> Result:
+    events = [console.signed(replace(event, by=by)) for _, event in preview.events]
     try:
         await asyncio.to_thread(send, console.writer.connection, preview, events)
     except InputError as error:
@@ -108,12 +100,10 @@ async def _send(console: Console, preview: Preview, by: str) -> list[Event]:
             f"Kafka did not confirm all of it. Import it again; nothing is booked twice. ({error})"
         )
         raise Problem(503, "kafka_away", detail) from None
-    deadline, left = time.monotonic() + _PATIENCE_S, events[::-1]
-    while left and time.monotonic() < deadline:
+    deadline, outcomes = time.monotonic() + _PATIENCE_S, Outcomes(preview, console.state.journal)
+    while not outcomes.are_known() and time.monotonic() < deadline:
         await asyncio.sleep(0.1)
-        while left and outcome_of(left[-1], console.state).status != "pending":
-            left.pop()
-    return events
+    return outcomes.result()
 
 
 def _seal(preview: Preview) -> str:
@@ -133,9 +123,7 @@ def _mappings(console: Console) -> dict[str, FileSource]:
 def _page(console: Console, typed: Mapping[str, str], **data: Any) -> Page:
     person = console.person_who_may("read")
     kinds = {
-        k: text
-        for k, text in _LABELS.items()
-        if person.may(role_for(of_part=k not in _OF_MACHINES))
+        k: text for k, text in _LABELS.items() if person.may(role_for(of_part=k not in OF_MACHINES))
     }
     sources = [name for name, source in _mappings(console).items() if source.holds in kinds]
     blank = dict.fromkeys(("upload", "preview", "error", "warning"))

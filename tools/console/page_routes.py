@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 from litestar import Response, get, post
 from litestar.handlers import HTTPRouteHandler
-from litestar.params import FromPath
-from yarl import URL
 
+from ...schemas.records.events import EVENTS
 from .context import Problem, Request, console_of, url_of
-from .pages.forms import record
+from .pages.forms.record import RecordForm
 from .pages.forms.sheets import Sheet
 from .pages.layout import Page, assets, problem_page, render, sign_in_page
 from .pages.routes import PAGES, SHEETS, WAITING
@@ -50,40 +49,25 @@ def _page(path: str, build: Callable[[ConsoleView], Page]) -> HTTPRouteHandler:
     return get(path)(show)
 
 
-def _sheet(path: str, sheet: Sheet) -> list[HTTPRouteHandler]:
+def _form(path: str, form: Sheet | RecordForm) -> list[HTTPRouteHandler]:
+    """A sheet is a list too, which anyone who may read can see."""
+
     async def show(request: Request) -> Response[str]:
         view = view_of(request)
-        return shown(view, sheet.show(view, kept_fields(request)) if view.state.loaded else WAITING)
+        if isinstance(form, RecordForm) and not view.form_key:
+            raise SignInNeeded(url_of(request), status=200)
+        waits = isinstance(form, Sheet) and not view.state.loaded
+        return shown(view, WAITING if waits else form.show(view, kept_fields(request)))
 
     async def submit(request: Request) -> Response[str]:
         view = view_of(request)
         try:
-            return _answer(view, await sheet.submit(view, await posted(request)))
+            answer = await form.submit(view, await posted(request))
         except StaleForm as stale:
-            return shown(view, sheet.show(view, stale.typed, stale.detail), stale.status)
+            return shown(view, form.show(view, stale.typed, stale.detail), stale.status)
+        return shown(view, answer) if isinstance(answer, Page) else redirect(answer)
 
     return [get(path)(show), post(path)(submit)]
-
-
-@get("/record/{event:str}")
-async def _show_form(request: Request, event: FromPath[str]) -> Response[str]:
-    if not (request.user and request.user.form_key):
-        raise SignInNeeded(url_of(request), status=200)
-    view = view_of(request)
-    return shown(view, record.show(view, event, kept_fields(request)))
-
-
-@post("/record/{event:str}")
-async def _submit_form(request: Request, event: FromPath[str]) -> Response[str]:
-    view = view_of(request)
-    try:
-        return _answer(view, await record.submit(view, event, await posted(request)))
-    except StaleForm as stale:
-        return shown(view, record.show(view, event, stale.typed, stale.detail), stale.status)
-
-
-def _answer(view: ConsoleView, answer: Page | URL) -> Response[str]:
-    return shown(view, answer) if isinstance(answer, Page) else redirect(answer)
 
 
 def _asset(path: str, text: str, media_type: str) -> HTTPRouteHandler:
@@ -95,8 +79,7 @@ def _asset(path: str, text: str, media_type: str) -> HTTPRouteHandler:
 
 ROUTES = [
     *(_page(path, build) for path, build in PAGES.items()),
-    *(route for path, sheet in SHEETS.items() for route in _sheet(path, sheet)),
+    *(route for path, sheet in SHEETS.items() for route in _form(path, sheet)),
+    *(route for name in EVENTS for route in _form(f"/record/{name}", RecordForm(name))),
     *(_asset(path, *asset) for path, asset in assets().items()),
-    _show_form,
-    _submit_form,
 ]

@@ -19,19 +19,18 @@ from ...schemas.records.inputs import (
     id_of,
     subject_of,
 )
-from ...schemas.times import SECOND, parse_time, say_duration
+from ...schemas.times import DAY, SECOND, parse_time, say_duration
 from ..projection.journal.index import Entry
 from ..projection.projection import Projection
-from ..projection.stock.order_lines import OrderLine
+from ..projection.stock.order_lines import OrderLine, line_named
 from ..report.words import day, moment
 from .shelf import slips
 
-_DAY = 86400 * SECOND
 _SKEW = 300 * SECOND  # between sound clocks; the nearest time zone is half an hour off
-_OLDEST = 30 * 365 * _DAY  # no bearing is in service for longer
-_BACKDATED = 90 * _DAY
-_FURTHEST_PROMISE = 3 * 365 * _DAY
-_SAME_JOB = 7 * _DAY  # two replacements this close, with no failure between, are probably one
+_OLDEST = 30 * 365 * DAY  # no bearing is in service for longer
+_BACKDATED = 90 * DAY
+_FURTHEST_PROMISE = 3 * 365 * DAY
+_SAME_JOB = 7 * DAY  # two replacements this close, with no failure between, are probably one
 _SETTLED = "This order has been received or cancelled already."
 _RECENT = 500  # entries of a machine or part that a new one is compared with
 _MOVEMENTS = ("received", "counted")
@@ -89,7 +88,7 @@ def _of_times(event: Event, state: Projection) -> Iterator[Doubt]:
             yield Doubt("before_opening", f"{text}, so it changes no stock on hand.", False)
     for name in sorted(TIME_FIELDS - {"entered"}):
         date = getattr(event, name, None)
-        if date is not None and not -_DAY < date - event.time < _FURTHEST_PROMISE:
+        if date is not None and not -DAY < date - event.time < _FURTHEST_PROMISE:
             side = "before" if date < event.time else "years after"
             text = f"{FIELDS[name].label} {day(date)} is {side} the entry's own date."
             yield Doubt("unlikely_date", text)
@@ -115,7 +114,7 @@ def _check_reversal(event: Event, state: Projection) -> None:
 
 def _of_order(event: StockEvent, entries: list[Entry], state: Projection) -> Iterator[Doubt]:
     lines = state.stock.order_lines(event.part)
-    line = _named(event.order or event.ref, lines)
+    line = line_named(event.order or event.ref, lines)
     if event.order and not line:
         if other := state.stock.line(event.order):
             detail = f"{event.order!r} is an order of {other.part!r}, not of {event.part!r}"
@@ -134,13 +133,8 @@ def _of_order(event: StockEvent, entries: list[Entry], state: Projection) -> Ite
         yield from _of_delivery(event, line, lines, pending)
 
 
-def _named(name: str | None, lines: list[OrderLine]) -> OrderLine | None:
-    named = [line for line in lines if name and name in (line.id, line.purchase.ref)]
-    return max(named, key=lambda line: line.is_open, default=None)
-
-
 def _of_answer(event: StockEvent, lines: list[OrderLine]) -> Iterator[Doubt]:
-    line, numbered = _named(event.order, lines), _named(event.ref, lines)
+    line, numbered = line_named(event.order, lines), line_named(event.ref, lines)
     if event.event == "placed" and numbered and numbered is not line:
         effect = "Receipts that quote it may go to either" if line else "This entry changes it"
         text = f"{event.ref} is the number of an order of {numbered.ordered:,} already. {effect}."
@@ -181,7 +175,9 @@ def _of_delivery(
     assumed = line.state == "received" and purchase.received_at is None
     awaited = line.ordered - purchase.cancelled if assumed else purchase.quantity
     for other in pending:
-        if other.event in ("received", "cancelled") and _named(other.order or other.ref, [line]):
+        if other.event in ("received", "cancelled") and line_named(
+            other.order or other.ref, [line]
+        ):
             awaited -= awaited if other.quantity is None else other.quantity
     if awaited <= 0:
         yield Doubt("already_received", _SETTLED)
@@ -197,14 +193,9 @@ def _of_count(event: StockEvent, entries: list[Entry], state: Projection) -> Ite
         return
     missing = level.on_hand - event.quantity
     last = next((e for e in entries if e.event.event in _MOVEMENTS), None)
-    if (
-        missing > 0
-        and last
-        and isinstance(last.event, StockEvent)
-        and last.event.event == "received"
-    ):
+    if missing > 0 and last and last.event.event == "received":
         booked = state.journal.booked(last)
-        came = booked.change if booked else last.event.quantity or 0
+        came = booked.change if booked else getattr(last.event, "quantity", None) or 0
         if came >= missing and event.time - last.event.time < _SAME_JOB:
             text = (
                 f"That is {missing:,} fewer than are booked, after a receipt of {came:,}. If fewer "
@@ -221,12 +212,12 @@ def _of_repeat(event: Event, entries: list[Entry], state: Projection) -> Iterato
         kin = next((k for k in (LIFE_EVENTS, ("stopped", "started")) if event.event in k), ())
         alike = (e for e in entries if e.event.event in (event.event, *kin) and _overlap(e, event))
         last = next(alike, None)
-        within = _SAME_JOB if event.event in LIFE_EVENTS else _DAY
+        within = _SAME_JOB if event.event in LIFE_EVENTS else DAY
         same = last if last and last.event.event == event.event else None
     elif event.event in ("counted", "price"):
         return
     else:
-        same, within = next((e for e in entries if _gist(e.event) == _gist(event)), None), _DAY
+        same, within = next((e for e in entries if _gist(e.event) == _gist(event)), None), DAY
     if same and abs(event.time - same.event.time) < within:
         when = moment(same.event.time, state.zone)
         by = f" by {same.event.by}" if same.event.by else ""

@@ -1,7 +1,8 @@
 """Writes one event with no console running: the same checks, on the end of the topics."""
 
 import time
-from contextlib import closing, suppress
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 from ...schemas.errors import InputError
@@ -11,7 +12,8 @@ from ...streams.kafka.settings import Connection
 from ..projection.journal.index import Entry
 from ..projection.projection import Projection
 from ..projection.sources.follower import Follower
-from ..terminal import err, out, plain
+from ..projection.sources.following import catch_up, follow_until
+from ..terminal import err, say
 from .checks import completed, doubts
 from .reader import event_of
 from .writer import EventWriter, message_of
@@ -27,28 +29,25 @@ def record(
     event_of(fields if "machine" in fields else {"part": "?"} | fields)  # a slip needs no Kafka
     state = Projection(None, connection.prefix)
     with closing(Follower(connection, None, tuple(_LAST), _LAST)) as follower:
-        while not state.caught_up:
-            state.take(follower.poll())
+        catch_up(state, follower)
         event = completed(event_of(_subject(fields, state) | fields), state, sender)
         retry = f"Sending it again with --time {format_time(event.time)} cannot book it twice."
         if entry := state.journal.earlier(event):
-            out.print(plain(f"It was written before, as entry {entry.id}."), soft_wrap=True)
+            say(f"It was written before, as entry {entry.id}.")
         else:
             _check(event, state, confirmed)
             entry = _write(connection, event, state, retry)
-        deadline = time.monotonic() + wait_s
-        with suppress(InputError):  # it is written, whatever becomes of the connection
-            while state.journal.outcome(entry).status == "pending" and time.monotonic() < deadline:
-                state.take(follower.poll())
-    outcome = state.journal.outcome(entry)
+        fate = partial(state.journal.outcome, entry)
+        follow_until(lambda: fate().status != "pending", state, follower, wait_s)
+    outcome = fate()
     if outcome.status == "rejected":
         raise InputError(f"the event was rejected: {outcome.detail}")
     if state.journal.is_undone(entry):
         raise InputError(f"entry {entry.id} has been undone; give another --id to enter it anew")
     if outcome.status == "taken":
-        out.print(plain(_taken(entry, state)), soft_wrap=True)
+        say(_taken(entry, state))
     elif wait_s:
-        err.print(f"Pending: no worker has taken it yet. {retry}", soft_wrap=True)
+        say(f"Pending: no worker has taken it yet. {retry}", to=err)
 
 
 def _subject(fields: dict[str, Any], state: Projection) -> dict[str, str]:
@@ -77,7 +76,7 @@ def _check(event: Event, state: Projection, confirmed: bool) -> None:
         said = " ".join(doubt.text for doubt in found)
         raise InputError(f"nothing was recorded. {said} If that is right, add --yes.")
     for doubt in found:
-        err.print(plain(f"Warning: {doubt.text}"), soft_wrap=True)
+        say(f"Warning: {doubt.text}", to=err)
 
 
 def _write(connection: Connection, event: Event, state: Projection, retry: str) -> Entry:
@@ -87,11 +86,8 @@ def _write(connection: Connection, event: Event, state: Projection, retry: str) 
             partition, offset = writer.write(event, message)
         except InputError as error:
             raise InputError(f"{error}\nThe event may not have been written. {retry}") from None
-    out.print(plain(f"Wrote {message.decode()}"), soft_wrap=True)
-    state.journal.add(partition, offset, time.time(), message)
-    entry = state.journal.at(partition, offset)
-    assert entry
-    return entry
+    say(f"Wrote {message.decode()}")
+    return state.journal.add(partition, offset, time.time(), message)
 
 
 def _taken(entry: Entry, state: Projection) -> str:

@@ -8,13 +8,12 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ...schemas.codecs.documents.document import Document, reversal_of
-from ...schemas.records.inputs import Event, MachineEvent, StockEvent, subject_of
-from ...schemas.times import NEVER, SECOND, parse_time
-from ..projection.journal.index import Outcome
+from ...schemas.records.inputs import Event, MachineEvent, StockEvent, id_of, subject_of
+from ...schemas.times import DAY, NEVER, SECOND, parse_time
+from ..projection.journal.index import Entry, Journal, Outcome
 from ..projection.projection import Projection
 from .preview import Preview
 
-DAY = 86400 * SECOND
 _REACH = 99 * DAY  # a worker can reverse an entry for 100 days
 _SUFFIX = re.compile(r"(:\w+)?(~\d+)?$")  # which event of its document, and which correction
 _CURABLE = ("unknown_part", "unknown_machine", "unknown_component", "unknown_store")
@@ -122,11 +121,12 @@ def _tell_alike(
     return len(events) == len(distinct) and all(any(same(e, o) for o in distinct) for e in events)
 
 
+def entries_of(event: Event, journal: Journal) -> list[Entry]:
+    """Those with its id, its kind, and its machine or part. The newest first."""
+    own = (subject_of(event), event.event)
+    return [e for e in journal.find(id_of(event)) if (subject_of(e.event), e.event.event) == own]
+
+
 def is_history(event: Event, outcome: Outcome) -> bool:
     """Whether it is old work that readings have overtaken, of which any first export has much."""
     return isinstance(event, MachineEvent) and outcome.reason == "late"
-
-
-def is_same_work(one: MachineEvent, other: MachineEvent) -> bool:
-    """A file may give the day, and a topic the time."""
-    return one.event == other.event and abs(one.time - other.time) < DAY

@@ -7,6 +7,7 @@ from ..files.parsing.columns import FINISHED
 from ..files.parsing.headers import ALIASES, spellings
 
 KINDS = (*ROLES, "readings")
+OF_MACHINES = ("work-orders", "readings")
 OF_REGISTER = tuple(role for role in STOCK if role not in ROLES["stock"])
 
 

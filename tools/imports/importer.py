@@ -4,22 +4,24 @@ import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from ...schemas.codecs.arrow import instants
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from ...schemas.records.inputs import Event, id_of, subject_of
+from ...schemas.records.inputs import Event
+from ...schemas.times import SECOND
 from ...streams.kafka.sender import Sender
 from ...streams.kafka.settings import Connection
 from ..entries.writer import message_of
 from ..files.history.events import in_order
 from ..files.notes import kept
 from ..files.options import ReadOptions
-from ..projection.journal.index import Outcome
+from ..projection.journal.index import Journal, Outcome
 from ..projection.projection import Projection
-from .booked import Booked
+from .booked import Booked, entries_of, is_history
 from .export import Export, read_export
 from .kinds.counts import take_counts
 from .kinds.movements import take_movements
@@ -40,7 +42,7 @@ def read_file(
     path: Path, read: ReadOptions, plant: Plant, now: int, as_of: int | None = None
 ) -> Export | Sheet:
     """`read.holds` is its kind. It needs no projection, so any thread may do it."""
-    if as_of and as_of > now + 60 * 10**6:
+    if as_of and as_of > now + 60 * SECOND:
         raise InputError("the time of the export is yet to come")
     if as_of and read.holds not in ("stock", "orders"):
         raise InputError("the time of the export counts only for stock and for orders")
@@ -78,11 +80,39 @@ def send(connection: Connection, preview: Preview, events: list[Event]) -> None:
                 sender.send(message_of(event))
 
 
-def outcome_of(event: Event, projection: Projection) -> Outcome:
-    """What has become of an event that was sent."""
-    journal, own = projection.journal, (subject_of(event), event.event)
-    entries = (e for e in journal.find(id_of(event)) if (subject_of(e.event), e.event.event) == own)
-    return next(map(journal.outcome, entries), Outcome("pending"))
+class Result(NamedTuple):
+    """What has become of an import's events."""
+
+    pending: int
+    old: int  # work that readings have overtaken, which is no fault
+    rejected: list[tuple[int, Event, str | None]]  # with its line, and why
+
+
+class Outcomes:
+    """Follows the events of a preview that has been sent."""
+
+    def __init__(self, preview: Preview, journal: Journal) -> None:
+        self._events, self._journal = preview.events, journal
+        self._left = [event for _, event in reversed(preview.events)]
+
+    def are_known(self) -> bool:
+        """Whether none is pending."""
+        while self._left and self._of(self._left[-1]).status != "pending":
+            self._left.pop()
+        return not self._left
+
+    def result(self) -> Result:
+        """So far."""
+        found = [(line, event, self._of(event)) for line, event in self._events]
+        faults = [(n, e, o) for n, e, o in found if not is_history(e, o)]
+        rejected = [(n, e, o.detail) for n, e, o in faults if o.status == "rejected"]
+        pending = sum(outcome.status == "pending" for *_, outcome in found)
+        return Result(pending, len(found) - len(faults), rejected)
+
+    def _of(self, event: Event) -> Outcome:
+        return next(
+            map(self._journal.outcome, entries_of(event, self._journal)), Outcome("pending")
+        )
 
 
 def _timed(events: list[Event]) -> list[tuple[int, pa.RecordBatch | bytes]]:

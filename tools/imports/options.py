@@ -14,7 +14,7 @@ from ...schemas.config.sources.documents import WORK
 from ...schemas.config.sources.file import FileSource, zone_of
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
-from ...schemas.times import from_datetime
+from ...schemas.times import DAY, from_datetime
 from ..files.options import ReadOptions
 from .columns import KINDS, wanted_for
 
@@ -64,7 +64,19 @@ def _with_logs(path: Path, read: ReadOptions) -> dict[str, FileSource]:
     return sources
 
 
-def pairs(flag: str, entries: Iterable[str]) -> dict[str, str]:
+def stated_keys(
+    warehouses: Iterable[str], store: str | None, statuses: Iterable[str], issues: str | None
+) -> dict[str, Any]:
+    """The keys of a mapping that were stated. `store` is that of rows which name none."""
+    keys = {
+        "warehouses": _pairs("--warehouse", warehouses) | ({"": store} if store else {}),
+        "statuses": _pairs("--status", statuses),
+        "issues": issues,
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def _pairs(flag: str, entries: Iterable[str]) -> dict[str, str]:
     """Of entries such as "0001=north"."""
     found = {}
     for entry in entries:
@@ -84,4 +96,4 @@ def export_time(text: str, zone: str, now: int) -> int:
     except ValueError:
         raise InputError(f"--time: write {text!r} like 2026-03-01T08:00, or now") from None
     time = from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=zone_of(zone)))
-    return now if len(text) == 10 and 0 < time - now < 86400 * 10**6 else time
+    return now if len(text) == 10 and 0 < time - now < DAY else time

@@ -10,6 +10,7 @@ from ...schemas.config.sources.proposal import Proposal
 from ...schemas.records.inputs import Event, MachineEvent, subject_of
 from ...schemas.times import to_datetime
 from ..files.notes import some
+from ..report.words import count
 
 
 class Remark(NamedTuple):
@@ -59,14 +60,14 @@ class Preview:
         counts = [f"{self.new:,} new", f"{self.known:,} booked before"]
         counts += [f"{self.passed_count:,} passed over"] * bool(self.passed_over)
         counts += [f"{len(self.faults):,} with a fault"] * bool(self.faults)
-        return f"{rows_of(self.rows)}: {', '.join(counts)}"
+        return f"{count(self.rows, 'row')}: {', '.join(counts)}"
 
     def passed(self) -> list[str]:
         """A line for each reason."""
         lines = []
         for reason, found in self.passed_over.items():
             names = some(list(filter(None, dict.fromkeys(found))), 8)
-            lines.append(f"{rows_of(len(found))}, as {reason}" + f": {names}" * bool(names))
+            lines.append(f"{count(len(found), 'row')}, as {reason}" + f": {names}" * bool(names))
         return lines
 
     def faults_in_words(self) -> list[str]:
@@ -75,7 +76,7 @@ class Preview:
         for line, text in self.faults:
             lines.setdefault(text, []).append(line)
         return [
-            f"{Remark(first, text)}" + f" (and {rows_of(len(more))} more)" * bool(more)
+            f"{Remark(first, text)}" + f" (and {count(len(more), 'row')} more)" * bool(more)
             for text, (first, *more) in lines.items()
         ]
 
@@ -89,11 +90,9 @@ class Preview:
             words = [event.event, event.reverses, event.component and f"on {event.component}"]
         else:
             words = [
-                *(
-                    event.event,
-                    event.reverses,
-                    None if event.quantity is None else str(event.quantity),
-                ),
+                event.event,
+                event.reverses,
+                None if event.quantity is None else str(event.quantity),
                 event.store and f"{'from' if event.to else 'in'} {event.store}",
                 event.to and f"to {event.to}",
                 event.machine and f"for {event.machine}",
@@ -103,8 +102,3 @@ class Preview:
             ]
         said = " ".join(filter(None, [*words, event.ref and f"({event.ref})"]))
         return f"{self.day(event.time)} {subject_of(event)}: {said}"
-
-
-def rows_of(count: int) -> str:
-    """As in "1 row"."""
-    return f"{count:,} row{'s' * (count != 1)}"

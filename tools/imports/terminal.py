@@ -1,26 +1,26 @@
 """An import from the command line, which reads the topics itself."""
 
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from ...schemas.errors import InputError
-from ...schemas.records.inputs import Event
 from ...streams.kafka.settings import Connection
 from ..files.notes import note
 from ..files.options import ReadOptions
 from ..plants import open_plant
 from ..projection.projection import Projection
 from ..projection.sources.follower import FOLLOWED, Follower
-from ..projection.sources.following import WITHOUT_HEALTH
-from ..terminal import err, out, plain
-from .booked import is_history
-from .importer import compare, outcome_of, read_file, send
+from ..projection.sources.following import catch_up, follow_until
+from ..report.words import count
+from ..terminal import err, say
+from .columns import OF_MACHINES
+from .importer import Outcomes, compare, read_file, send
 from .options import export_time
-from .preview import Preview, Remark, rows_of
+from .preview import Preview, Remark
 
 _MOST_LISTED = 20  # of each list, unless it is a dry run
 
@@ -40,10 +40,9 @@ class Request(NamedTuple):
 def run_import(path: Path, read: ReadOptions, connection: Connection, request: Request) -> None:
     """Raises `InputError` if a row is at fault, or the pipeline rejects an event."""
     projection = Projection(None, connection.prefix)
-    topics = FOLLOWED if read.holds in ("readings", "work-orders") else WITHOUT_HEALTH
-    with closing(Follower(connection, None, topics, None)) as follower:
-        while not projection.caught_up:
-            projection.take(follower.poll())
+    topics = tuple(name for name in FOLLOWED if name != "health" or read.holds in OF_MACHINES)
+    with closing(Follower(connection, None, topics)) as follower:
+        catch_up(projection, follower)
         if not (plant := projection.plant or (request.plant and open_plant(request.plant))):
             cure = "start `sparecast worker` first, or give --plant"
             raise InputError(
@@ -55,23 +54,22 @@ def run_import(path: Path, read: ReadOptions, connection: Connection, request: R
         _show(preview, request.dry_run)
         _offer_mapping(preview, read, request)
         if preview.faults and not request.partial:
+            faulty = count(len(preview.faults), "row")
             cure = "correct them or the mapping, or give --partial to send the others"
-            raise InputError(
-                f"nothing was sent, since {rows_of(len(preview.faults))} cannot be used; {cure}"
-            )
+            raise InputError(f"nothing was sent, since {faulty} cannot be used; {cure}")
         if preview.rows and not (preview.new or preview.known or _has_own_rows(preview)):
             raise InputError(f"{path}: no row is of this plant; check the columns that were read")
         if request.dry_run or not preview.new:
-            _say("Nothing was sent: this is a dry run." if preview.new else "Nothing is new.")
+            say("Nothing was sent: this is a dry run." if preview.new else "Nothing is new.")
             return
         events = [replace(event, by=event.by or request.by) for _, event in preview.events]
         try:
             send(connection, preview, events)
         except InputError as error:
             raise InputError(f"{error}\nImport the file again; nothing is booked twice.") from None
-        _say(f"Sent what is new in {rows_of(preview.new)}.")
+        say(f"Sent what is new in {count(preview.new, 'row')}.")
         if request.wait_s and events:
-            _await(events, preview, projection, follower, request.wait_s)
+            _await(preview, projection, follower, request.wait_s)
 
 
 def _has_own_rows(preview: Preview) -> bool:
@@ -83,7 +81,7 @@ def _has_own_rows(preview: Preview) -> bool:
 def _show(preview: Preview, whole: bool) -> None:
     for text in preview.notes:
         note(text)
-    _say(f"{preview.name}, as {preview.kind}: {preview.summary()}")
+    say(f"{preview.name}, as {preview.kind}: {preview.summary()}")
     lists = {
         "New": [str(Remark(line, preview.described(event))) for line, event in preview.events],
         "Passed over": preview.passed(),
@@ -93,7 +91,7 @@ def _show(preview: Preview, whole: bool) -> None:
     for title, lines in lists.items():
         shown = lines if whole or title == "Differences" else lines[:_MOST_LISTED]
         more = [f"and {len(lines) - len(shown):,} more; --dry-run lists all"] * (lines != shown)
-        _say(*[f"{title}:"] * bool(lines), *(f"  {line}" for line in (*shown, *more)))
+        say(*[f"{title}:"] * bool(lines), *(f"  {line}" for line in (*shown, *more)))
 
 
 def _offer_mapping(preview: Preview, read: ReadOptions, request: Request) -> None:
@@ -103,40 +101,27 @@ def _offer_mapping(preview: Preview, read: ReadOptions, request: Request) -> Non
         if read.source:
             raise InputError(f"--save: sources.{read.source} reads this file; take it out first")
         preview.mapping._replace(name=request.save).save(request.plant)
-        _say(f"Added sources.{request.save} to {request.plant}.")
+        say(f"Added sources.{request.save} to {request.plant}.")
     elif preview.mapping and request.dry_run:
         title = "Read by:" if read.source else "Read by this mapping, which --save NAME keeps:"
-        _say(title, *(f"  {line}" for line in preview.mapping.toml().split("\n")))
+        say(title, *(f"  {line}" for line in preview.mapping.toml().split("\n")))
 
 
-def _await(
-    events: list[Event], preview: Preview, projection: Projection, follower: Follower, wait_s: float
-) -> None:
-    deadline, left = time.monotonic() + wait_s, events[::-1]
-    with suppress(InputError):  # they are written, whatever becomes of the connection
-        while left and time.monotonic() < deadline:
-            projection.take(follower.poll())
-            while left and outcome_of(left[-1], projection).status != "pending":
-                left.pop()
-            if any(notice.code == "no_worker" for notice in projection.notices()):
-                break
-    outcomes = [outcome_of(event, projection) for event in events]
-    if pending := sum(outcome.status == "pending" for outcome in outcomes):
-        err.print(f"Pending: no worker has yet taken {pending:,} of the {len(events):,} events.")
-    rejected = [
-        str(Remark(line, f"{preview.described(event)}: {outcome.detail}"))
-        for (line, event), outcome in zip(preview.events, outcomes, strict=True)
-        if outcome.status == "rejected" and not is_history(event, outcome)
-    ]
-    if old := sum(map(is_history, events, outcomes)):
-        _say(f"{old:,} of the events are too old to change a machine's state; `fit` can use them.")
+def _await(preview: Preview, projection: Projection, follower: Follower, wait_s: float) -> None:
+    outcomes, sent = Outcomes(preview, projection.journal), len(preview.events)
+
+    def is_done() -> bool:
+        return outcomes.are_known() or "no_worker" in dict(projection.notices())
+
+    follow_until(is_done, projection, follower, wait_s)
+    pending, old, rejected = outcomes.result()
+    if pending:
+        say(f"Pending: no worker has yet taken {pending:,} of the {sent:,} events.", to=err)
+    if old:
+        say(f"{old:,} of the events are too old to change a machine's state; `fit` can use them.")
     if rejected:
-        said = f"{len(rejected):,} of the {len(events):,} events were rejected:"
-        raise InputError("\n  ".join([said, *rejected]))
+        lines = (Remark(line, f"{preview.described(e)}: {why}") for line, e, why in rejected)
+        said = f"{len(rejected):,} of the {sent:,} events were rejected:"
+        raise InputError("\n  ".join([said, *map(str, lines)]))
     if not pending:
-        _say("The others are booked." if old else "All of it is booked.")
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        out.print(plain(line), soft_wrap=True)
+        say("The others are booked." if old else "All of it is booked.")

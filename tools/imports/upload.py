@@ -16,7 +16,7 @@ from ..files.proposal.tables import open_tables
 from .export import Export
 from .importer import read_file
 from .kinds.readings import Sheet
-from .options import export_time, options_for, pairs
+from .options import export_time, options_for, stated_keys
 
 COLUMN = "column:"  # before a role, in a field's name
 NO_COLUMN = "="  # as its value; no header is only that
@@ -79,12 +79,9 @@ def _options(path: Path, typed: Mapping[str, str], sources: dict[str, FileSource
         for name, header in typed.items()
         if name.startswith(COLUMN) and header
     }
-    keys = {
-        "warehouses": pairs("Warehouses:", listed("warehouse"))
-        | ({"": typed["store"]} if typed.get("store") else {}),
-        "statuses": pairs("Statuses:", listed("status")),
-        "issues": typed.get("issues"),
-    }
+    keys = stated_keys(
+        listed("warehouse"), typed.get("store"), listed("status"), typed.get("issues")
+    )
     plain = {name: typed.get(name) or None for name in _PLAIN}
     return options_for(
         path,
@@ -92,5 +89,5 @@ def _options(path: Path, typed: Mapping[str, str], sources: dict[str, FileSource
         replace(ReadOptions(sources=sources, source=source), **plain),  # type: ignore[arg-type]
         column=tuple(f"{role}={header}" for role, header in columns.items()),
         event_word=tuple(listed("event_word")),
-        keys={key: value for key, value in keys.items() if value},
+        keys=keys,
     )

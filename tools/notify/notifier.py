@@ -12,14 +12,15 @@ from ...schemas.config.strict import nearest
 from ...schemas.times import SECOND, say_duration
 from ..projection.projection import Notice, Projection
 from .channels import NotDelivered
-from .message import Notification, digest
+from .message import KINDS, Notification, digest
 from .outbox import MOST_ITEMS, Outbox
 from .settings import Route
 from .sites import Sites
-from .standing import standing, zone
+from .standing import standing
 
 _LOOK_EVERY_S = 2.0
 _BUSY_SHARE = 0.05  # of the console's time, at most; a large plant is looked at less often
+_PAUSE_EVERY_S = 0.002  # a request takes several turns of the event loop, and each waits this long
 _FIRST_RETRY_S, _LAST_RETRY_S = 5.0, 300.0
 _HISTORY_STEP_S = 3600.0  # if the plant's time moves further between looks, history is being read
 _SETTLED_AFTER_S = 30.0  # without such a step
@@ -41,6 +42,7 @@ class Notifier:
         self._projection, self._routes, self._outbox = projection, routes, outbox
         self._plant_time: int | None = None
         self._held_until = -math.inf
+        self._busy_s = 0.0  # of the last look, without its pauses
         self._failures: dict[str, _Failure] = {}  # by route
         self._sites = Sites(None)
         self._unknown_sites: list[str] = []
@@ -60,32 +62,30 @@ class Notifier:
         """`console` is the start of a link. Once stopped, it sees messages under way through."""
         sending: dict[str, asyncio.Task[None]] = {}
         while not stop.is_set():
-            began = time.monotonic()
             try:
-                self.look(time.time())
+                await self.look(time.time())
             except Exception:  # such as a full disk; the next look may fare better
                 log.exception("notifications could not be queued")
             for route in self._routes:
                 if route.name not in sending or sending[route.name].done():
                     sending[route.name] = asyncio.create_task(self.deliver(route, console, stop))
-            pause_s = max(_LOOK_EVERY_S, (time.monotonic() - began) / _BUSY_SHARE)
+            pause_s = max(_LOOK_EVERY_S, self._busy_s / _BUSY_SHARE)
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), pause_s)
         await asyncio.gather(*sending.values())
 
-    def look(self, now: float) -> None:
+    async def look(self, now: float) -> None:
         """Queue what is news, and the digests that are due."""
         projection = self._projection
-        notices, plant_time = projection.notices(), projection.plant_time()
-        before, self._plant_time = self._plant_time, plant_time
-        if plant_time and abs(plant_time - (before or plant_time)) > _HISTORY_STEP_S * SECOND:
-            self._held_until = now + _SETTLED_AFTER_S
-        if now < self._held_until or not projection.loaded:
+        if not self._is_settled(now):
             return
         if projection.plant is not self._sites.plant:
             self._sites = Sites(projection.plant)
             self._check_sites()
-        found = standing(projection, self._sites)
+        found = await self._standing()
+        if not self._is_settled(now):
+            return
+        notices = projection.notices()
         for route in self._routes:
             if _NOT_CURRENT.isdisjoint(code for code, _ in notices):
                 self._outbox.note(route.name, list(filter(route.wants, found)), now)
@@ -115,11 +115,32 @@ class Notifier:
             failure = None
             self._failures.pop(route.name, None)
 
+    def _is_settled(self, now: float) -> bool:
+        """Not while the plant is loaded, or a history is read."""
+        before, latest = self._plant_time, self._projection.plant_time()
+        if latest and abs(latest - (before or latest)) > _HISTORY_STEP_S * SECOND:
+            self._held_until = now + _SETTLED_AFTER_S
+        self._plant_time = latest
+        return now >= self._held_until and self._projection.loaded
+
+    async def _standing(self) -> list[Notification]:
+        """The most urgent first. It pauses, so that pages are served and batches filed.
+
+        What changes meanwhile is seen by the next look.
+        """
+        found, self._busy_s, began = list[Notification](), 0.0, time.monotonic()
+        for step in standing(self._projection, self._sites):
+            found += step
+            if (took_s := time.monotonic() - began) > _PAUSE_EVERY_S:
+                await asyncio.sleep(0)
+                self._busy_s, began = self._busy_s + took_s, time.monotonic()
+        return sorted(found, key=lambda item: KINDS.index(item.kind))
+
     def _add_digest(
         self, route: Route, found: list[Notification], notices: list[Notice], now: float
     ) -> None:
         """A new route's first digest comes at its time, and not at once."""
-        local = datetime.fromtimestamp(now, zone(self._projection.plant))
+        local = datetime.fromtimestamp(now, self._projection.zone)
         day = str(local.date() - timedelta(days=local.time() < route.digest_at))
         last = self._outbox.digest_day(route.name)
         if last is None:

@@ -69,10 +69,7 @@ def read_routes(path: Path) -> list[Route]:
             channels = _channels(table)
         except InputError as error:
             raise InputError(f"{path}: routes.{name}: {error}") from None
-        kinds, at = (
-            frozenset(table.kinds or _EVERY_KIND),
-            time.fromisoformat(table.digest_at),
-        )
+        kinds, at = frozenset(table.kinds or _EVERY_KIND), time.fromisoformat(table.digest_at)
         sites = frozenset(site.casefold() for site in table.sites)
         routes += [Route(name, one, kinds, sites, table.most_an_hour, at) for one in channels]
     return routes

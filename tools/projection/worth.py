@@ -7,15 +7,14 @@ from typing import Literal, NamedTuple
 from ...schemas.config.component import SwapCosts
 from ...schemas.records.events import ALL_COMPONENTS
 from ...schemas.records.inputs import LIFE_EVENTS, MachineEvent
-from ...schemas.times import SECOND, UNIT_SECONDS, parse_time
+from ...schemas.times import DAY, SECOND, UNIT_SECONDS, parse_time
 from .fleet.component import Call, ComponentState
 from .fleet.intake import SAME_JOB
 from .projection import Projection
 
 YEAR = UNIT_SECONDS["year"] * SECOND
-_DAY = 86400 * SECOND
-LONGEST_WAIT = _DAY  # of a failed machine for its new part, beyond which the spare was late
-SHORTEST_PAST = 180 * _DAY  # of journal from before monitoring, to tell a failure rate from
+LONGEST_WAIT = DAY  # of a failed machine for its new part, beyond which the spare was late
+SHORTEST_PAST = 180 * DAY  # of journal from before monitoring, to tell a failure rate from
 
 Kind = Literal["caught", "missed", "warned", "false", "serviced", "other"]
 

@@ -33,7 +33,7 @@ def write_report(
     headline = actions.headline(lines, len(due), sum(move.quantity for *_, move in moves))
     if now is None and not lines:
         headline = "No usable readings"
-    shelves = stock.by_risk(stock.shelves(state.stock))
+    shelves = stock.by_risk(state.stock.shelves())
     view = View(state, now or 0)
     write_document(
         path,

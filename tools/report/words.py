@@ -3,9 +3,7 @@
 from datetime import UTC, date, datetime, tzinfo
 
 from ...schemas.records.outputs import Health
-from ...schemas.times import SECOND, parse_time, say_duration, to_datetime
-
-_DAY = 86400 * SECOND
+from ...schemas.times import DAY, parse_time, say_duration, to_datetime
 
 
 def count(number: int, noun: str) -> str:
@@ -42,10 +40,10 @@ def calendar_day(time: str | int, zone: tzinfo) -> date:
 def when(time: str | int, now: int, zone: tzinfo) -> str:
     """To the minute if it is near `now` and not midnight, to the year if far off, else the day."""
     instant = parse_time(time) if isinstance(time, str) else time
-    if instant - now > 3 * 365 * _DAY:
+    if instant - now > 3 * 365 * DAY:
         return str(local(instant, zone).year)
     exact = moment(instant, zone)
-    return exact.removesuffix(", 00:00") if abs(instant - now) <= 2 * _DAY else day(instant, zone)
+    return exact.removesuffix(", 00:00") if abs(instant - now) <= 2 * DAY else day(instant, zone)
 
 
 def number(value: float | None) -> str:

@@ -3,7 +3,10 @@
 import pytest
 
 from sparecast.schemas.records.events import EVENTS, EventType
-from support.console_plant import plant
+from sparecast.streams.pipeline.in_memory import Pipeline
+from support import register
+from support.console import serving
+from support.console_plant import Desk, plant
 from support.records import at, instant
 
 PUMP = "/machine?name=p1"
@@ -123,3 +126,19 @@ def test_a_new_event_of_the_catalogue_has_a_form(desk, monkeypatch):
     assert "They are thrown away" in form.text and 'type="date"' in form.body
     assert desk.send((link, form.fields()), quantity=2, until="2027-02-01").status == 303
     assert "2 × seal scrapped (until 1 Feb 2027)" in desk.text("/events")
+
+
+def test_the_replacement_of_a_position_with_no_model_is_one_entry(tmp_path):
+    settings, _ = register.load(tmp_path)
+    with serving() as client:
+        client.state.use(settings)
+        desk = Desk(client, Pipeline(settings))
+        desk.work({"machine": "pump-1", "time": at(0), "motor_de": 1.0, "motor_nde": 1.0})
+        job = {"machine": "pump-1", "event": "installed", "component": "seal", "id": "job"}
+        assert desk.post(job).status == 202 and desk.stock("SEAL")[0] == 4
+        for page in ("/events", "/machine?name=pump-1", "/part?name=SEAL"):
+            answer = client.get(page)
+            assert len(answer.links("/record/reversed")) == 1, page
+            assert "pump-1 seal replaced" in answer.text and "-2 on hand" in answer.text
+        desk.undo("/part?name=SEAL", "job")
+        assert desk.stock("SEAL")[0] == 6 and client.state.journal.count() == 2

@@ -5,6 +5,8 @@ import re
 import httpx
 import pytest
 
+from sparecast.tools.imports import importer
+from sparecast.tools.projection.journal.index import Journal, Outcome
 from support.console import TOKEN, Answer, serving
 
 
@@ -58,3 +60,13 @@ def test_a_file_that_cannot_be_read_offers_its_headers_and_shows_no_path(console
     assert answer.status == 422 and '<option value="Teil">' in answer.body
     assert "Nothing has been sent yet. bestand.csv: has no column for the part" in answer.text
     assert post("Part,Qty\n6205,3\n", key="stale").status == 403 and not sent
+
+
+def test_old_work_is_no_fault(console, monkeypatch):
+    post, _ = console
+    monkeypatch.setattr(Journal, "outcome", lambda *_: Outcome("rejected", "late", "overtaken"))
+    text = "Machine,Finished,Activity,Work order\nP-1,2026-02-01,failed,W1\n"
+    shown = post(text, kind="work-orders")
+    monkeypatch.setattr(importer, "entries_of", lambda event, _: [event])
+    said = post(text, kind="work-orders", send=seal(shown)).text
+    assert "1 event too old to change" in said and "rejected" not in said

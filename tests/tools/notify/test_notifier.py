@@ -53,7 +53,7 @@ class Rig:
         """What the webhook takes once these records have come."""
         self.now, seen = self.now + after_s, len(self.receiver.requests)
         self.projection.take(batch(*records)._replace(plant=self.plant))
-        self.notifier.look(self.now)
+        asyncio.run(self.notifier.look(self.now))
         for route in self.routes:
             asyncio.run(self.notifier.deliver(route, "https://spares.test", asyncio.Event()))
         taken = (r.json for r in self.receiver.requests[seen:] if r.status == 200)
@@ -90,6 +90,28 @@ def test_each_kind_is_sent_once_with_its_page(rig):
     )  # a restore, or a rebuilt projection
 
 
+def test_a_promised_day_is_the_same_west_of_greenwich(rig):
+    zone = 'timezone = "America/Chicago"'
+    rig.plant, review = load_plant(write_plant(rig.folder, zone, bearing=SOUND_PART)), demand(1)
+    late = replace(still_open(order(-99, 3), 3, "chase"), due="2027-01-12T00:00:00Z", promised=True)
+    [sent] = rig.start(rig.hook, review, stock(review, 0, [late]))
+    assert sent["text"].endswith("was due on 12 Jan 2027.")
+
+
+def test_a_look_lets_batches_be_filed_and_queues_nothing_of_a_replay_that_began(rig, monkeypatch):
+    monkeypatch.setattr("sparecast.tools.notify.notifier._PAUSE_EVERY_S", -1)
+    rig.start(rig.hook)
+    rig.projection.take(batch(FAILED, DEAD))
+
+    async def meanwhile():
+        asyncio.get_running_loop().call_soon(rig.projection.take, batch(health("N-1", 48)))
+        await rig.notifier.look(rig.now)
+
+    asyncio.run(meanwhile())
+    assert rig.step() == []
+    assert titles(rig.step(after_s=30)) == ["Check the sensor of S-2 bearing"]
+
+
 def test_what_somebody_has_answered_is_no_news(rig):
     rig.start(rig.hook)
     review, approved = demand(1), replace(order(1, 2), approval="a1")
@@ -118,7 +140,7 @@ def test_moves_and_repairs_go_to_the_stores_that_they_concern(rig):
     stores = [replace(own, awaiting_repair=1) for own in held.stores]
     rig.start(f'{rig.hook}sites = ["south"]')
     reviews = [replace(review, repair_advised=1) for review in (north, south)]
-    sent = rig.step(*reviews, replace(held, stores=stores))
+    sent = rig.step(*reviews, replace(held, stores=stores, awaiting_repair=2))
     assert titles(sent) == ["Move 2 × motor from south to north", "Send 1 × motor for repair"]
     assert sent[1]["items"][0]["store"] == "south"
 

@@ -49,12 +49,16 @@ def test_bad_and_silent_sensors_are_listed_until_a_sound_reading_comes():
     later = [health("dead", hour, warnings=["dead_sensor"]) for hour in (5, 40)]
     later += [health("stopped", 5, stage="idle", warnings=["stopped"]), demand(40)]
     monthly = [health("route", 40 - 720 * months) for months in (3, 2, 1)]
-    found = projected(*sound, *later, *monthly).fleet.bad_sensors()
-    assert {machine: fault[1:] for machine, (fault,) in found.items()} == {
+
+    def troubles(*records):
+        found = projected(*records).fleet.select(Filter("sensor"))
+        return {component.latest.machine: component.sensor_trouble for component in found}
+
+    assert troubles(*sound, *later, *monthly) == {
         "dead": ("dead_sensor", instant(5)),
         "mute": ("silent", instant(3)),
     }
-    assert not projected(*sound, *later, health("dead", 41), health("mute", 41)).fleet.bad_sensors()
+    assert not troubles(*sound, *later, health("dead", 41), health("mute", 41))
 
 
 def test_years_of_signal_are_thinned_but_keep_each_spike_and_all_of_the_last_days():

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 from ....schemas.records.inputs import fields_of
 from ....schemas.records.outputs import Advice, Demand, Levels, OpenOrder, Order, RepairJob
 from ...projection.journal.index import Entry, Journal, Status
-from ...projection.stock.index import Stockroom
+from ...projection.stock.index import Shelf
 from ...projection.stock.order_lines import LineState, OrderLine, OrderStatus
 
 T = TypeVar("T")
@@ -119,10 +119,9 @@ class Error(msgspec.Struct):
     detail: str
 
 
-def part_item(stock: Stockroom, part: str, store: str | None = None) -> PartItem:
+def part_item(shelf: Shelf) -> PartItem:
     """A part's stock in one store, or in all."""
-    level, review = stock.level(part, store), stock.review(part, store)
-    latest = review.latest if review else None
+    part, store, level, latest = shelf
     if level is None:
         return PartItem(part, None, 0, 0, [], latest, store=store)
     return PartItem(

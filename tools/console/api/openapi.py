@@ -49,6 +49,7 @@ def _document() -> Json:
     for kind in events:
         schemas[kind.__name__] |= wire.FURTHER_RULES[kind] | {"examples": [wire.EXAMPLES[kind]]}
     for one in operations:
+        one.get("parameters", []).sort(key=lambda given: given["name"] in ("limit", "after"))
         one["responses"] = {
             min(one["responses"]): _body("Done.", schema_of[results[one["operationId"]]]),
             "default": _body("Turned down; 503 is worth a retry.", schema_of[Error]),

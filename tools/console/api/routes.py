@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from litestar import Router, get, post
+from litestar.di import Provide
 from litestar.params import FromPath, QueryParameter
 from msgspec.structs import replace
 
@@ -14,14 +15,14 @@ from ...projection.fleet.index import STATES, Filter
 from ...report.sections.rejections import CURES
 from ..context import NEEDS_TOKEN, Problem, Request, Unconfirmed, console_of
 from . import stock
-from .items import (
-    ConsoleStatus,
-    Listing,
-    ReasonItem,
-    Receipt,
-    receipt_of,
+from .items import ConsoleStatus, Listing, ReasonItem, Receipt, receipt_of
+from .lists import (
+    Machine,
+    Paged,
+    Paging,
+    Part,
+    bad_after,
 )
-from .lists import USUAL_LIMIT, After, Limit, Machine, Part, bad_after, key_in, listing
 
 ComponentState: Any = Literal[tuple(STATES)]
 Listed = Annotated[str, QueryParameter(description="As in the asset list.")]
@@ -29,7 +30,7 @@ Listed = Annotated[str, QueryParameter(description="As in the asset list.")]
 
 @get("/machines")
 async def machines(
-    request: Request,
+    page: Paged,
     q: Annotated[
         str,
         QueryParameter(description="Words that the machine's, component's or part's name holds."),
@@ -42,27 +43,23 @@ async def machines(
     site: Listed = "",
     area: Listed = "",
     criticality: Listed = "",
-    limit: Limit = USUAL_LIMIT,
-    after: After = "",
 ) -> Listing[Health]:
     """The latest health record of each machine and component, by name."""
     wanted = Filter(in_state or "", part or "", q, site, area, criticality, machine or "")
-    found = console_of(request).loaded().fleet.select(wanted, limit=limit + 1, after=key_in(after))
+    found = page.state.fleet.select(wanted, limit=page.limit + 1, after=page.last)
     records = [(c.key, replace(c.latest, component=c.name)) for c in found]
-    return listing(request, records, limit, after)
+    return page.of(records)
 
 
 @get("/rejected")
-async def rejections(
-    request: Request, limit: Limit = USUAL_LIMIT, after: After = ""
-) -> Listing[ReasonItem]:
+async def rejections(page: Paged) -> Listing[ReasonItem]:
     """Rejected inputs, counted by reason."""
-    found = console_of(request).loaded().rejections
+    found = page.state.rejections
     items = [
         (reason, ReasonItem(reason, count, found.examples(reason)[-1].detail, CURES.get(reason)))
         for reason, count in found.counts().items()
     ]
-    return listing(request, items, limit, after)
+    return page.of(items)
 
 
 @get("/status")
@@ -95,33 +92,24 @@ async def write_event(
         code = next(doubt.code for doubt in question.doubts if doubt.firm)
         detail = f"Nothing was recorded. {question} If that is right, add `?confirm=true`."
         raise Problem(409, code, detail) from None
-    journal = console.state.journal
-    entry = journal.at(*sent.place)
-    assert entry
-    receipt = receipt_of(journal, entry)
+    receipt = receipt_of(console.state.journal, sent.entry)
     receipt.repeat, receipt.warnings = sent.repeat, {d.code: d.text for d in sent.doubts}
     return receipt
 
 
 @get("/events")
-async def events(
-    request: Request,
-    machine: Machine = None,
-    part: Part = None,
-    limit: Limit = USUAL_LIMIT,
-    after: After = "",
-) -> Listing[Receipt]:
+async def events(page: Paged, machine: Machine = None, part: Part = None) -> Listing[Receipt]:
     """The events of the topic and what became of them, by partition and offset."""
-    journal = console_of(request).loaded().journal
+    journal = page.state.journal
     try:
-        partition, offset, index = map(int, (key_in(after) or "-1 0 0").split())
-        found = journal.placed(machine, part, (partition, offset, index), limit + 1)
+        partition, offset, index = map(int, (page.last or "-1 0 0").split())
+        found = journal.placed(machine, part, (partition, offset, index), page.limit + 1)
     except (ValueError, OverflowError):
         raise bad_after() from None
     items = [
         ("{:06} {:020} {:010}".format(*e.place), receipt_of(journal, e)) for e in found if e.place
     ]
-    return listing(request, items, limit, after)
+    return page.of(items)
 
 
 @get("/events/{partition:int}/{offset:int}")
@@ -135,4 +123,6 @@ async def read_event(request: Request, partition: FromPath[int], offset: FromPat
 
 
 ROUTES = [machines, *stock.ROUTES, rejections, status, events, write_event, read_event]
-ROUTER = Router("/api", route_handlers=ROUTES)
+ROUTER = Router(
+    "/api", route_handlers=ROUTES, dependencies={"page": Provide(Paging, sync_to_thread=False)}
+)

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from ...projection.stock.order_lines import OrderLine
-from ...report.sections import stock
 from ...report.sections.orders import advised
 from ..context import choice
 from .layout import Page
-from .view import PER_PAGE, ConsoleView
+from .view import ConsoleView
 
 _TABS: dict[str, tuple[str, Callable[[OrderLine], bool]]] = {
     "open": ("Open", lambda line: line.is_open),
@@ -45,15 +44,15 @@ def orders(view: ConsoleView) -> Page:
 
 def transfers(view: ConsoleView) -> Page:
     """/transfers"""
-    data = {"moves": view.state.stock.transfers(), **_journal(view, ("transferred",))}
+    data = {"moves": view.state.stock.transfers(), **view.journal_page(events=("transferred",))}
     return Page("buy/transfers.html", "Moves between stores", data)
 
 
 def repairs(view: ConsoleView) -> Page:
     """/repairs"""
     away = sorted(view.state.stock.repairs(), key=lambda entry: entry[1].due)
-    data = {"waiting": stock.to_repair(view.state.stock), "away": away}
-    return Page("buy/repairs.html", "Repairs", data | _journal(view, _OF_REPAIRS))
+    data = {"waiting": view.state.stock.awaiting_repair(), "away": away}
+    return Page("buy/repairs.html", "Repairs", data | view.journal_page(events=_OF_REPAIRS))
 
 
 def _matching(view: ConsoleView, lines: Sequence[OrderLine]) -> list[OrderLine]:
@@ -64,10 +63,3 @@ def _matching(view: ConsoleView, lines: Sequence[OrderLine]) -> list[OrderLine]:
         if (not store or line.purchase.store == store)
         and view.finds(line.part, line.purchase.ref, line.purchase.supplier)
     ]
-
-
-def _journal(view: ConsoleView, events: Sequence[str]) -> dict[str, object]:
-    journal = view.state.journal
-    pager = view.paged(journal.count(events=events))
-    found = journal.select(events=events, offset=pager.offset, limit=PER_PAGE)
-    return {"journal": found, "pager": pager}

@@ -80,10 +80,8 @@ def fate(entry: Entry, view: ConsoleView) -> Fate:
 
 def change(entry: Entry, view: ConsoleView, part: str | None = None) -> str | None:
     """What it did to the stock on hand; with `part`, to that part's alone."""
-    event, parts = entry.event, {part}
-    if isinstance(event, MachineEvent) and not part:
-        parts = {component.latest.part for component in view.state.fleet.of_machine(event.machine)}
-    lines = [line for name in parts if (line := view.state.journal.booked(entry, name))]
+    event = entry.event
+    lines = view.state.journal.lines(entry, part or getattr(event, "part", None))
     if (net := sum(line.change for line in lines)) and event.event != "transferred":
         return f"{net:+,} on hand"
     takes = isinstance(event, MachineEvent) and event.event == "installed" and event.spare

@@ -3,20 +3,15 @@
 from ....schemas.records.events import EVENTS
 from ..context import Problem, choice
 from .layout import Page
-from .view import PER_PAGE, ConsoleView
+from .view import ConsoleView
 
 
 def events(view: ConsoleView) -> Page:
     """/events"""
-    journal, kind = view.state.journal, choice(view.url, "event", EVENTS)
+    kind = choice(view.url, "event", EVENTS)
     machine, part = (view.query.get(name, "").strip() for name in ("machine", "part"))
-    kinds = [kind] if kind else []
-    pager = view.paged(journal.count(machine, part, kinds))
-    data = {
-        "journal": journal.select(machine, part, kinds, offset=pager.offset, limit=PER_PAGE),
-        "pager": pager,
-        "kinds": {name: name.replace("_", " ").capitalize() for name in sorted(EVENTS)},
-    }
+    kinds = {name: name.replace("_", " ").capitalize() for name in sorted(EVENTS)}
+    data = {"kinds": kinds, **view.journal_page(machine, part, [kind] if kind else [])}
     return Page("records/events.html", "Journal", data)
 
 

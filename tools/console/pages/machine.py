@@ -12,7 +12,7 @@ from ...report.charts import Period, signal_chart
 from ...report.sections.view import Button
 from ..context import Problem, choice
 from .layout import Page
-from .view import PER_PAGE, ConsoleView, labels_of
+from .view import ConsoleView, labels_of
 
 _PERIODS = {"7d": "Week", "30d": "Month", "91d": "Quarter", "1y": "Year", "all": "All"}
 _FLAGS = {
@@ -41,7 +41,6 @@ def machine(view: ConsoleView) -> Page:
     charts = [signal_chart(c, period, view.zone, _flags(c, marked)) for c in components]
     letters = {letter for chart in charts if chart for _, letter, _ in chart.flags}
     meanings = [("R", "replaced"), *_FLAGS.values()]
-    pager = view.paged(journal.count(name))
     data = {
         "points": list(zip(components, charts, strict=True)),
         "periods": _PERIODS,
@@ -49,8 +48,7 @@ def machine(view: ConsoleView) -> Page:
         "zones": _ZONES,
         "further": [event for event in MACHINE_EVENTS if event not in WHOLE_MACHINE_EVENTS],
         "whole": _buttons(view, name, components),
-        "journal": journal.select(name, offset=pager.offset, limit=PER_PAGE),
-        "pager": pager,
+        **view.journal_page(name),
     }
     return Page("maintain/machine.html", name, data)
 

@@ -51,8 +51,8 @@ def sensors(view: ConsoleView) -> Page:
     """/sensors"""
     wanted = _wanted(view, "sensor")
     pager = view.paged(view.state.fleet.count(wanted))
-    faults = view.state.fleet.bad_sensors(wanted, pager.offset, PER_PAGE)
-    return Page("maintain/sensors.html", "Sensors", {"faults": faults, "pager": pager})
+    found = view.state.fleet.select(wanted, "name", pager.offset, PER_PAGE)
+    return Page("maintain/sensors.html", "Sensors", {"components": found, "pager": pager})
 
 
 def _wanted(view: ConsoleView, state: str) -> Filter:

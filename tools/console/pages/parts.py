@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from ....schemas.records.inputs import STOCK_EVENTS
 from ...projection.fleet.index import Filter
-from ...report.sections.stock import Shelf, by_risk, shelves
+from ...projection.stock.index import Shelf
+from ...report.sections.stock import by_risk
 from ..context import Problem, choice
 from .layout import Page
 from .view import PER_PAGE, ConsoleView, labels_of
@@ -32,14 +33,12 @@ def part(view: ConsoleView) -> Page:
     pointless = [*_OF_AN_ORDER, *(() if len(view.stores) > 1 else ("transferred",))]
     pointless += () if name in view.parts and view.parts[name].repair else _OF_REPAIRS
     events = (event for event in ("counted", "issued", *STOCK_EVENTS) if event not in pointless)
-    pager = view.paged(state.journal.count(part=name))
     data = {
-        "shelves": shelves(state.stock, name),
+        "shelves": state.stock.shelves(name),
         "lines": state.stock.order_lines(name, closed=False)[:PER_PAGE],
         "needing": state.fleet.select(Filter(part=name), "urgency", limit=_NEEDING),
         "users": state.fleet.count(Filter(part=name)),
-        "journal": state.journal.select(part=name, offset=pager.offset, limit=PER_PAGE),
-        "pager": pager,
+        **view.journal_page(part=name),
         "labels": labels_of(events),
     }
     return Page("stock/part.html", name, data)
@@ -63,7 +62,7 @@ def is_known(view: ConsoleView, part: str) -> bool:
 
 def matching(view: ConsoleView) -> list[Shelf]:
     """Those of the store and the search in the address."""
-    store, found = view.query.get("store"), shelves(view.state.stock)
+    store, found = view.query.get("store"), view.state.stock.shelves()
     return [one for one in found if (not store or one.store == store) and view.finds(one.part)]
 
 

@@ -17,7 +17,7 @@ def today(view: ConsoleView) -> Page:
     state = view.state
     if state.plant_time() is None:
         return Page("no_readings.html", "No readings yet")
-    lines, shelves = state.stock.order_lines(closed=False), stock.shelves(state.stock)
+    lines, shelves = state.stock.order_lines(closed=False), state.stock.shelves()
     moved = sum(move.quantity for *_, move in state.stock.transfers())
     data = {
         "lines": lines,

@@ -1,6 +1,6 @@
 """One request's view: names are links, and there are buttons for what the person may record."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlencode
@@ -147,10 +147,8 @@ class ConsoleView(View):
         events = (entry.event for entry in self.pending if isinstance(entry.event, MachineEvent))
         own = (None, ALL_COMPONENTS, component)
         waiting = _pending(e for e in events if e.machine == machine and e.component in own)
-        advised, works = (
-            is_due(health, self.now) or health.action != "run",
-            health.stage != "failed",
-        )
+        advised = is_due(health, self.now) or health.action != "run"
+        works = health.stage != "failed"
         sensible = {
             "acknowledged": advised and not health.acknowledged_at,
             "dismissed": works and (advised or health.stage == "degrading"),
@@ -186,6 +184,16 @@ class ConsoleView(View):
         previous = self.changed(page=page - 1) if page > 1 else None
         following = self.changed(page=page + 1) if page < pages else None
         return Pager((page - 1) * size, min(page * size, total), total, previous, following)
+
+    def journal_page(
+        self, machine: str | None = None, part: str | None = None, events: Collection[str] = ()
+    ) -> dict[str, object]:
+        """The page of such entries that was asked for, as a template's `journal` and `pager`."""
+        pager = self.paged(self.state.journal.count(machine, part, events))
+        found = self.state.journal.select(
+            machine, part, events, offset=pager.offset, limit=PER_PAGE
+        )
+        return {"journal": found, "pager": pager}
 
     def _form(self, event: str, /, **fields: object) -> str:
         # From a form, the way back is where that form would have led.

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from ....schemas.codecs.documents.document import UNNUMBERED, Document, event_of, reversal_of
 from ....schemas.codecs.documents.movements import SERIES
 from ....schemas.records.inputs import StockEvent
-from ....schemas.times import NEVER
+from ....schemas.times import DAY, NEVER
 from ...files.notes import note
-from ..booked import DAY, Booked, Booking
+from ..booked import Booked, Booking
 from ..export import Export, Line
 from ..preview import Remark
 from .orders import own_ref

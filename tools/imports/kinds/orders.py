@@ -9,9 +9,9 @@ from ....schemas.codecs.documents.kinds import document_of
 from ....schemas.codecs.documents.names import PlantNames
 from ....schemas.records.inputs import StockEvent
 from ....schemas.records.outputs import Purchase
-from ....schemas.times import format_time, parse_time
+from ....schemas.times import DAY, format_time, parse_time
 from ...files.notes import note
-from ..booked import DAY, Booked, Booking
+from ..booked import Booked, Booking
 from ..export import Export, Line
 from ..preview import Remark
 

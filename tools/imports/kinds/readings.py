@@ -1,6 +1,5 @@
 """A route sheet against each component's last reading."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,15 +13,15 @@ from ....schemas.codecs.messages import decode
 from ....schemas.config.plant import Plant
 from ....schemas.config.sources.file import zone_of
 from ....schemas.errors import Refusal
-from ....schemas.records.inputs import Event, Reading, id_of, subject_of
-from ....schemas.times import NEVER
+from ....schemas.records.inputs import Event, Reading, id_of
+from ....schemas.times import DAY, NEVER
 from ...files.history.feed import items_of
 from ...files.history.reader import open_history
 from ...files.notes import note
 from ...files.options import ReadOptions
 from ...files.points.coverage import plant_coverage
 from ...projection.projection import Projection
-from ..booked import DAY
+from ..booked import entries_of
 from ..preview import Preview, Remark
 
 _TOO_OLD = "it is not after the last reading, so it was imported before or comes too late"
@@ -102,19 +101,9 @@ def take_readings(sheet: Sheet, projection: Projection) -> None:
         ]
         if any(chosen):
             preview.readings.append(item.filter(np.array(chosen)))
-    _take_events(sheet, projection)
-
-
-def _take_events(sheet: Sheet, projection: Projection) -> None:
-    """One without an id is known by its content."""
-    counts = Counter[bool]()
-    for event in sheet.events:
-        earlier = (entry.event for entry in projection.journal.find(id_of(event)))
-        is_known = any(
-            (subject_of(e), e.event) == (subject_of(event), event.event) for e in earlier
-        )
-        counts[is_known] += 1
-        if not is_known:
-            sheet.preview.send(0, replace(event, id=id_of(event)))
-    sheet.preview.rows += counts.total()
-    sheet.preview.known += counts[True]
+    for event in sheet.events:  # one without an id is known by its content
+        preview.rows += 1
+        if entries_of(event, projection.journal):
+            preview.known += 1
+        else:
+            preview.send(0, replace(event, id=id_of(event)))

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from ....schemas.codecs.documents.document import UNNUMBERED
 from ....schemas.codecs.documents.movements import SERIES
 from ....schemas.records.inputs import StockEvent
-from ..booked import DAY, Booked, Booking
+from ....schemas.times import DAY
+from ..booked import Booked, Booking
 from .orders import own_ref
 
 _POSTED_WITHIN = 3 * DAY  # of the day on which someone typed the same movement in

@@ -4,8 +4,9 @@ from typing import cast
 
 from ....schemas.codecs.documents.document import numbered
 from ....schemas.records.inputs import MachineEvent
+from ....schemas.times import DAY
 from ...files.notes import note, some
-from ..booked import DAY, Booked, is_same_work
+from ..booked import Booked
 from ..export import Export, Line
 
 _SAME_JOB = 2 * DAY  # between a work order's end and an entry that someone typed in for it
@@ -20,7 +21,7 @@ def take_work_orders(export: Export, booked: Booked) -> None:
             _join(line, later, seen, export)
     for line in sorted(seen.values(), key=lambda line: _events(line)[0].time):
         number, events = line.row.line, _events(line)
-        if booked.settle(number, line.document, is_same_work):
+        if booked.settle(number, line.document, _is_same):
             continue
         if new := [event for event in events if not _was_typed_in(event, booked)]:
             preview.send(number, *new)
@@ -32,6 +33,11 @@ def take_work_orders(export: Export, booked: Booked) -> None:
 
 def _events(line: Line) -> tuple[MachineEvent, ...]:
     return cast(tuple[MachineEvent, ...], line.document.events)
+
+
+def _is_same(one: MachineEvent, other: MachineEvent) -> bool:
+    """A file may give the day, and a topic the time."""
+    return one.event == other.event and abs(one.time - other.time) < DAY
 
 
 def _join(line: Line, later: Line, seen: dict[tuple[str, str], Line], export: Export) -> None:

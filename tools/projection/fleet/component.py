@@ -10,13 +10,12 @@ import msgspec
 from ....models.warnings import BITS, SENSOR_FAULTS
 from ....schemas.config.register import Asset
 from ....schemas.records.outputs import Health
-from ....schemas.times import LATEST, NEVER, SECOND
+from ....schemas.times import DAY, LATEST, NEVER
 from ..database import Database, natural
 from .signal import Point, read_signal
 
-_DAY = 86400 * SECOND
 _MISSED = 4  # records, after which a component is silent
-_LONGEST_ROUTE = 45 * _DAY  # stands in while its usual interval is not known
+_LONGEST_ROUTE = 45 * DAY  # stands in while its usual interval is not known
 _COMMON = ("age_unknown", "stopped")  # whole fleets have these, and they would hide the others
 
 
@@ -40,7 +39,7 @@ class State(msgspec.Struct, omit_defaults=True):
             return LATEST
         if len(self.gaps) < 2:
             return self.time + _LONGEST_ROUTE
-        return self.time + max(round(_MISSED * median(self.gaps)), _DAY)
+        return self.time + max(round(_MISSED * median(self.gaps)), DAY)
 
 
 decode_state = msgspec.json.Decoder(State).decode
@@ -73,7 +72,6 @@ class ComponentState:
         self._db, self.number, self.state, self.asset = db, number, state, asset
         self.latest, self.time, self.onset = state.latest, state.time, state.onset
         self.name = component_name(self.latest)
-        self.site, self.area, self.criticality = asset.site, asset.area, asset.criticality
 
     @property
     def key(self) -> str:
@@ -97,6 +95,11 @@ class ComponentState:
             *self.signal(fitted + 1, self.time - 1),
             (self.time, math.nan if last is None else last),
         ]
+
+    @property
+    def sensor_trouble(self) -> tuple[str, int]:
+        """Of one whose sensor is faulty or silent: the warning's code, and since when."""
+        return sensor_fault(self.latest) or "silent", self.state.faulty or self.time
 
     def is_silent(self, now: int) -> bool:
         """Whether it has missed several records by then."""

@@ -1,6 +1,6 @@
 """The components of the present plant, filtered, sorted and paged by SQLite."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.config.register import PlantRegister
 from ....schemas.records.outputs import Health
-from ....schemas.times import LATEST, NEVER, SECOND, parse_time
+from ....schemas.times import DAY, LATEST, NEVER, parse_time
 from ..database import Database, natural
 from .component import (
     Call,
@@ -20,7 +20,6 @@ from .component import (
     decode_state,
     doubts,
     key_of,
-    sensor_fault,
 )
 from .intake import Intake
 from .urgency import DUE, due_from, is_advised, is_planned, urgency
@@ -47,7 +46,7 @@ _CHANGING = (
     "part = ?, time = ?, stage = ?, action = ?, urgency = ?, life_s = ?, replace_at = ?, "
     "due_from = ?, silent_from = ?, planned = ?, acknowledged = ?, warning = ?, fault = ?"
 )
-_BELIEVED_AHEAD = 86400 * SECOND
+_BELIEVED_AHEAD = DAY
 _MOST_WORDS = 4
 _SMALL_LIMIT = 2000
 
@@ -65,14 +64,6 @@ class Filter(NamedTuple):
 
 
 EVERY = Filter()
-
-
-class SensorFault(NamedTuple):
-    """`code` is a warning's. It has held since `since`."""
-
-    component: ComponentState
-    code: str
-    since: int
 
 
 class Fleet:
@@ -112,6 +103,12 @@ class Fleet:
         after: str = "",
     ) -> list[ComponentState]:
         """A page of those that match. `after` is a component's `key`, for the order of names."""
+        return list(self.each(wanted, sort, offset, limit, after))
+
+    def each(
+        self, wanted: Filter, sort: str, offset: int = 0, limit: int | None = None, after: str = ""
+    ) -> Iterator[ComponentState]:
+        """The same, each read when it is asked for, so that records may be filed in between."""
         where, given = self._where(wanted)
         where += " AND key > :after" if after else ""
         query = f"SELECT id FROM fleet WHERE {where} ORDER BY {SORTS[sort]}"
@@ -119,7 +116,11 @@ class Fleet:
         # With a LIMIT, SQLite sorts in a way that is only quicker while that is small.
         query += f" LIMIT {end}" if end is not None and end <= _SMALL_LIMIT else ""
         rows = list(islice(self._db.execute(query, given | {"after": after}), offset, end))
-        return [self._component(number) for (number,) in rows]
+        for (number,) in rows:
+            if stored := self._db.value("SELECT state FROM components WHERE id = ?", number):
+                state = decode_state(stored)
+                asset = self._register.asset(state.latest.machine)
+                yield ComponentState(self._db, number, state, asset)
 
     def count(self, wanted: Filter = EVERY) -> int:
         """Those that match."""
@@ -143,17 +144,6 @@ class Fleet:
             found = self._db.column(f"SELECT DISTINCT {column} FROM fleet WHERE {column} != ''")
             self._values[column] = sorted(found, key=natural)
         return self._values[column]
-
-    def bad_sensors(
-        self, wanted: Filter = EVERY, offset: int = 0, limit: int | None = None
-    ) -> dict[str, list[SensorFault]]:
-        """By machine, those that are faulty or silent. A sound reading clears each."""
-        found: dict[str, list[SensorFault]] = {}
-        for component in self.select(wanted._replace(state="sensor"), "name", offset, limit):
-            code = sensor_fault(component.latest) or "silent"
-            fault = SensorFault(component, code, component.state.faulty or component.time)
-            found.setdefault(component.latest.machine, []).append(fault)
-        return found
 
     def calls(self) -> dict[tuple[str, str], list[Call]]:
         """By machine and component, the earliest first."""
@@ -244,10 +234,6 @@ class Fleet:
             )
             self._db.execute(update, row)
             self._values = {}
-
-    def _component(self, number: int) -> ComponentState:
-        state = decode_state(self._db.value("SELECT state FROM components WHERE id = ?", number))
-        return ComponentState(self._db, number, state, self._register.asset(state.latest.machine))
 
     def _where(self, wanted: Filter) -> tuple[str, dict[str, Any]]:
         given: dict[str, Any] = dict(zip(("now", "latest"), self._clock(), strict=True))

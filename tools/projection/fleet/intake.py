@@ -1,14 +1,13 @@
 """Follows a component from one health record to the next: its signal, its lives and its calls."""
 
 from ....schemas.records.outputs import Health
-from ....schemas.times import NEVER, SECOND, parse_time
+from ....schemas.times import DAY, NEVER, SECOND, parse_time
 from ..database import Database
 from .component import Replacement, State, replacements_of, sensor_fault
 from .signal import THIN_EVERY, thin
 
-_DAY = 86400 * SECOND
-SAME_JOB = 14 * _DAY  # an event this soon after a new part was noticed is about that part
-_WRONG_CLOCK = 30 * _DAY  # no replay of a live plant reaches so far back
+SAME_JOB = 14 * DAY  # an event this soon after a new part was noticed is about that part
+_WRONG_CLOCK = 30 * DAY  # no replay of a live plant reaches so far back
 _GAPS = 5
 
 

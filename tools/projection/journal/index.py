@@ -15,6 +15,13 @@ from .intake import REFUSAL, JournalIntake
 
 _DATED_BY_CONTENT = ("counted", "price")  # under one id, these are a new event at each time
 _COLUMNS = "number, topic, part_no, at_offset, at_index, written, part, told_by, record"
+# Where a position has no model, as a seal, the pipeline books its replacement as an issue with the
+# same id, and its undoing likewise. People see the machine's entry alone, which undoes both.
+_OWN = (
+    "(e.told_by IS NULL OR e.part IS NULL OR NOT EXISTS (SELECT 1 FROM entries m "
+    "WHERE m.id = e.id AND m.part IS NULL AND (m.machine = e.machine OR m.reverses = e.reverses) "
+    "AND m.time = e.time))"
+)
 
 Place = tuple[int, int, int]  # partition, offset, and index within the message
 Status = Literal["pending", "taken", "rejected"]
@@ -50,10 +57,13 @@ class Journal:
         self._db, self._topic = db, topic
         self.intake = JournalIntake(db, topic)
 
-    def add(self, partition: int, offset: int, written_s: float, message: bytes) -> None:
-        """File a message that has just been written, without waiting for it to be read back."""
+    def add(self, partition: int, offset: int, written_s: float, message: bytes) -> Entry:
+        """File an event that has just been written, without waiting for it to be read back."""
         self.intake.add_message(partition, offset, round(written_s * 1000), message)
         self._db.commit()
+        entry = self.at(partition, offset)
+        assert entry
+        return entry
 
     def select(
         self,
@@ -71,16 +81,11 @@ class Journal:
         return self._read(where, *given, page=page)
 
     def count(
-        self,
-        machine: str | None = None,
-        part: str | None = None,
-        events: Collection[str] = (),
-        start: int = NEVER,
-        end: int = LATEST,
+        self, machine: str | None = None, part: str | None = None, events: Collection[str] = ()
     ) -> int:
         """How many `select` would give."""
-        where, given = _where(machine, part, events, start, end)
-        return int(self._db.value(f"SELECT count(*) FROM entries WHERE {where}", *given))
+        where, given = _where(machine, part, events)
+        return int(self._db.value(f"SELECT count(*) FROM entries e WHERE {where}", *given))
 
     def placed(
         self, machine: str | None, part: str | None, after: Place | None, limit: int
@@ -98,7 +103,7 @@ class Journal:
 
         One that was turned down only for coming after later readings is still true.
         """
-        where, given = _where(None, None, events, NEVER, LATEST)
+        where, given = _where(None, None, events)
         refused = f"SELECT 1 FROM refusals r WHERE {REFUSAL} AND reason IS NOT 'late'"
         where += f" AND part IS NULL AND NOT EXISTS ({refused})"
         undone = set(self._db.column("SELECT reverses FROM entries WHERE reverses IS NOT NULL"))
@@ -117,7 +122,7 @@ class Journal:
 
     def find(self, name: str) -> list[Entry]:
         """The entries with an id."""
-        return self._read("id = ?", name)
+        return self._read(f"id = ? AND {_OWN}", name)
 
     def by_ref(self, ref: str) -> list[Entry]:
         """The entries that quote a document."""
@@ -172,20 +177,20 @@ class Journal:
         query = "SELECT 1 FROM taken WHERE part = ? AND source = ? AND at_offset >= ?"
         return bool(self._db.value(query, event.part, f"{self._topic}/{place[0]}", place[1]))
 
-    def booked(self, entry: Entry, part: str | None = None) -> JournalEntry | None:
-        """The entry in a part's own journal; by default, in that of the part that it is of."""
+    def booked(self, entry: Entry) -> JournalEntry | None:
+        """The entry in the own journal of the part that it is of."""
+        part = getattr(entry.event, "part", entry.told_by)
+        return next(iter(self.lines(entry, part)), None) if part else None
+
+    def lines(self, entry: Entry, part: str | None = None) -> list[JournalEntry]:
+        """What one part's ledger, or each, made of it. An overhaul has a line for a component."""
         event = entry.event
-        stored = self._db.column(
-            "SELECT record FROM booked WHERE id = ? AND part = ? AND machine IS ?",
-            entry.id,
-            part or getattr(event, "part", entry.told_by),
-            getattr(event, "machine", None),
-        )
-        named = (event.event, getattr(event, "order", None))
-        lines = [msgspec.json.decode(line, type=JournalEntry) for line in stored]
-        lines = [o for o in lines if (o.event.get("event"), o.event.get("order")) == named]
-        # An overhaul has a line for each component.
-        return replace(lines[0], change=sum(line.change for line in lines)) if lines else None
+        query = "SELECT record FROM booked WHERE id = ? AND part = ifnull(?, part) AND machine IS ?"
+        stored = self._db.column(query, entry.id, part, getattr(event, "machine", None))
+        kinds = (event.event, "issued" if event.event == "installed" else None)
+        lines = (msgspec.json.decode(line, type=JournalEntry) for line in stored)
+        order = getattr(event, "order", None)
+        return [o for o in lines if o.event["event"] in kinds and o.event.get("order") == order]
 
     def undoing(self, entry: Entry) -> Entry | None:
         """The reversal that has taken it back, unless that was itself rejected or undone."""
@@ -219,7 +224,11 @@ class Journal:
 
 
 def _where(
-    machine: str | None, part: str | None, events: Collection[str], start: int, end: int
+    machine: str | None,
+    part: str | None,
+    events: Collection[str],
+    start: int = NEVER,
+    end: int = LATEST,
 ) -> tuple[str, list[object]]:
     of_part = (
         "number IN (SELECT number FROM entries WHERE part = ? UNION SELECT number FROM booked b "
@@ -231,8 +240,8 @@ def _where(
         f"event IN ({', '.join('?' * len(events))})": list(events),
         "time BETWEEN ? AND ?": [] if (start, end) == (NEVER, LATEST) else [start, end],
     }
-    where = " AND ".join(term for term, given in terms.items() if given)
-    return where or "1", [value for given in terms.values() for value in given]
+    where = " AND ".join([_OWN, *(term for term, given in terms.items() if given)])
+    return where, [value for given in terms.values() for value in given]
 
 
 def _rank(entry: Entry) -> tuple[float, int]:

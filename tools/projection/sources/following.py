@@ -5,18 +5,17 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from contextlib import closing, suppress
+from contextlib import suppress
 
 from ....models.progress import Progress
 from ....schemas.errors import InputError
 from ....streams.kafka.settings import Connection
 from ..batch import Batch
 from ..projection import Projection
-from .follower import FOLLOWED, Follower
+from .follower import Follower
 
-WITHOUT_HEALTH = tuple(name for name in FOLLOWED if name != "health")
 _RETRY_S = 1.0
 
 log = logging.getLogger(__name__)
@@ -29,28 +28,24 @@ def keep_up(projection: Projection, connection: Connection) -> None:
     threading.Thread(target=_follow, args=given, daemon=True).start()
 
 
-def catch_up(
-    projection: Projection,
-    connection: Connection,
-    names: tuple[str, ...] = FOLLOWED,
-    last: Mapping[str, int] | None = None,
-    progress: Progress | None = None,
-) -> Batch:
-    """Read to the topics' present ends, and give the last batch. Raises `InputError`."""
-    with closing(Follower(connection, projection.bookmark, names, last)) as follower:
-        while True:
-            projection.take(batch := follower.poll())
-            if not batch.unread:
-                return batch
-            if progress:
-                progress(f"Reading the topics: {batch.unread:,} records to go", None)
+def catch_up(projection: Projection, follower: Follower, progress: Progress | None = None) -> None:
+    """Read to the topics' present ends. Raises `InputError`."""
+    while True:
+        projection.take(batch := follower.poll())
+        if not batch.unread:
+            return
+        if progress:
+            progress(f"Reading the topics: {batch.unread:,} records to go", None)
 
 
-def snapshot(connection: Connection, machines: bool = True) -> Projection:
-    """The plant as it stands. Without `machines` it has no components, and is quicker."""
-    projection = Projection(None, connection.prefix)
-    catch_up(projection, connection, FOLLOWED if machines else WITHOUT_HEALTH)
-    return projection
+def follow_until(
+    is_done: Callable[[], bool], projection: Projection, follower: Follower, wait_s: float
+) -> None:
+    """Read on after sending events. They are written, whatever becomes of this connection."""
+    deadline = time.monotonic() + wait_s
+    with suppress(InputError):
+        while not is_done() and time.monotonic() < deadline:
+            projection.take(follower.poll())
 
 
 def _follow(

@@ -1,22 +1,41 @@
 """Each part's stock and latest review, by store, and its advice and orders."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec.structs import asdict, replace
 
 from ....schemas.records.outputs import Demand, Move, Order, Purchase, RepairJob, Stock, StoreStock
-from ....schemas.times import NEVER, SECOND, parse_time, to_datetime
+from ....schemas.times import DAY, NEVER, parse_time, to_datetime
 from ....streams.kafka.latest import Figures
 from ..database import Database, natural
-from .order_lines import OrderLine, advised_line, listed_line, unlisted_line
+from .order_lines import OrderLine, advised_line, line_named, listed_line, unlisted_line
 
 MOST_REVIEWS = 256  # in one chart
-_ALL_KEPT_FOR = 400 * 86400 * SECOND
+_ALL_KEPT_FOR = 400 * DAY
 
 Level = Stock | Demand  # either tells a part's stock, the second as it was before its order
 _encode = msgspec.json.encode
+
+
+class Shelf(NamedTuple):
+    """A part in one store; with no store, in the whole plant."""
+
+    part: str
+    store: str | None
+    level: Level | None
+    demand: Demand | None
+
+    @property
+    def awaiting_repair(self) -> int:
+        """The units that have come out, and are neither sent nor scrapped."""
+        return self.level.awaiting_repair if self.level else 0
+
+    @property
+    def repair_advised(self) -> int:
+        """Those of them that the latest review would send."""
+        return min(self.demand.repair_advised, self.awaiting_repair) if self.demand else 0
 
 
 class Review:
@@ -44,9 +63,12 @@ class Stockroom:
         self._parts: list[str] | None = None
         self._in_plant: Collection[str] | None = None
 
-    def parts(self) -> list[str]:
-        """Those with a review, a stock record or an order, unless the plant has dropped them."""
-        return [part for part in self._all_parts() if self._is_in_plant(part)]
+    def parts(self, dropped: bool = False) -> list[str]:
+        """Those with a review, a stock record or an order; if `dropped`, former parts too."""
+        if self._parts is None:
+            tables = " UNION ".join(f"SELECT part FROM {t}" for t in ("reviews", "stock", "orders"))
+            self._parts = sorted(self._db.column(tables), key=natural)
+        return [part for part in self._parts if dropped or self._is_in_plant(part)]
 
     def stores(self, part: str) -> list[str]:
         """Those that hold or use a part. Empty in a plant without stores."""
@@ -75,6 +97,16 @@ class Stockroom:
         repairs = [job for job in update.repairs if job.store == store]
         return replace(update, **shared, open_orders=orders, repairs=repairs, stores=[own])
 
+    def shelf(self, part: str, store: str | None = None) -> Shelf:
+        """The stock with its latest review."""
+        review = self.review(part, store)
+        return Shelf(part, store, self.level(part, store), review.latest if review else None)
+
+    def shelves(self, part: str | None = None) -> list[Shelf]:
+        """Of one part or of all, for each store, in the order of their names."""
+        parts = self.parts() if part is None else [part]
+        return [self.shelf(p, store or None) for p in parts for store in self.stores(p) or [""]]
+
     def review(self, part: str, store: str | None = None) -> Review | None:
         """In a plant with stores, only a store has one."""
         return self._reviews(part).get(store or "")
@@ -101,24 +133,27 @@ class Stockroom:
 
     def declined(self) -> dict[str, str]:
         """The parts whose advice is held back in some store, and until when."""
-        updates = filter(None, map(self.update, self.parts()))
-        levels = ((update.part, own) for update in updates for own in _shares(update))
+        levels = ((update.part, own) for update in self._updates() for own in _shares(update))
         return {part: own.declined_until for part, own in levels if own.declined_until}
 
-    def transfers(self) -> list[tuple[str, str, Move]]:
+    def transfers(self, part: str | None = None) -> list[tuple[str, str, Move]]:
         """The moves that are advised and not yet made, as (part, receiving store, move)."""
-        updates = filter(None, map(self.update, self.parts()))
+        updates = self._updates(part)
         return [(u.part, own.store, m) for u in updates for own in u.stores for m in own.transfers]
+
+    def awaiting_repair(self, part: str | None = None) -> list[Shelf]:
+        """The shelves that have such units."""
+        parts = (update.part for update in self._updates(part) if update.awaiting_repair)
+        return [shelf for name in parts for shelf in self.shelves(name) if shelf.awaiting_repair]
 
     def repairs(self) -> list[tuple[str, RepairJob]]:
         """What is away for repair, with its part."""
-        updates = filter(None, map(self.update, self.parts()))
-        return [(update.part, job) for update in updates for job in update.repairs]
+        return [(update.part, job) for update in self._updates() for job in update.repairs]
 
     def order_lines(self, part: str | None = None, closed: bool = True) -> list[OrderLine]:
         """The advice and the orders of one part or of all, the newest first."""
         lines = []
-        for name in self._all_parts() if part is None else [part]:
+        for name in self.parts(dropped=True) if part is None else [part]:
             known, kind = self._known.setdefault(name, {}), "lines" if closed else "open lines"
             if kind not in known:
                 known[kind] = [(_rank(line), line) for line in self._lines(name, closed)]
@@ -133,11 +168,11 @@ class Stockroom:
 
     def line(self, name: str) -> OrderLine | None:
         """One of `named`, an open one if there is any."""
-        return max(self.named(name), key=lambda line: line.is_open, default=None)
+        return line_named(name, self.named(name))
 
     def use(self, parts: Collection[str] | None) -> None:
         """Keep to the parts of a plant."""
-        self._in_plant, self._known = parts, {}
+        self._in_plant, self._known, self._parts = parts, {}, None
 
     def add_review(self, record: Demand, written: int, is_copy: bool) -> None:
         """Take a demand record, unless it is the copy of an earlier one."""
@@ -209,11 +244,9 @@ class Stockroom:
         self._known.pop(part, None)
         self._parts = None
 
-    def _all_parts(self) -> list[str]:
-        if self._parts is None:
-            tables = " UNION ".join(f"SELECT part FROM {t}" for t in ("reviews", "stock", "orders"))
-            self._parts = sorted(self._db.column(tables), key=natural)
-        return self._parts
+    def _updates(self, part: str | None = None) -> Iterable[Stock]:
+        parts = self.parts() if part is None else filter(self._is_in_plant, [part])
+        return filter(None, map(self.update, parts))
 
     def _is_in_plant(self, part: str) -> bool:
         return self._in_plant is None or part in self._in_plant

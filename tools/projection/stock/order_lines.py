@@ -1,6 +1,7 @@
 """Advice and orders, as the `stock` record states them."""
 
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 from ....schemas.records.outputs import Advice, OpenOrder, Order, OrderState, Purchase
 from ....schemas.times import SECOND, parse_time
@@ -8,7 +9,6 @@ from ....schemas.times import SECOND, parse_time
 _NEW_FOR = 20 * 3600 * SECOND  # so that hourly reviews hide no order, and daily ones repeat none
 
 LineState = Literal["advised", OrderState, "unknown"]
-LINE_STATES: tuple[str, ...] = get_args(LineState)
 # What the buyer has to do about an order.
 OrderStatus = Literal["new", "awaited", "chase", "replace", "closed", "unknown"]
 
@@ -67,6 +67,12 @@ class OrderLine(NamedTuple):
     def to_chase(self) -> bool:
         """Whether the buyer should get in touch with the supplier."""
         return self.is_late or (self.expedite and self.status == "awaited")
+
+
+def line_named(name: str | None, lines: Iterable[OrderLine]) -> OrderLine | None:
+    """The one with this id or purchase order number, an open one if there are several."""
+    named = (line for line in lines if name and name in (line.id, line.purchase.ref))
+    return max(named, key=lambda line: line.is_open, default=None)
 
 
 def advised_line(part: str, advice: Advice, store: str | None = None) -> OrderLine:

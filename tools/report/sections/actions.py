@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
 from ....schemas.records.outputs import Health
-from ....schemas.times import SECOND, parse_time, say_duration
+from ....schemas.times import DAY, SECOND, parse_time, say_duration
 from ...projection.fleet.component import ComponentState
 from ...projection.fleet.index import Filter
 from ...projection.fleet.urgency import is_advised, is_due
@@ -14,7 +14,7 @@ from .view import Badge, View
 
 MOST_SHOWN = 5
 LEAST_SHOWN = 3  # a panel with fewer urgent entries is filled up with the next ones
-_SOON = 90 * 86400 * SECOND
+_SOON = 90 * DAY
 
 
 def headline(lines: Sequence[OrderLine], due: int, moved: int = 0) -> str:

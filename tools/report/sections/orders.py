@@ -111,11 +111,14 @@ def dates(line: OrderLine, view: View) -> list[str]:
     placed = line.state == "placed" or (purchase.ref and line.state != "approved")
     began = "placed" if placed else "approved" if line.is_order else line.state
     found = [f"{began.capitalize()} {view.when(purchase.placed)}"]
-    if purchase.promised:
-        found.append(f"Promised {view.date(purchase.due)}")
-    elif line.is_open:
-        found.append(f"Expected {view.day(purchase.due)}")
+    if purchase.promised or line.is_open:
+        found.append(f"{'Promised' if purchase.promised else 'Expected'} {due_day(line, view)}")
     return found
+
+
+def due_day(line: OrderLine, view: View) -> str:
+    """A promised day is the same in every time zone."""
+    return (view.date if line.purchase.promised else view.day)(line.purchase.due)
 
 
 def receipts(line: OrderLine, view: View) -> list[str]:

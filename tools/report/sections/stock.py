@@ -1,10 +1,8 @@
 """A part's demand against its stock, and how well its forecasts have held."""
 
-from typing import NamedTuple
-
 from ....schemas.records.outputs import Demand, ForecastScore, Stock
 from ....schemas.times import SECOND, say_duration
-from ...projection.stock.index import Level, Stockroom
+from ...projection.stock.index import Level, Shelf
 from ..words import count, number, percent
 from .view import Badge, View
 
@@ -17,37 +15,9 @@ _DRIFTS = {
 _SOURCES = {"monitored": "by condition", "listed": "by age", "other": "other use"}
 
 
-class Shelf(NamedTuple):
-    """A part in one store; in a plant without stores, the part."""
-
-    part: str
-    store: str | None
-    level: Level | None
-    demand: Demand | None
-
-
-def shelves(stock: Stockroom, part: str | None = None) -> list[Shelf]:
-    """Of one part or of all, in the order of their names."""
-    found = []
-    for name in stock.parts() if part is None else [part]:
-        stores: list[str | None] = [*stock.stores(name)]
-        for store in stores or [None]:
-            review = stock.review(name, store)
-            demand = review.latest if review else None
-            found.append(Shelf(name, store, stock.level(name, store), demand))
-    return found
-
-
 def by_risk(found: list[Shelf]) -> list[Shelf]:
     """Those most likely to run out first."""
     return sorted(found, key=lambda shelf: -(shortage(shelf) or 0.0))
-
-
-def to_repair(stock: Stockroom) -> list[Shelf]:
-    """Those with units that have come out, and are neither sent nor scrapped."""
-    updates = filter(None, map(stock.update, stock.parts()))
-    found = (one for u in updates if u.awaiting_repair for one in shelves(stock, u.part))
-    return [shelf for shelf in found if shelf.level and shelf.level.awaiting_repair]
 
 
 def next_review(view: View, part: str | None = None) -> int | None:

@@ -1,10 +1,12 @@
 """A form for each event of the catalogue.
 
 A form is given its time and its id when it is shown. Sent twice, it makes the very same event,
-which the console does not write again and the pipeline would not book again.
+which the console does not write again and the pipeline would not book again. One that
+is opened twice has two ids, and the checks ask about the second.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from msgspec.structs import replace
@@ -24,36 +26,42 @@ from . import controls, sending
 from .subjects import Subject, subject_for
 
 
-def show(
-    view: ConsoleView, event: str, typed: Mapping[str, str] | None, error: str | None = None
-) -> Page:
-    """GET /record/EVENT. `typed` is what a form that could not be taken had in it."""
-    subject = subject_for(view, event)
-    view.console.person_who_may(role_for(of_part="part" in subject.fields))
-    return _page(view, event, subject, typed or {**controls.blank(view), **subject.values}, error)
+@dataclass(frozen=True)
+class RecordForm:
+    """/record/EVENT"""
 
+    event: str
 
-async def submit(view: ConsoleView, name: str, values: Mapping[str, str]) -> Page | URL:
-    """POST /record/EVENT"""
-    subject = subject_for(view, name)
-    try:
-        typed = controls.read(view, controls.typed_fields(view, name, subject.fields), values)
-        fields = {**typed, **subject.fields, "event": name, "id": values.get("id")}
-        event, reused = _as_new(view, event_of(fields))
-        is_confirmed = partial(sending.is_confirmed, event, values)
-        sent = await view.console.submit(
-            sending.in_turn(view, event), "console", is_confirmed, reused
-        )
-    except Unconfirmed as question:
-        asked = [(doubt, sending.answer(event, doubt)) for doubt in question.doubts]
-        return _page(view, name, subject, values, asked=asked)._replace(status=409)
-    except Refusal as refusal:
-        problem = Problem(400, refusal.reason, f"Nothing was recorded: {refusal.detail}.")
-    except Problem as failure:
-        problem = failure
-    else:
-        return sending.showing(local(view.query.get("back")), [sent])
-    return _page(view, name, subject, values, problem.detail)._replace(status=problem.status)
+    def show(
+        self, view: ConsoleView, typed: Mapping[str, str] | None, error: str | None = None
+    ) -> Page:
+        """`typed` is what a form that could not be taken had in it."""
+        subject = subject_for(view, self.event)
+        view.console.person_who_may(role_for(of_part="part" in subject.fields))
+        values = typed or {**controls.blank(view), **subject.values}
+        return _page(view, self.event, subject, values, error)
+
+    async def submit(self, view: ConsoleView, values: Mapping[str, str]) -> Page | URL:
+        """Write the event, or show the form again with why not."""
+        name, subject = self.event, subject_for(view, self.event)
+        try:
+            typed = controls.read(view, controls.typed_fields(view, name, subject.fields), values)
+            fields = {**typed, **subject.fields, "event": name, "id": values.get("id")}
+            event, reused = _as_new(view, event_of(fields))
+            is_confirmed = partial(sending.is_confirmed, event, values)
+            sent = await view.console.submit(
+                sending.in_turn(view, event), "console", is_confirmed, reused
+            )
+        except Unconfirmed as question:
+            asked = [(doubt, sending.answer(event, doubt)) for doubt in question.doubts]
+            return _page(view, name, subject, values, asked=asked)._replace(status=409)
+        except Refusal as refusal:
+            problem = Problem(400, refusal.reason, f"Nothing was recorded: {refusal.detail}.")
+        except Problem as failure:
+            problem = failure
+        else:
+            return sending.showing(local(view.query.get("back")), [sent])
+        return _page(view, name, subject, values, problem.detail)._replace(status=problem.status)
 
 
 def _as_new(view: ConsoleView, event: Event) -> tuple[Event, list[Doubt]]:

@@ -34,5 +34,5 @@ def is_confirmed(event: Event, values: Mapping[str, str], doubt: Doubt) -> bool:
 
 def showing(page: URL, sent: Iterable[Sent]) -> URL:
     """The address of a page with the fate of these entries above it."""
-    marks = ("{}-{}".format(*one.place) + ("-again" if one.repeat else "") for one in sent)
+    marks = ("{}-{}".format(*one.entry.place or ()) + "-again" * one.repeat for one in sent)
     return page.update_query(sent=" ".join(marks))

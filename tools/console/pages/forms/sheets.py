@@ -76,20 +76,14 @@ class Sheet:
         sent: list[Sent] = []
         for event in events:
             try:
-                one = await view.console.submit(
-                    sending.in_turn(view, event),
-                    "console",
-                    partial(sending.is_confirmed, event, values),
-                )
-            except (
-                Problem,
-                Refusal,
-                Unconfirmed,
-            ) as error:  # Kafka is away, or a colleague was first
+                event_in_turn = sending.in_turn(view, event)
+                is_confirmed = partial(sending.is_confirmed, event, values)
+                sent.append(await view.console.submit(event_in_turn, "console", is_confirmed))
+            except (Problem, Refusal, Unconfirmed) as error:
+                # Kafka is away, or a colleague was first.
                 written = f"Only {len(sent):,} of {len(events):,} were recorded, up to"
                 page = self.show(view, values, f"{written} {subject_of(event)}. {error}")
                 return page._replace(status=error.status if isinstance(error, Problem) else 409)
-            sent.append(one)
         return sending.showing(URL(view.here), sent)
 
     def _rows(self, values: Mapping[str, str]) -> list[str]:

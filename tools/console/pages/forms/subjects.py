@@ -44,8 +44,6 @@ class Subject:
 
 def subject_for(view: ConsoleView, event: str) -> Subject:
     """Raises `Problem` if the link names something that no record does."""
-    if event not in EVENTS:
-        raise Problem(404, "not_found", "There is no such form.")
     view.console.loaded()
     kind = EVENTS[event]
     blank = Subject(kind.label, _EFFECTS.get(event, kind.meaning))

@@ -4,11 +4,15 @@ Numba takes about half a second to load and far longer to compile, so it is impo
 loop is first called, and not at all inside `interpreted`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., object])
+
+_interpreting = ContextVar("interpreting", default=False)
 
 
 class Loop:
@@ -19,6 +23,10 @@ class Loop:
         self.function = function
 
     def __call__(self, *arguments: object, **named: object) -> object:
+        if _interpreting.get():
+            from .interpreter import interpret
+
+            return interpret(self, arguments, named)
         return self.compiled(*arguments, **named)
 
     @cached_property
@@ -40,3 +48,13 @@ def jit(function: F) -> F:
     Import what a compiled function uses by name: the cache does not follow `module.name`.
     """
     return cast(F, Loop(function))
+
+
+@contextmanager
+def interpreted(wanted: bool = True) -> Iterator[None]:
+    """Have Python run this thread's loops: the same results, some hundred times more slowly."""
+    token = _interpreting.set(wanted)
+    try:
+        yield
+    finally:
+        _interpreting.reset(token)

@@ -1,7 +1,8 @@
 """The `sparecast` command. Each subcommand is imported only when it is called."""
 
+import atexit
+import gc
 import importlib
-import importlib.metadata
 import io
 import os
 import sys
@@ -73,7 +74,9 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"sparecast {importlib.metadata.version('sparecast')}")
+        from importlib.metadata import version
+
+        print(f"sparecast {version('sparecast')}")
         raise typer.Exit
 
 
@@ -93,6 +96,10 @@ def main() -> None:
     """Run a command. Bad input ends with status 2 and a message, not a traceback."""
     # The arrays here are small; a pool of BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and a large plant make many objects that last. Searching them for cycles, all along
+    # and once more at the end, would take a fifth of a short command's time.
+    gc.set_threshold(200_000, 10, 10)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

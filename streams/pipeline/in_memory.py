@@ -26,11 +26,14 @@ def plant_for(model: Model, **fields: Any) -> Plant:
 
 
 class Pipeline:
-    """With `plans` off there are no reviews, for callers that want health alone."""
+    """With `plans` off there are no reviews, for callers that want health alone.
 
-    def __init__(self, plant: Plant, plans: bool = True) -> None:
+    With `quiet` no health is published either, for those that want only the last.
+    """
+
+    def __init__(self, plant: Plant, plans: bool = True, quiet: bool = False) -> None:
         self._extract = Extract(plant, partitions=1)
-        self._update = Update(plant, 0, partitions=1)
+        self._update = Update(plant, 0, partitions=1, quiet=quiet)
         self._plan = Plan(plant, 0) if plans else None
         self._offset = 0
         self._time = 0

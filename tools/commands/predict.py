@@ -2,8 +2,9 @@
 
 import sys
 from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,8 +12,11 @@ from ...schemas.errors import InputError
 from ...schemas.records.outputs import Health
 from ...schemas.times import say_duration
 from ..files.options import ReadOptions, with_read_options
-from ..terminal import err, plain, print_table, progress
+from ..terminal import err, plain, print_table, progress, say
 
+# Python takes 1 to 3 ms for a reading, and as long as for 50 of them to set a component up. Numba
+# takes most of a second to load, or half a minute to compile after installing.
+_MOST_INTERPRETED, _SETTING_UP = 800, 50
 _HEADERS = (
     *("Machine", "Component", "Stage", "Signal", "Life left", "5 to 95 %"),
     *("Advice", "Warnings", "As of"),
@@ -45,34 +49,44 @@ def command(
     """
     import msgspec
 
+    from ...models.jit import interpreted
     from ...streams.pipeline.in_memory import Pipeline
     from ..offline import Rejections, model_items, outputs_of, plant_items
     from ..plants import open_plant
 
     rejections, used = Rejections(), 0
-    with progress() as show, ExitStack() as files:
+    with progress() as show, ExitStack() as stack:
         show(f"Reading {readings.name}", None)
         if plant and not model:
             settings = open_plant(plant)
             items = plant_items(readings, events, read, settings)
         elif model and not plant:
-            settings, items = files.enter_context(model_items(readings, events, read, model))
+            settings, items = stack.enter_context(model_items(readings, events, read, model))
         else:
             raise InputError("give either --model FILE or --plant FILE")
-        pipeline = Pipeline(settings, plans=False)
-        for batch in outputs_of(pipeline, items):
+        first = list(islice(items, 3))
+        stack.enter_context(interpreted(_is_tiny(first, len(settings.components))))
+        pipeline = Pipeline(settings, plans=False, quiet=True)
+        for batch in outputs_of(pipeline, chain(first, items)):
             rejections.add(batch.rejected)
             used += batch.counts["reading"]
             show(f"{used:,} readings", None)
+        records = sorted(pipeline.health(), key=lambda record: (record.machine, record.component))
     if not used:
         raise InputError("\n".join([f"{readings}: has no usable reading", *rejections.lines()]))
-    records = sorted(pipeline.health(), key=lambda record: (record.machine, record.component))
     if as_json:
         sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(records))
     else:
         _print_table(records, named=not all(c.inline for c in settings.components.values()))
-    for line in rejections.lines():
-        err.print(line, soft_wrap=True)
+    say(*rejections.lines(), to=err)
+
+
+def _is_tiny(first: list[Any], components: int) -> bool:
+    """Whether a history is quicker without Numba, by its first three tables or raw messages."""
+    if len(first) > 2 or any(isinstance(item, bytes) for item in first):
+        return False
+    readings = sum(len(t) * (1 if "component" in t.column_names else components) for t in first)
+    return readings + _SETTING_UP * components <= _MOST_INTERPRETED
 
 
 def _print_table(records: list[Health], named: bool) -> None:

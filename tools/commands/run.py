@@ -1,6 +1,5 @@
 """`sparecast run`."""
 
-import gc
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -61,7 +60,6 @@ def command(
     from ..plants import open_plant
     from ..register.closing import advice_of, summary, with_closing_counts
 
-    gc.set_threshold(200_000, 10, 10)  # as in the worker: a large plant is millions of objects
     settings = open_plant(plant)
     items: Iterable[AnyItem] = plant_items(
         readings, events, replace(read, needs_readings=False), settings

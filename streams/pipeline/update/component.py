@@ -52,9 +52,9 @@ _REFUSALS = {
 class ComponentUpdate:
     """Works on one component's state, under one plant file."""
 
-    def __init__(self, state: ComponentState, plant: str, partitions: int) -> None:
+    def __init__(self, state: ComponentState, plant: str, partitions: int, quiet: bool) -> None:
         component = state.component
-        self.state = state
+        self.state, self._quiet = state, quiet
         self._plausibility = Plausibility(component)
         self._advance = Advance(state)
         self._events = Events(state, self._advance)
@@ -145,7 +145,7 @@ class ComponentUpdate:
                 sibling.answered.discard(key)
 
     def _announce(self, news: News, reports: dict[int, list[EventReport]], out: Outputs) -> None:
-        if not len(news.rows):
+        if self._quiet or not len(news.rows):
             return
         state = self.state
         advised = AdvisedRows.of(

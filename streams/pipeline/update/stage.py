@@ -34,12 +34,20 @@ class Census:
 
 
 class Update(StatefulStage[ComponentState]):
-    """Its table maps a machine to the health of each of its components."""
+    """Its table maps a machine to the health of each of its components.
+
+    A `quiet` one publishes no health and reports nothing to plan. It is only asked.
+    """
 
     def __init__(
-        self, plant: Plant, partition: int, partitions: int, plant_at: PlantAt | None = None
+        self,
+        plant: Plant,
+        partition: int,
+        partitions: int,
+        plant_at: PlantAt | None = None,
+        quiet: bool = False,
     ) -> None:
-        self._partitions = partitions
+        self._partitions, self._quiet = partitions, quiet
         super().__init__(plant, plant_at, _opening(plant))
 
     def process(self, frames: Sequence[bytes]) -> Outputs:
@@ -113,7 +121,7 @@ class Update(StatefulStage[ComponentState]):
     def _use(self, plant: str, states: list[ComponentState]) -> None:
         super()._use(plant, states)
         self._updates = {
-            state.component.key: ComponentUpdate(state, plant, self._partitions)
+            state.component.key: ComponentUpdate(state, plant, self._partitions, self._quiet)
             for state in states
             if not state.retired
         }
@@ -185,7 +193,9 @@ class Update(StatefulStage[ComponentState]):
         """A variant gets its state with its first record, as most are in few partitions."""
         if component.key not in self._updates:
             self._states.append(state := ComponentState(component))
-            self._updates[component.key] = ComponentUpdate(state, self._active, self._partitions)
+            self._updates[component.key] = ComponentUpdate(
+                state, self._active, self._partitions, self._quiet
+            )
         return self._updates[component.key]
 
     def _stowed(self) -> list[Component]:

@@ -2,6 +2,8 @@
 predicted. A sample that was released is never rewritten."""
 
 import json
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +14,9 @@ import pytest
 import sparecast
 from sparecast.models.fitting.fit import fit
 from sparecast.models.fitting.zones import Zones
+from sparecast.models.jit import interpreted
 from sparecast.schemas.config.model import FORMAT
+from sparecast.streams.pipeline.in_memory import Pipeline, plant_for
 from support import assert_fields
 from support.wear import BEARING, model_of, simulate
 
@@ -79,3 +83,35 @@ def test_every_format_has_a_sample():
 def test_a_stored_model_predicts_what_it_did(folder, expected):
     fields = dict(expected)
     assert_fields(predicted(folder, fields.pop("model")), fields, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "name", ["1/auto-blend", "1/exponential", "1/weibull", "3/blend", "3/no-failures"]
+)
+def test_python_gives_what_the_compiled_loops_do(name):
+    path = Path(__file__).parent / f"format-{name}.json"
+    plant = plant_for(sparecast.load_model(path), publish_every_s=0.0)
+    readings = records(path.with_name("readings.jsonl"))[-30:]
+    features = {*plant.components["part"].reading_features}
+    odd = [0.0, 0.0, 0.0, 65535.0, -1.0, 1e300, 1e-300, 5.0, 5.0, 5.0, 5.0, 5.0]
+    undated = [r | {"machine": "undated"} for r in readings]
+    for reading, value in zip(undated[9:], odd, strict=False):
+        reading |= {"features": dict.fromkeys(features, value)}
+    installed = {"machine": "m", "time": readings[0]["time"], "event": "installed"}
+    messages = [json.dumps(record).encode() for record in (installed, *readings, *undated)]
+
+    def health():
+        return Pipeline(plant, plans=False).feed(*messages).health
+
+    with interpreted():
+        by_python = health()
+    assert len(by_python) > 50 and by_python == health()
+
+
+def test_a_tiny_file_is_predicted_without_numba_or_kafka():
+    folder = SAMPLES[-1]
+    arguments = ["predict", folder / "readings.jsonl", "--model", folder / "blend.json"]
+    command = [sys.executable, "-X", "importtime", "-m", "sparecast", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numpy" in imported and not imported & {"numba", "kafka"}

@@ -34,7 +34,7 @@ from ..schemas.records.outputs import Rejected
 from ..schemas.times import format_time
 from ..streams.pipeline.messages import Origin
 from ..streams.pipeline.outputs import rejected
-from .files.formats.text import record_lines
+from .files.formats.text import encoding_of, line_blocks
 from .files.history.events import Event, in_order
 from .files.history.reader import open_history
 from .files.notes import note
@@ -198,7 +198,8 @@ def _messages(path: Path, topics: Sequence[str]) -> Iterator[LocalMessage]:
     """Offsets count the lines from 0."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; --source reads one file of messages")
-    return (_message(line, n, topics) for n, line in enumerate(record_lines(path)) if line.strip())
+    lines = chain.from_iterable(line_blocks(path, encoding_of(path) or "utf_8"))
+    return (_message(line, n, topics) for n, line in enumerate(lines) if line.strip())
 
 
 def _message(line: bytes, offset: int, topics: Sequence[str]) -> LocalMessage:

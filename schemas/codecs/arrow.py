@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..errors import Refusal
 from ..limits import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES, MAX_NAME_LENGTH, MAX_RECORDS
 from ..times import EARLIEST, LATEST
-from .fields import time_of
+from .fields import time_if_any
 
 NO_TIME = np.iinfo(np.int64).min
 _STREAM, _FILE = b"\xff\xff\xff\xff", b"ARROW1\0\0"
@@ -89,7 +89,7 @@ def instants_of(times: list[Any]) -> Any:
             for unit, (least, limit) in _UNIX_SIZES.items():
                 if least <= low and high < limit:
                     return instants(numbers.cast(pa.timestamp(unit)))
-    return np.fromiter(map(instant_or_none, times), np.int64, len(times))
+    return np.array([NO_TIME if t is None else t for t in map(time_if_any, times)], np.int64)
 
 
 def rows_of(batch: pa.RecordBatch, indices: Any) -> list[dict[str, Any]]:
@@ -118,14 +118,6 @@ def is_waveform(kind: pa.DataType) -> bool:
     """Whether a column of this type holds lists of numbers."""
     lists = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
     return isinstance(kind, lists) and is_number(kind.value_type)
-
-
-def instant_or_none(value: object) -> int:
-    """The instant of one time, or `NO_TIME`."""
-    try:
-        return time_of(value)
-    except Refusal:
-        return int(NO_TIME)
 
 
 def _is_plain(schema: pa.Schema) -> bool:

@@ -10,12 +10,9 @@ from ..config.plant import Plant
 from ..errors import Refusal
 from ..limits import MAX_RECORDS
 from ..records.inputs import Reading
-from .envelopes import unwrapped
-from .fields import record_from
 from .grading import settle_codes
 from .memory import Memory
-from .messages import parse_piece, split
-from .proposals.propose import ADVISED, advice
+from .messages import record_in, split
 from .sources import sparkplug
 from .sources.mapping import Result
 from .sources.places import Message, place_of
@@ -98,13 +95,7 @@ class Decoder:
 
     def parse_piece(self, piece: bytes | dict[str, Any]) -> Result:
         """One record in Sparecast's own formats: a result of `split`, or a row of a table."""
-        try:
-            data = unwrapped(parse_piece(piece)) if isinstance(piece, bytes) else piece
-            if data is ...:
-                return None
-            return record_from(data, self._input.machine_tag, self._input.quality_codes)
-        except Refusal as refusal:
-            return refusal
+        return record_in(piece, self._input.machine_tag, self._input.quality_codes)
 
     def settled(self, result: Result, message: Message, original: bytes) -> Result:
         """The second half of `decode`. Call it for a partition's records in their order."""
@@ -119,6 +110,8 @@ class Decoder:
 
     def advised(self, refusal: Refusal, message: Message, original: bytes) -> Refusal:
         """The refusal, with the source that would read the record, if another would."""
+        from .proposals.propose import ADVISED, advice  # few commands get here, so not at start
+
         is_its_turn = message.offset < _ADVISED_ONE_IN or message.offset % _ADVISED_ONE_IN == 0
         if refusal.reason not in ADVISED or not is_its_turn:
             return refusal

@@ -4,12 +4,12 @@ import base64
 from contextlib import suppress
 from typing import Any
 
-from ..times import SECOND, format_time
+from ..times import DAY, format_time
 from .fields import TIME_KEYS, found_under
 
 HEADER_BYTES = 5  # of the Schema Registry's framing: a zero, and the schema's id
 DELETION_KEYS = ("__deleted", "__op")  # of a row that Debezium has taken out of its envelope
-DAY_NS = 86400 * SECOND * 1000
+DAY_NS = DAY * 1000
 # Days since 1970, for the years 1980 to 2243. As seconds they would be the first two days of 1970.
 DAY_NUMBERS = range(3652, 100_000)
 # A database's dates and times, which have no zone, by Connect's name: nanoseconds in a unit.

@@ -71,6 +71,14 @@ def time_of(value: object) -> int:
     raise Refusal("bad_time", f"{shown(value)} is neither RFC 3339 nor Unix time")
 
 
+def time_if_any(value: object) -> int | None:
+    """The same, or None for what is no time."""
+    try:
+        return time_of(value)
+    except Refusal:
+        return None
+
+
 @lru_cache(maxsize=4096, typed=True)  # machines tend to be read at the same instants
 def _instant(value: str | float) -> int:
     try:
@@ -123,7 +131,7 @@ def record_from(data: object, machine_tag: str, codes: Codes = "auto") -> Record
         if data.get(machine_tag) is None and data.get("event") not in STOCK_EVENTS:
             cure = "name the right one as machine_tag under [input] in the plant file"
             detail = f"the metric has no tag {machine_tag!r}; {cure}"
-            raise Refusal("missing_field", detail, _own_time(data))
+            raise Refusal("missing_field", detail, time_if_any(data.get("time")))
         data["machine"] = data.get(machine_tag)
     for field, keys in (("machine", MACHINE_KEYS), ("time", TIME_KEYS)):
         if field not in data and (key := found_under(data, keys)):
@@ -131,15 +139,8 @@ def record_from(data: object, machine_tag: str, codes: Codes = "auto") -> Record
     try:
         return _record(data, codes)
     except Refusal as refusal:
-        refusal.time = _own_time(data)
+        refusal.time = time_if_any(data.get("time"))
         raise
-
-
-def _own_time(data: dict[str, Any]) -> int | None:
-    try:
-        return time_of(data.get("time"))
-    except Refusal:
-        return None
 
 
 def _record(data: dict[str, Any], codes: Codes) -> Record:
@@ -169,18 +170,22 @@ def _reading(data: dict[str, Any]) -> Reading:
         raise Refusal("malformed", "'waveforms' must be an object of channels and their samples")
     if data.get("sample_rate") is None:
         raise no_sample_rate(list(waveforms))
-    rate = number_of(data["sample_rate"], "sample_rate")
-    if rate <= 0:
-        raise Refusal("bad_value", f"'sample_rate' is {rate:g}; it must be above zero")
+    rate = sample_rate_of(data["sample_rate"])
     channels = {name: samples_of(name, samples) for name, samples in waveforms.items()}
-    return Reading(
-        machine, time, features, channels, rate, _optional(data, "rpm"), _component(data)
-    )
+    rpm = None if data.get("rpm") is None else _amount(data["rpm"], "rpm")
+    return Reading(machine, time, features, channels, rate, rpm, _component(data))
 
 
 def _component(data: dict[str, Any]) -> str | None:
     value = data.get("component")
     return None if value in (None, "") else str(value)
+
+
+def sample_rate_of(value: object) -> float:
+    """Samples a second. Raises `Refusal`."""
+    if (rate := number_of(value, "sample_rate")) <= 0:
+        raise Refusal("bad_value", f"'sample_rate' is {rate:g}; it must be above zero")
+    return rate
 
 
 def no_sample_rate(channels: list[str]) -> Refusal:
@@ -210,10 +215,6 @@ def samples_of(channel: str, values: Any) -> Any:
     except (TypeError, ValueError, OverflowError):
         pass
     raise Refusal("bad_value", f"waveform {shown(channel)} must be a list of numbers")
-
-
-def _optional(data: dict[str, Any], field: str) -> float | None:
-    return None if data.get(field) is None else _amount(data[field], field)
 
 
 def _amount(value: object, field: str) -> float:

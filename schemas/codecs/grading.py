@@ -62,6 +62,7 @@ def settle_codes(reading: Reading, memory: Memory, place: Place) -> None:
     """Judge a 0 or a 1 by the codes that its machine has used before. Raises `Refusal`.
 
     A machine's good code is 192 once it has sent that, and until then the first that it sent.
+    So one that starts out bad is misjudged, unless `quality_codes` is set.
     """
     key = codes_key(reading.machine)
     for feature, code in sorted((reading.codes or {}).items(), key=lambda item: -item[1]):

@@ -15,6 +15,7 @@ from ..records.inputs import Record
 from .envelopes import unframed_json, unwrapped
 from .fields import record_from
 from .line_protocol import parse_line
+from .quality import Codes
 
 
 class _TelegrafBatch(msgspec.Struct):
@@ -38,14 +39,18 @@ def decode(payload: bytes, machine_tag: str = "machine") -> list[Record | Refusa
         pieces = split(payload)
     except Refusal as refusal:
         return [refusal]
-    results: list[Record | Refusal] = []
-    for piece in pieces:
-        try:
-            if (data := unwrapped(parse_piece(piece))) is not ...:
-                results.append(record_from(data, machine_tag))
-        except Refusal as refusal:
-            results.append(refusal)
-    return results
+    return [found for piece in pieces if (found := record_in(piece, machine_tag)) is not None]
+
+
+def record_in(
+    piece: bytes | dict[str, Any], machine_tag: str, codes: Codes = "auto"
+) -> Record | Refusal | None:
+    """That of a result of `split`, or of a table's row. None for an envelope that holds none."""
+    try:
+        data = unwrapped(parse_piece(piece)) if isinstance(piece, bytes) else piece
+        return None if data is ... else record_from(data, machine_tag, codes)
+    except Refusal as refusal:
+        return refusal
 
 
 def split(payload: bytes, batches: bool = True) -> list[bytes]:

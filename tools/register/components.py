@@ -130,7 +130,10 @@ def _fit(
 
 
 def _usual_limit(units: Sequence[Unit], signal: str) -> str:
-    """A first guess, for a signal that is a size and rises with wear."""
+    """A first guess, for a signal that is a size and rises with wear.
+
+    It is about 2.5 times a new part's signal, or for mm/s the limit of ISO 20816-3 next to that.
+    """
     series = [values for unit in units if len(values := _values([unit], signal))]
     first, last = np.array([ends(values) for values in series]).T
     if first.min() <= 0 or np.median(last / first) < 0.9:

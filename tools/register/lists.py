@@ -122,8 +122,3 @@ def options_for(name: str, sources: Mapping[str, FileSource], plant: Path) -> Re
         raise InputError(f"{plant}: several sources hold the {name}; call one sources.{name}")
     source = next(iter(own), None)
     return ReadOptions(sources=own, source=source, holds=name, takes_flags=False)  # type: ignore[arg-type]
-
-
-def at(listed: Listed, line: int) -> str:
-    """Where a row is, for messages."""
-    return listed.table.place(line)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from ...schemas.codecs.documents.names import Spellings
 from ...schemas.config.component import Component
 from ...schemas.config.model import load_model
 from ...schemas.config.part import Part
@@ -20,7 +21,7 @@ from ...schemas.errors import InputError
 from ..files.notes import quote, some
 from .lists import LISTS, Tables, options_for, read_tables
 from .machines import assets_of
-from .selection import Spellings, condition, layered
+from .selection import condition, folded, layered
 from .stock import Stores, differing, listed_parts
 from .variants import Position
 
@@ -31,7 +32,7 @@ class Loaded(NamedTuple):
     """A plant, a line for each row or key that refers to nothing, and remarks on its lists."""
 
     plant: Plant
-    loose: list[str]
+    warnings: list[str]
     remarks: list[str]
 
 
@@ -47,33 +48,35 @@ class _Outline(msgspec.Struct):
 
 def load_with_lists(file: Table, path: Path) -> Loaded:
     """`file` is the text of the plant file at `path`, parsed."""
-    source, loose = str(path), list[str]()
+    source, warnings = str(path), list[str]()
     own = {key: value for key, value in file.items() if key in _Outline.__struct_fields__}
     outline = convert(own, _Outline, source)
     tables, stores = _tables(outline, path), Stores(outline.stores, source)
     listed, items = dict[str, Table](), dict[str, Item]()
     if tables.stock:
-        listed, items = listed_parts(tables.stock, stores.of_warehouses(tables.stock, loose), loose)
+        listed, items = listed_parts(
+            tables.stock, stores.of_warehouses(tables.stock, warnings), warnings
+        )
     named = [name for name in outline.parts if name in listed or not _is_pattern(name)]
     positions = {name: name for name in (*outline.components, *outline.assemblies)}
     positions |= outline.register.positions
-    assets = assets_of(tables, positions, outline.components, [*listed, *named], loose)
-    levels = _levels(outline.criticality, assets, loose)
-    parts = _parts(outline.parts, listed, named, _by_criticality(assets, levels), source, loose)
+    assets = assets_of(tables, positions, outline.components, [*listed, *named], warnings)
+    levels = _levels(outline.criticality, assets, warnings)
+    parts = _parts(outline.parts, listed, named, _by_criticality(assets, levels), source, warnings)
 
     load = cache(load_model)
     watched = [Position(n, t, path, load) for n, t in outline.components.items()] if assets else []
-    assemblies = _assemblies(outline.assemblies, watched, assets, source, loose)
+    assemblies = _assemblies(outline.assemblies, watched, assets, source, warnings)
 
     def variants(parts: dict[str, Part]) -> Iterator[Component]:
         for position in watched:
-            yield from position.variants(assets, levels, parts, loose)
+            yield from position.variants(assets, levels, parts, warnings)
 
     plain = {key: value for key, value in file.items() if key not in ("register", "criticality")}
-    plain |= {"parts": parts, "stores": stores.tables(assets, loose), "assemblies": assemblies}
+    plain |= {"parts": parts, "stores": stores.tables(assets, warnings), "assemblies": assemblies}
     plain["components"] = {} if assets else outline.components
     plant = plant_from(plain, path, variants, PlantRegister(assets=assets, items=items))
-    return Loaded(plant, loose, list(_remarks(tables, plant)))
+    return Loaded(plant, warnings, list(_remarks(tables, plant)))
 
 
 def _tables(outline: _Outline, path: Path) -> Tables:
@@ -90,17 +93,17 @@ def _is_pattern(name: str) -> bool:
 
 
 def _levels(
-    stated: Mapping[str, Criticality], assets: Mapping[str, Asset], loose: list[str]
+    stated: Mapping[str, Criticality], assets: Mapping[str, Asset], warnings: list[str]
 ) -> dict[str, Criticality]:
     """The `[criticality.*]` tables, by the asset list's spelling."""
-    names, machines = Spellings(stated), dict[str, list[str]]()
+    names, machines = Spellings(stated, folded), dict[str, list[str]]()
     for machine, asset in assets.items():
         machines.setdefault(asset.criticality, []).append(machine)
     found = {word: name for word in machines if (name := names.get(word))}
-    loose += [f"criticality.{n}: no machine has it" for n in stated if n not in found.values()]
+    warnings += [f"criticality.{n}: no machine has it" for n in stated if n not in found.values()]
     for word in (word for word in machines if stated and word not in found):
         lack = f"there is no table for {quote(word)}, of" if word else "none is given for"
-        loose.append(f"criticality: {lack} {some(machines[word])}")
+        warnings.append(f"criticality: {lack} {some(machines[word])}")
     return {word: stated[name] for word, name in found.items()}
 
 
@@ -128,7 +131,7 @@ def _parts(
     named: list[str],
     critical: Mapping[str, Table],
     source: str,
-    loose: list[str],
+    warnings: list[str],
 ) -> dict[str, Table]:
     """Each overrides the one before: "*", the lists, other patterns in their order, the name."""
     patterns = {name: table for name, table in stated.items() if name not in named}
@@ -146,9 +149,9 @@ def _parts(
         parts[name] = layered(defaults, *lists, *map(patterns.__getitem__, matching))
     for name in named:
         parts[name] = layered(parts[name], stated[name])
-    loose += [f'parts."{pattern}": no part has such a name' for pattern in unused]
+    warnings += [f'parts."{pattern}": no part has such a name' for pattern in unused]
     known = {*listed, *critical}
-    loose += [f"parts.{name}: is in no list" for name in named if listed and name not in known]
+    warnings += [f"parts.{name}: is in no list" for name in named if listed and name not in known]
     return parts
 
 
@@ -157,14 +160,14 @@ def _assemblies(
     watched: list[Position],
     assets: Mapping[str, Asset],
     source: str,
-    loose: list[str],
+    warnings: list[str],
 ) -> dict[str, Table]:
     """Tell the components where their assembly is swapped for them, and give the other keys."""
     tables = {name: dict(table) for name, table in stated.items()}
     for name, table in tables.items():
         swap: Any = table.pop("swap", False)
         if "part" not in table and not any(name in asset.fitted for asset in assets.values()):
-            loose.append(f"assemblies.{name}: is no position of the bill of materials")
+            warnings.append(f"assemblies.{name}: is no position of the bill of materials")
         if swap is not False:
             where = convert({} if swap is True else swap, Where, source, f"assemblies.{name}.swap")
             inside, part = table.get("components"), table.get("part")

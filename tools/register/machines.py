@@ -1,14 +1,19 @@
-"""The machines and what is fitted to them, from the asset list and the bill of materials."""
+"""The machines and what is fitted to them, from the asset list and the bill of materials.
+
+A row of the bill of materials that names a class in place of a machine holds for each machine of
+that class. The lists may differ from each other in case and in leading zeros.
+"""
 
 from collections.abc import Collection, Mapping
 
+from ...schemas.codecs.documents.names import Spellings
 from ...schemas.config.register import Asset, Fitted
 from ...schemas.limits import MAX_NAME_LENGTH
 from ..files.lists.reader import Listed, Row
 from ..files.notes import quote
 from ..files.points.names import point_key
-from .lists import Tables, at
-from .selection import Spellings
+from .lists import Tables
+from .selection import folded
 
 _MOST_SPARES = 1000  # in one replacement
 
@@ -18,21 +23,21 @@ def assets_of(
     positions: Mapping[str, str],
     monitored: Collection[str],
     parts: Collection[str],
-    loose: list[str],
+    warnings: list[str],
 ) -> dict[str, Asset]:
-    """`positions` gives the plant file's name for each of its own. `loose` gains the odd rows."""
-    assets = _listed(tables.assets, loose) if tables.assets else {}
+    """`positions` gives the plant file's name for each of its own. `warnings` gains odd rows."""
+    assets = _listed(tables.assets, warnings) if tables.assets else {}
     if not (bom := tables.bom):
         return assets
     classes: dict[str, list[str]] = {}
     for name, asset in assets.items():
         classes.setdefault(asset.kind, []).append(name)
-    machines, spares = Spellings(assets), Spellings(parts)
+    machines, spares = Spellings(assets, folded), Spellings(parts, folded)
     own = {point_key(given): name for given, name in positions.items()}
     of_class: dict[str, dict[str, Fitted]] = {}
     lines: dict[tuple[str, str], int] = {}
     for row in bom.rows:
-        given, part = row.cells["machine"], row.cells["part"]
+        given, part, where = row.cells["machine"], row.cells["part"], bom.table.place(row.line)
         if not tables.assets:
             machine = _named(bom, row, "machine")
             fitted = assets.setdefault(machine, Asset(fitted={})).fitted
@@ -41,14 +46,14 @@ def assets_of(
         elif given in classes:
             machine, fitted = given, of_class.setdefault(given, {})
         else:
-            loose.append(f"{at(bom, row.line)}: {quote(given)} is not in the asset list; left out")
+            warnings.append(f"{where}: {quote(given)} is not in the asset list; left out")
             continue
         if tables.stock and not spares.get(part):
-            loose.append(
-                f"{at(bom, row.line)}: {quote(part)} is not in the stock list, so it starts with "
+            warnings.append(
+                f"{where}: {quote(part)} is not in the stock list, so it starts with "
                 "no stock and the default settings"
             )
-        new = Fitted(spares.get(part) or _named(bom, row, "part"), _quantity(bom, row, loose))
+        new = Fitted(spares.get(part) or _named(bom, row, "part"), _quantity(bom, row, warnings))
         position = row.cells.get("position", new.part)
         position = own.get(point_key(position), position)
         first = lines.setdefault((machine, position), row.line)
@@ -57,19 +62,20 @@ def assets_of(
             if position in monitored:
                 cure = "a component takes one part, so give one of the rows another position"
                 raise bom.table.error(f"{twice}; {cure}", row.line)
-            loose.append(f"{at(bom, row.line)}: {twice}, which its work orders take")
+            warnings.append(f"{where}: {twice}, which its work orders take")
             fitted.setdefault(f"{position} ({new.part})", new)
     for kind, fitted in of_class.items():
         for machine in classes[kind]:
             assets[machine].fitted.update(fitted | assets[machine].fitted)
-    for row in tables.assets.rows if tables.assets else ():
-        if not assets[machine := row.cells["machine"]].fitted and tables.assets:
-            where = at(tables.assets, row.line)
-            loose.append(f"{where}: {quote(machine)} is not in the bill of materials")
+    if listed := tables.assets:
+        for row in listed.rows:
+            if not assets[machine := row.cells["machine"]].fitted:
+                where = listed.table.place(row.line)
+                warnings.append(f"{where}: {quote(machine)} is not in the bill of materials")
     return assets
 
 
-def _listed(listed: Listed, loose: list[str]) -> dict[str, Asset]:
+def _listed(listed: Listed, warnings: list[str]) -> dict[str, Asset]:
     assets: dict[str, Asset] = {}
     lines: dict[str, int] = {}
     for row in listed.rows:
@@ -79,7 +85,7 @@ def _listed(listed: Listed, loose: list[str]) -> dict[str, Asset]:
         if (first := lines.setdefault(name, row.line)) == row.line:
             assets[name] = asset
         elif assets[name] == asset:
-            loose.append(f"{at(listed, row.line)}: repeats line {first}")
+            warnings.append(f"{listed.table.place(row.line)}: repeats line {first}")
         else:
             cure = 'if sites number their machines apart, join the two as "Site+Number"'
             text = f"{quote(name)} is in line {first} too, with other values; {cure}"
@@ -94,9 +100,11 @@ def _named(listed: Listed, row: Row, role: str) -> str:
     return name
 
 
-def _quantity(bom: Listed, row: Row, loose: list[str]) -> int:
+def _quantity(bom: Listed, row: Row, warnings: list[str]) -> int:
     given = row.cells.get("quantity", 1)
     quantity = min(max(round(given), 1), _MOST_SPARES)
     if quantity != given:
-        loose.append(f"{at(bom, row.line)}: the quantity {given:g} is taken as {quantity}")
+        warnings.append(
+            f"{bom.table.place(row.line)}: the quantity {given:g} is taken as {quantity}"
+        )
     return int(quantity)

@@ -1,6 +1,6 @@
 """A first plant file, from what a history shows."""
 
-import json
+import glob
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -10,8 +10,8 @@ import numpy as np
 
 from ...models.history import Unit
 from ...schemas.config.plant import matcher
+from ...schemas.config.sources.proposal import toml_key, toml_value
 from ...schemas.times import parse_duration, say_duration
-from ..files.points.one_model import literal
 from .components import ComponentDraft
 
 _ROUND = (
@@ -34,7 +34,7 @@ _SWAP_COSTS = (
 )
 
 
-class Pace(NamedTuple):
+class Periods(NamedTuple):
     """The periods that suit a history, as the file spells them."""
 
     seen: str  # what they follow from
@@ -56,7 +56,7 @@ class Pace(NamedTuple):
         ]
 
 
-def pace_of(units: Sequence[Unit], slowest_review_s: float = math.inf) -> Pace:
+def periods_of(units: Sequence[Unit], slowest_review_s: float = math.inf) -> Periods:
     """From how often the machines are read, and how long their parts last."""
     steps = [np.diff(np.unique(unit.age_s)) for unit in units]
     spacings = [float(np.median(step)) for step in steps if len(step)]
@@ -71,7 +71,7 @@ def pace_of(units: Sequence[Unit], slowest_review_s: float = math.inf) -> Pace:
         usual, slow, life, seen = _HOUR, _HOUR, 365 * _DAY, "one reading each"
     review = _round_up(min(slowest_review_s, max(slow, min(_DAY, life / 100))))
     gap = max((step.max(initial=0) for step in steps), default=0)
-    return Pace(
+    return Periods(
         seen=seen,
         review=review,
         publish=_round_up(min(_HOUR, max(usual, _PERIODS[review] / 10))),
@@ -90,17 +90,18 @@ def draft_plant(
 ) -> str:
     """The text of a plant file with one part. The models' paths are relative to the file."""
     machines = {unit.machine for unit in units}
-    pace = pace_of(units)
-    seen, review, lead_time, watching = pace.seen, pace.review, pace.lead_time, pace.watching()
+    periods = periods_of(units)
+    review, lead_time, watching = periods.review, periods.lead_time, periods.watching()
+    count = f"{len(machines):,} machine{'s' * (len(machines) > 1)}"
     lines = [
-        f"# From a history of {len(machines):,} machine{'s' * (len(machines) > 1)}: {seen}.",
+        f"# From a history of {count}: {periods.seen}.",
         "# A history does not tell the values marked PLACEHOLDER. They are made up, and the",
         "# orders depend on them, so put in your own. `sparecast check` validates this file.",
         "",
         *(f"# How this file is read, with sample values.\n{table}\n" for table in sources),
         "# One table for each kind of spare."
         + ("" if components else " A machine belongs to the first that lists it."),
-        f"[parts.{key(part)}]",
+        f"[parts.{toml_key(part)}]",
         *([] if components else [*_selection(model, machine_patterns(machines)), *watching]),
         line('policy = "base-stock"', "or sequential, joint, optimal, spot"),
         line(f'review_every = "{review}"', "how often stock is reviewed and orders are placed"),
@@ -108,7 +109,7 @@ def draft_plant(
         line("on_hand = 0", "PLACEHOLDER: spares in stock at the start"),
         "",
         "# Money, in any one currency.",
-        f"[parts.{key(part)}.costs]",
+        f"[parts.{toml_key(part)}.costs]",
     ]
     costs = _STOCK_COSTS if components else (*_STOCK_COSTS, *_SWAP_COSTS)
     lines += [line(setting, f"PLACEHOLDER: {meaning}") for setting, meaning in costs]
@@ -122,18 +123,18 @@ def draft_plant(
 
 def _selection(model: str, patterns: list[str]) -> list[str]:
     return [
-        line(f"model = {string(model)}", "written by `sparecast fit`; relative to this file"),
-        line(f"machines = [{', '.join(map(string, patterns))}]", "names, or patterns with * and ?"),
+        line(f"model = {toml_value(model)}", "written by `sparecast fit`; relative to this file"),
+        line(f"machines = {toml_value(patterns)}", "names, or patterns with * and ?"),
     ]
 
 
 def _component(component: ComponentDraft, part: str, machines: set[str]) -> list[str]:
     patterns = machine_patterns(component.machines)
     if any(map(matcher(patterns), machines.difference(component.machines))):
-        patterns = list(map(literal, component.machines))  # not every machine has this point
+        patterns = list(map(glob.escape, component.machines))  # not every machine has this point
     lines = [
-        f"[components.{key(component.name)}]",
-        line(f"part = {string(part)}", "PLACEHOLDER: the spare that fits here"),
+        f"[components.{toml_key(component.name)}]",
+        line(f"part = {toml_value(part)}", "PLACEHOLDER: the spare that fits here"),
         *_selection(component.model.as_posix(), patterns),
     ]
     return lines + features_line(component)
@@ -141,8 +142,8 @@ def _component(component: ComponentDraft, part: str, machines: set[str]) -> list
 
 def features_line(component: ComponentDraft) -> list[str]:
     """No line, where the readings use the model's names."""
-    pairs = ", ".join(f"{key(name)} = {string(own)}" for name, own in component.features.items())
-    return [line(f"features = {{ {pairs} }}", "the model's name = this one's")] if pairs else []
+    setting = f"features = {toml_value(component.features)}"
+    return [line(setting, "the model's name = this one's")] if component.features else []
 
 
 def _swap_costs() -> str:
@@ -155,23 +156,13 @@ def machine_patterns(machines: Iterable[str]) -> list[str]:
     patterns = set()
     for machine in machines:
         found = re.match(r"\D+(?=\d)|.+[ _-](?=\w$)", machine)
-        patterns.add(f"{literal(found[0])}*" if found else literal(machine))
+        patterns.add(f"{glob.escape(found[0])}*" if found else glob.escape(machine))
     return sorted(patterns) if len(patterns) <= _MOST_PATTERNS else ["*"]
-
-
-def key(name: str) -> str:
-    """A name as a TOML key."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else string(name)
 
 
 def _round_up(seconds: float) -> str:
     """The shortest round period that is not shorter, but for a logger's jitter."""
     return next((text for text, size in _PERIODS.items() if size >= 0.95 * seconds), "365d")
-
-
-def string(text: str) -> str:
-    """Text as a TOML string."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def line(setting: str, comment: str) -> str:

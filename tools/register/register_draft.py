@@ -7,13 +7,14 @@ from pathlib import Path
 from ...models.history import Unit
 from ...schemas.config.plant import matcher
 from ...schemas.config.register import Asset
+from ...schemas.config.sources.proposal import toml_key, toml_value
 from ..files.notes import note, quote, some
 from ..files.parsing.headers import words
 from ..files.points.names import point_key
 from .components import ComponentDraft
 from .lists import Tables
 from .machines import assets_of
-from .plant_draft import Pace, features_line, key, line, machine_patterns, pace_of, string
+from .plant_draft import Periods, features_line, line, machine_patterns, periods_of
 from .selection import folded
 
 _MOST_CRITICALITIES = 6  # more values are scores, which the user must group
@@ -36,41 +37,45 @@ def draft_with_lists(
     assets = assets_of(tables, {name: name for name in names}, names, listed, [])
     positions = list(dict.fromkeys(name for asset in assets.values() for name in asset.fitted))
     unplaced = [name for name in names if name not in positions]
-    pace = pace_of(units, slowest_review_s=7 * 86400)
-    _note_strangers(units, assets, unplaced, positions)
+    periods = periods_of(units, slowest_review_s=7 * 86400)
+    _note_unlisted(units, assets, unplaced, positions)
     blocks = [
         [
             "# The lists do not tell the values marked PLACEHOLDER. They are made up, and the",
             "# advice depends on them, so put in your own. `sparecast check` validates it all.",
         ],
-        ["[register]", *(f"{name} = {string(path.as_posix())}" for name, path in files.items())],
+        [
+            "[register]",
+            *(f"{key} = {toml_value(path.as_posix())}" for key, path in files.items()),
+        ],
         *_stores(tables, assets),
         [
             line('[parts."*"]', "every part, where the lists say nothing"),
             line("approval = true", "advice waits for a buyer; false orders at once"),
-            line(f'review_every = "{pace.review}"', "how often stock is reviewed"),
+            line(f'review_every = "{periods.review}"', "how often stock is reviewed"),
             line('lead_time = "30d"', "PLACEHOLDER: from order to delivery"),
             line("costs = { ordering = 50 }", "PLACEHOLDER: placing an order"),
         ],
-        [line(f"[parts.{key(part)}]", "PLACEHOLDER: a spare in no list")] if unplaced else [],
+        [line(f"[parts.{toml_key(part)}]", "PLACEHOLDER: a spare in no list")] if unplaced else [],
         _criticality(assets),
-        *(_component(c, pace, part if c.name in unplaced else None) for c in components),
+        *(_component(c, periods, part if c.name in unplaced else None) for c in components),
         *_assemblies(names, positions, assets),
         *([table] for table in sources),
-        *([_compact(name, tables)] for name in files),
+        # Without the samples, which `init` prints.
+        *([one.proposal(name)._replace(samples={}).toml()] for name, one in tables.found().items()),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def _note_strangers(
+def _note_unlisted(
     units: Sequence[Unit], assets: Mapping[str, Asset], unplaced: list[str], positions: list[str]
 ) -> None:
-    if assets and (strangers := sorted({unit.machine for unit in units}.difference(assets))):
-        note(f"the lists have no {some(strangers)}, whose readings will be rejected")
+    if assets and (unlisted := sorted({unit.machine for unit in units}.difference(assets))):
+        note(f"the lists have no {some(unlisted)}, whose readings will be rejected")
     if unplaced and positions:
         note(
             f"the bill of materials has no position {some(unplaced)}, but {some(positions, 12)}; "
-            f'if one is the same, add positions = {{ "THAT" = {string(unplaced[0])} }} to '
+            f'if one is the same, add positions = {{ "THAT" = {toml_value(unplaced[0])} }} to '
             "[register], and take out the component's `part`"
         )
 
@@ -86,8 +91,8 @@ def _stores(tables: Tables, assets: Mapping[str, Asset]) -> list[list[str]]:
         known, unknown = "whose machines draw on it", "PLACEHOLDER: the sites that draw on it"
         blocks.append(
             [
-                f"[stores.{key(name)}]",
-                line(f"sites = [{string(site) if site else ''}]", known if site else unknown),
+                f"[stores.{toml_key(name)}]",
+                line(f"sites = [{toml_value(site) if site else ''}]", known if site else unknown),
                 line('transfer = { lead_time = "2d", cost = 50 }', "PLACEHOLDER: a move from here"),
             ]
         )
@@ -113,22 +118,21 @@ def _criticality(assets: Mapping[str, Asset]) -> list[str]:
     for rank, word in enumerate(sorted(given, key=lambda w: (ranks.get(w, len(ranks)), w))):
         level, failure = _BY_RANK[round(rank * (len(_BY_RANK) - 1) / (len(given) - 1))]
         costs = f"costs = {{ failure = {failure} }}"
-        lines.append(f"{key(given[word])} = {{ service_level = {level}, {costs} }}")
+        lines.append(f"{toml_key(given[word])} = {{ service_level = {level}, {costs} }}")
     return lines
 
 
-def _component(component: ComponentDraft, pace: Pace, part: str | None) -> list[str]:
+def _component(component: ComponentDraft, periods: Periods, part: str | None) -> list[str]:
     """`part` is for one that the bill of materials does not have."""
-    lines = [f"[components.{key(component.name)}]"]
+    lines = [f"[components.{toml_key(component.name)}]"]
     if part:
-        patterns = ", ".join(map(string, machine_patterns(component.machines)))
-        lines.append(line(f"part = {string(part)}", "PLACEHOLDER: the spare that fits here"))
-        lines.append(f"machines = [{patterns}]")
+        lines.append(line(f"part = {toml_value(part)}", "PLACEHOLDER: the spare that fits here"))
+        lines.append(f"machines = {toml_value(machine_patterns(component.machines))}")
     return [
         *lines,
-        line(f"model = {string(component.model.as_posix())}", "written by `sparecast fit`"),
+        line(f"model = {toml_value(component.model.as_posix())}", "written by `sparecast fit`"),
         *features_line(component),
-        *pace.watching(terse=True),
+        *periods.watching(terse=True),
         line("costs = { planned = 1000, failure = 5000 }", "PLACEHOLDER: a replacement in all"),
     ]
 
@@ -145,20 +149,15 @@ def _assemblies(
             continue
         free = [name for name in free if name not in inside]
         block = [
-            line(f"[assemblies.{key(position)}]", "guessed from the names"),
-            line(f"components = [{', '.join(map(string, inside))}]", "a swap renews these"),
+            line(f"[assemblies.{toml_key(position)}]", "guessed from the names"),
+            line(f"components = {toml_value(inside)}", "a swap renews these"),
             line("swap = false", "true: it is swapped whole when one of them wears"),
         ]
         parts = {a.fitted[position].part for a in assets.values() if position in a.fitted}
         patterns = machine_patterns(parts)
         others = {f.part for a in assets.values() for f in a.fitted.values()} - parts
         if len(patterns) == 1 and not any(map(matcher(patterns), others)):
-            block.append(f"# [parts.{key(patterns[0])}]  # if they are repaired")
+            block.append(f"# [parts.{toml_key(patterns[0])}]  # if they are repaired")
             block.append('# repair = { time = "42d", cost = 1800 }')
         blocks.append(block)
     return blocks
-
-
-def _compact(name: str, tables: Tables) -> str:
-    """A list's mapping without its samples, which `init` prints."""
-    return tables.found()[name].proposal(name)._replace(samples={}).toml()

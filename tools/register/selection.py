@@ -1,7 +1,7 @@
 """Which machines a condition of the plant file takes, and how its tables lie over one another."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 
 import msgspec
@@ -12,20 +12,6 @@ from ...schemas.config.register_tables import Names, Where
 from ...schemas.config.tables import Table
 
 Condition = Callable[[str, Asset, str], bool]  # of a machine's name, itself, and a part
-
-
-class Spellings:
-    """Finds a name that another list writes in another case, or with other leading zeros."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self._names = set(names)
-        self._alike: dict[str, str | None] = {}
-        for name in self._names:
-            self._alike[folded(name)] = None if folded(name) in self._alike else name
-
-    def get(self, name: str) -> str | None:
-        """None if it is none of them, or could be several."""
-        return name if name in self._names else self._alike.get(folded(name))
 
 
 def folded(name: str) -> str:

@@ -14,7 +14,6 @@ from ...schemas.config.tables import Table
 from ...schemas.errors import InputError
 from ..files.lists.stock import StockLine, StockList
 from ..files.notes import quote, some
-from .lists import at
 from .selection import among
 
 
@@ -27,12 +26,12 @@ class Stores:
             reach, self._tables[name] = split_by(table, StoreReach.__struct_fields__)
             self._reach[name] = convert(reach, StoreReach, source, f"stores.{name}")
 
-    def of_warehouses(self, stock: StockList, loose: list[str]) -> dict[str | None, str]:
+    def of_warehouses(self, stock: StockList, warnings: list[str]) -> dict[str | None, str]:
         """The store of each that has one; in a plant without stores, "" for all."""
         warehouses = dict.fromkeys(line.store for line in stock.lines)
         if len(self._tables) < 2 and not any(r.warehouses for r in self._reach.values()):
             if len(named := [name for name in warehouses if name]) > 1:
-                loose.append(
+                warnings.append(
                     f"{stock.found.table.name}: the stock of {some(named)} is summed; to plan "
                     "each by itself, give it a [stores.NAME] table"
                 )
@@ -50,10 +49,12 @@ class Stores:
             )
         for line in (line for line in stock.lines if line.store not in stores):
             whose = f"no store has {quote(line.store)}" if line.store else "it names no warehouse"
-            loose.append(f"{at(stock.found, line.line)}: {whose}, so its stock is left out")
+            warnings.append(
+                f"{stock.found.table.place(line.line)}: {whose}, so its stock is left out"
+            )
         return dict(stores.items())
 
-    def tables(self, assets: Mapping[str, Asset], loose: list[str]) -> dict[str, Table]:
+    def tables(self, assets: Mapping[str, Asset], warnings: list[str]) -> dict[str, Table]:
         """The stores, each with the machines of its sites."""
         tables = {}
         for name, table in self._tables.items():
@@ -67,7 +68,7 @@ class Stores:
             listings = [table["machines"] for table in tables.values()]
             is_served = matcher([str(m) for own in listings if isinstance(own, list) for m in own])
             if others := [machine for machine in assets if not is_served(machine)]:
-                loose.append(
+                warnings.append(
                     f"stores: none has the site of {some(others)}, which therefore draw on "
                     f"{quote(next(iter(tables)))}; give each store its `sites`"
                 )
@@ -75,12 +76,12 @@ class Stores:
 
 
 def listed_parts(
-    stock: StockList, stores: Mapping[str | None, str], loose: list[str]
+    stock: StockList, stores: Mapping[str | None, str], warnings: list[str]
 ) -> tuple[dict[str, Table], dict[str, Item]]:
     """What the list says of each part: its settings, and the rest."""
     lines: dict[str, list[StockLine]] = {}
     for line in stock.lines:
-        lines.setdefault(line.part, []).append(_whole(line, stock, loose))
+        lines.setdefault(line.part, []).append(_whole(line, stock, warnings))
     items = {
         name: Item(
             description=next((line.description for line in own if line.description), ""),
@@ -123,7 +124,7 @@ def _settings(lines: Sequence[StockLine], stores: Mapping[str | None, str]) -> T
     return table
 
 
-def _whole(line: StockLine, stock: StockList, loose: list[str]) -> StockLine:
+def _whole(line: StockLine, stock: StockList, warnings: list[str]) -> StockLine:
     """With no negative figure, and whole counts."""
     for key in ("on_hand", "min", "max", "price", "lead_time_s"):
         if (given := getattr(line, key)) is not None:
@@ -131,5 +132,7 @@ def _whole(line: StockLine, stock: StockList, loose: list[str]) -> StockLine:
             if taken != given:
                 line = line._replace(**{key: taken})
                 said = "lead time" if key == "lead_time_s" else f"{key} of {given:g}"
-                loose.append(f"{at(stock.found, line.line)}: its {said} is taken as {taken}")
+                warnings.append(
+                    f"{stock.found.table.place(line.line)}: its {said} is taken as {taken}"
+                )
     return line

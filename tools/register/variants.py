@@ -47,7 +47,7 @@ class Position:
         assets: Mapping[str, Asset],
         levels: Mapping[str, Criticality],
         parts: dict[str, Part],
-        loose: list[str],
+        warnings: list[str],
     ) -> Iterator[Component]:
         """`levels` is by the asset list's own words."""
         groups: dict[tuple[Fitted, str, str, tuple[int, ...]], list[str]] = {}
@@ -68,7 +68,7 @@ class Position:
                 f'or add positions = {{ "THAT NAME" = "{self.name}" }} to [register]'
             )
         for number in set(range(len(self._rules))).difference(*(key[3] for key in groups)):
-            loose.append(f"{self._place}.variants[{number}].where: no machine meets it")
+            warnings.append(f"{self._place}.variants[{number}].where: no machine meets it")
         for (fitted, assembly, level, met), machines in sorted(groups.items()):
             table = layered(
                 self._table,

@@ -1,8 +1,7 @@
 """A stock system's names for parts, warehouses and machines, as the plant spells them."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ...config.plant import Plant
 from ...config.sources.documents import IGNORE, Words
@@ -20,13 +19,13 @@ class PlantNames:
         self._plant, self._components = plant, plant.component_finder()
         listed = (name for c in plant.components.values() for name in c.machines)
         machines = {*plant.register.assets, *(n for n in listed if set(n).isdisjoint("*?["))}
-        self._parts, self._stores, self._machines = map(
-            _spellings, (plant.parts, self.stores, machines)
+        self._parts, self._stores, self._machines = (
+            Spellings(names, _folded) for names in (plant.parts, self.stores, machines)
         )
 
     def part(self, name: str) -> str:
         """Raises `PassedOver`."""
-        if own := self._parts.get(name) or self._parts.get(_loose(name)):
+        if own := self._parts.get(name):
             return own
         raise PassedOver("the plant has no such part", name)
 
@@ -37,14 +36,14 @@ class PlantNames:
             raise PassedOver("the mapping ignores the warehouse", warehouse or "")
         if not (self.stores and name):
             return None
-        if own := self._stores.get(name) or self._stores.get(_loose(name)):
+        if own := self._stores.get(name):
             return own
         cure = f'give `warehouses` its store, or "ignore"; {nearest(name, self.stores)}'
         raise Refusal("bad_value", f"the warehouse {name!r:.80} is no store of the plant: {cure}")
 
     def machine(self, name: str) -> str:
         """One that the plant does not list stays as it is."""
-        return self._machines.get(name) or self._machines.get(_loose(name), name)
+        return self._machines.get(name) or name
 
     def position(self, machine: str, name: str | None) -> str | None:
         """The component of a machine that work was done on. Raises `PassedOver` or `Refusal`."""
@@ -74,15 +73,23 @@ class PlantNames:
         return position in (None, ALL_COMPONENTS, *own, *self._plant.assemblies)
 
 
-def _loose(name: str) -> str:
+class Spellings:
+    """Finds a name that another system spells otherwise. `fold` gives what both share."""
+
+    def __init__(self, names: Iterable[str], fold: Callable[[str], str]) -> None:
+        self._names, self._fold = set(names), fold
+        self._alike: dict[str, str | None] = {}
+        for name in self._names:
+            self._alike[fold(name)] = None if fold(name) in self._alike else name
+
+    def get(self, name: str) -> str | None:
+        """None if it is none of them, or could be several."""
+        return name if name in self._names else self._alike.get(self._fold(name))
+
+
+def _folded(name: str) -> str:
     return plain_number(name.casefold())
 
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
-
-
-def _spellings(names: Iterable[str]) -> dict[str, str]:
-    own = {name: name for name in names}
-    alike = Counter(map(_loose, own))
-    return {_loose(name): name for name in own if alike[_loose(name)] == 1} | own

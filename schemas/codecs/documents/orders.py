@@ -2,11 +2,9 @@
 
 from ...config.sources.documents import Words
 from ...errors import Refusal
-from ...times import SECOND
+from ...times import DAY
 from .document import Cells, Document, PassedOver, digest, event_of, numbered, status_of
 from .names import PlantNames
-
-_DAY = 86400 * SECOND
 
 
 def order(cells: Cells, words: Words, names: PlantNames, now: int) -> Document:
@@ -22,7 +20,7 @@ def order(cells: Cells, words: Words, names: PlantNames, now: int) -> Document:
     whose = {"part": names.part(cells["part"]), "store": names.store(cells.get("store"), words)}
     price = cells["price"] / (cells.get("per") or 1) if "price" in cells else None
     # The day, so that it does not matter in which zone a promised date is read.
-    terms = digest(float(quantity), due and (due + _DAY // 2) // _DAY, price and f"{price:.6g}")
+    terms = digest(float(quantity), due and (due + DAY // 2) // DAY, price and f"{price:.6g}")
     placed = event_of(
         **whose,
         time=cells.get("time", now),

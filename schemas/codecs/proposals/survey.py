@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import Refusal
 from ...times import parse_time
-from ..fields import MACHINE_KEYS, number_of, time_of
+from ..fields import MACHINE_KEYS, number_of, time_if_any
 from ..grading import may_grade
 from ..sources.places import opened
 
@@ -150,10 +150,7 @@ def _is_time(value: Any) -> bool:
 
 
 def _is_instant(value: Any) -> bool:
-    try:
-        return time_of(value) in BELIEVABLE_TIMES
-    except Refusal:
-        return False
+    return (time_if_any(value) or 0) in BELIEVABLE_TIMES
 
 
 def _shortest_name(path: str, paths: Sequence[str]) -> str:

@@ -8,7 +8,16 @@ from ...config.sources.topic import Source, compile_pattern
 from ...errors import Refusal
 from ...records.inputs import MACHINE_EVENTS, MachineEvent, Reading, Record
 from ..envelopes import BareRow
-from ..fields import MACHINE_KEYS, TIME_KEYS, found_under, name_of, number_of, samples_of, shown
+from ..fields import (
+    MACHINE_KEYS,
+    TIME_KEYS,
+    found_under,
+    name_of,
+    number_of,
+    sample_rate_of,
+    samples_of,
+    shown,
+)
 from ..grading import grade, grade_record
 from ..memory import Memory
 from .clock import Clock
@@ -160,7 +169,7 @@ class Mapping:
         return reading
 
     def _features_of(self, scope: Scope, tag: str, memory: Memory) -> dict[str, Any]:
-        source = self.source
+        source, record = self.source, scope.levels[0]
         if source.value is not None:
             features = {tag: self._value(scope)}
         elif self._features:
@@ -168,14 +177,10 @@ class Mapping:
             features = {name: value for name, value in found if value is not None}
         else:
             whole = opened(self._object(scope))
-            whole = scope.levels[0] if whole is None and not source.features else whole
+            whole = record if whole is None and not source.features else whole
             features = dict(whole) if isinstance(whole, dict) else {}
-        if (
-            source.value is None
-            and isinstance(scope.levels[0], dict)
-            and "errors" in scope.levels[0]
-        ):
-            features = self._failed_reads(scope.levels[0]["errors"]) | features
+        if source.value is None and isinstance(record, dict) and "errors" in record:
+            features = self._failed_reads(record["errors"]) | features
         if not features and not self._waveforms:
             raise self._absent("features", source.features, "missing_feature")
         for name, value in features.items():
@@ -226,9 +231,7 @@ class Mapping:
             return
         if (rate := self._rate(scope)) is None:
             raise self._absent("sample_rate", self.source.sample_rate)
-        reading.sample_rate = number_of(rate, "sample_rate")
-        if reading.sample_rate <= 0:
-            raise Refusal("bad_value", f"'sample_rate' is {shown(rate)}; it must be above zero")
+        reading.sample_rate = sample_rate_of(rate)
         reading.waveforms = {n: self.converted(n, samples_of(n, s)) for n, s in channels.items()}
         if "rpm" in reading.features:
             reading.rpm = number_of(reading.features["rpm"], "rpm")

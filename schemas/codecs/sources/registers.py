@@ -27,7 +27,10 @@ def is_hexadecimal(value: Any) -> bool:
 
 
 def check_decimal(source: str, name: str, text: str, message: Message, memory: Memory) -> None:
-    """Raises `Refusal` for base64 and hexadecimal, and after that for texts like "0035" too."""
+    """Raises `Refusal` for base64 and hexadecimal, and after that for texts like "0035" too.
+
+    Before the first value with a letter, such texts cannot be told from decimal ones.
+    """
     if _BASE64.fullmatch(text):  # as Debezium sends a decimal, with its scale in the schema alone
         cure = f'registers.{name} = {{ text = "base64", type = "int" }}, and its `scale`'
         raise Refusal("bad_value", f"{shown(name)} is base64; give sources.{source} {cure}")

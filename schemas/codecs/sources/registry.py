@@ -4,11 +4,8 @@ import base64
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from http.client import HTTPException
 from typing import Any, NamedTuple
-from urllib.error import HTTPError
 from urllib.parse import quote
-from urllib.request import Request, urlopen
 
 import msgspec
 
@@ -61,7 +58,11 @@ def fetch_schema(address: str, path: str, known: Iterable[str] = ()) -> SchemaTe
                 break
         else:
             raise Unavailable(f"{error}, also for its subjects; is the address right?") from None
-    raise Refusal("unknown_schema", f"the registry at {address} has no {path}")
+    raise _lacks(address, path)
+
+
+def _lacks(address: str, path: str) -> Refusal:
+    return Refusal("unknown_schema", f"the registry at {address} has no {path}")
 
 
 def _with_references(address: str, path: str) -> SchemaText:
@@ -79,6 +80,10 @@ def _with_references(address: str, path: str) -> SchemaText:
 
 
 def _get(address: str, path: str, kind: Any = _Answer) -> Any:
+    from http.client import HTTPException  # with TLS these are slow to import
+    from urllib.error import HTTPError
+    from urllib.request import Request, urlopen
+
     request = Request(f"{address.rstrip('/')}/{path}")
     if login := os.environ.get(LOGIN_VARIABLE):
         basic = "Basic " + base64.b64encode(login.encode()).decode()
@@ -87,8 +92,9 @@ def _get(address: str, path: str, kind: Any = _Answer) -> Any:
         with urlopen(request, timeout=_TIMEOUT_S) as response:
             return msgspec.json.decode(response.read(), type=kind)
     except HTTPError as error:
-        if _code(error) in _LACKING:
-            raise Refusal("unknown_schema", f"the registry at {address} has no {path}") from None
+        with suppress(OSError, HTTPException, msgspec.DecodeError, UnicodeError), error:
+            if msgspec.json.decode(error.read(), type=_Failure).error_code in _LACKING:
+                raise _lacks(address, path) from None
         if error.code == 404:
             raise _NotFound(f"the registry at {address} answers 404") from None
         cure = f"; set {LOGIN_VARIABLE} to USER:PASSWORD" if error.code in (401, 403) else ""
@@ -98,11 +104,3 @@ def _get(address: str, path: str, kind: Any = _Answer) -> Any:
     except (msgspec.DecodeError, UnicodeError):
         trouble = "does not answer as a Schema Registry does"
     raise Unavailable(f"the registry at {address} {trouble}")
-
-
-def _code(error: HTTPError) -> int | None:
-    try:
-        with error:
-            return msgspec.json.decode(error.read(), type=_Failure).error_code
-    except (OSError, HTTPException, msgspec.DecodeError, UnicodeError):
-        return None

@@ -1,6 +1,7 @@
 """Sparkplug B messages to a record for each metric.
 
 A birth certificate gives each metric's name, alias and type. Data may give the alias alone.
+Data whose birth was never seen is refused; no rebirth is requested.
 """
 
 import base64

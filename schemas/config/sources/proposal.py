@@ -30,11 +30,11 @@ class Proposal(NamedTuple):
         for key, value in self.keys.items():
             inner = value.items() if isinstance(value, dict) else ()
             if any(f"{key}.{name}" in self.samples for name, _ in inner):
-                rows += [(f"{key}.{_key(n)} = {_value(v)}", f"{key}.{n}") for n, v in inner]
+                rows += [(f"{key}.{toml_key(n)} = {toml_value(v)}", f"{key}.{n}") for n, v in inner]
             else:
-                rows.append((f"{key} = {_value(value)}", key))
+                rows.append((f"{key} = {toml_value(value)}", key))
         width = max((len(text) for text, key in rows if self.samples.get(key)), default=0)
-        lines = [f"[sources.{_key(self.name)}]"]
+        lines = [f"[sources.{toml_key(self.name)}]"]
         for text, key in rows:
             shown = list(dict.fromkeys(map(_sample, self.samples.get(key, ()))))[:_SAMPLES_SHOWN]
             lines.append(f"{text:{min(width, 48)}}  # {', '.join(shown)}" if shown else text)
@@ -56,16 +56,18 @@ class Proposal(NamedTuple):
         draft.replace(plant.resolve())
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+def toml_key(name: str) -> str:
+    """A name as a key, in quotes if it needs them."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
-def _value(value: object) -> str:
+def toml_value(value: object) -> str:
+    """A value on one line."""
     if isinstance(value, dict):
-        pairs = ", ".join(f"{_key(key)} = {_value(inner)}" for key, inner in value.items())
+        pairs = ", ".join(f"{toml_key(key)} = {toml_value(inner)}" for key, inner in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     text = json.dumps(value, ensure_ascii=False)
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
 

@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from sparecast.schemas.codecs.arrow import NO_TIME, instant_or_none, instants_of
+from sparecast.schemas.codecs.arrow import NO_TIME, instants_of
+from sparecast.schemas.codecs.fields import time_if_any
 
 PIECES = (
     [
@@ -23,10 +24,14 @@ PIECES = (
 )
 
 
+def one_by_one(time):
+    return NO_TIME if (instant := time_if_any(time)) is None else instant
+
+
 def test_any_spelling_of_a_time():
     chance = random.Random(0)
     texts = {"".join(map(chance.choice, PIECES)) for _ in range(20_000)} | {"1767225600", ""}
-    expected = {text: instant_or_none(text) for text in texts}
+    expected = {text: one_by_one(text) for text in texts}
     assert sum(instant != NO_TIME for instant in expected.values()) > 500
     assert {text: instants_of([text, None])[0] for text in texts} == expected
 
@@ -34,7 +39,7 @@ def test_any_spelling_of_a_time():
 @pytest.mark.parametrize("power", [0, 9, 11, 12, 14, 15, 17, 18, 19, 20])
 def test_unix_times_where_the_unit_changes(power):
     for times in ([10**power - 1], [10**power, None], [10**power - 1, 10**power], [-(10**power)]):
-        assert instants_of(times).tolist() == list(map(instant_or_none, times))
+        assert instants_of(times).tolist() == list(map(one_by_one, times))
 
 
 def test_a_bad_time_spoils_no_other():

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
-from contextlib import suppress
+from collections import Counter
 from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import mkdtemp
 from unittest import mock
 
 import pyarrow as pa
@@ -23,24 +25,9 @@ HEADERS = ["machine", "time", "date", "cycle", "event", "tag", "value", "quality
 HEADERS += ["quantity", "rms", "P-1", "a.b", "id", "component", "failure", "de", "nde", "month"]
 CELLS = st.sampled_from(
     [
-        *(
-            "",
-            " ",
-            "a",
-            "#",
-            '"',
-            "1",
-            "-7",
-            "0.5",
-            "1,234",
-            "1e999",
-            "nan",
-            "²",
-            "9" * 30,
-            "08:00",
-        ),
-        *("failed", "counted", "Bad", "2026-03-12", "13/03/2026", "2026-10-25 02:30", "0001-01-01"),
-        *("1773433800", "9999-12-31T23:59:59Z", "2026-03-12T08:00:00Z", "2026-03-12T08:00:00Z"),
+        *("", " ", "a", "#", '"', "1", "-7", "0.5", "1,234", "1e999", "nan", "²", "9" * 30),
+        *("08:00", "failed", "counted", "Bad", "2026-03-12", "13/03/2026", "2026-10-25 02:30"),
+        *("0001-01-01", "1773433800", "9999-12-31T23:59:59Z", *["2026-03-12T08:00:00Z"] * 2),
     ]
 )
 OPTIONS = st.sampled_from(
@@ -54,20 +41,44 @@ OPTIONS = st.sampled_from(
 )
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("fuzz")
+@pytest.fixture
+def saved(tmp_path):
+    """Each example's file gets a folder of its own, so none is read in place of another."""
+    return lambda content, name="history.csv": save(Path(mkdtemp(dir=tmp_path)), content, name)
 
 
-def survives(path, options):
-    with suppress(InputError):
-        times = [row["time"] for row in fed(path, **options) if isinstance(row, dict)]
-        assert times == sorted(times)
-        for unit in read_units(path, None, ReadOptions(**options)):
+@pytest.fixture
+def survives():
+    """A check of one file. A reader that refused nearly all of a test's files would fail it."""
+    read = Counter()
+
+    def check(path, options):
+        read["files"] += 1
+        if (rows := unless_refused(fed, path, **options)) is None:
+            return
+        times = [row["time"] for row in rows if isinstance(row, dict)]
+        assert rows and times == sorted(times)
+        units = unless_refused(read_units, path, None, ReadOptions(**options))
+        read["lives"] += bool(units)
+        for unit in units or ():
             assert unit.age_s.tolist() == sorted(unit.age_s)
             assert 0 <= unit.age_s[0] <= unit.age_s[-1] <= unit.end_s
-    with suppress(InputError):
-        assert len(fed(save(path.parent, CLEAN, "clean.csv"), path)) >= len(ROWS)
+
+    def as_either(path, options):
+        check(path, options)
+        with_events = unless_refused(fed, save(path.parent, CLEAN, "clean.csv"), path)
+        assert with_events is None or len(with_events) >= len(ROWS)
+
+    yield as_either
+    print(read)
+    assert read["lives"] > read["files"] / 10
+
+
+def unless_refused(read, *arguments, **options):
+    try:
+        return read(*arguments, **options)
+    except InputError:
+        return None
 
 
 @settings(max_examples=150)
@@ -86,7 +97,7 @@ def survives(path, options):
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le"]),
     st.sampled_from([30, 2**20]),
 )
-def test_what_is_written_is_read(folder, rows, marks, spelling, encoding, block):
+def test_what_is_written_is_read(saved, rows, marks, spelling, encoding, block):
     rows = [(machine, datetime.fromtimestamp(time, UTC), x) for machine, time, x in rows]
     writer = csv.writer(text := io.StringIO(), delimiter=marks[0])
     writer.writerow(["machine", "time", "x"])
@@ -94,7 +105,7 @@ def test_what_is_written_is_read(folder, rows, marks, spelling, encoding, block)
         (m, t.strftime(spelling), f"{x:.17e}".replace(".", marks[1])) for m, t, x in rows
     )
     with mock.patch.object(delimited, "BLOCK_CHARACTERS", block):
-        found = fed(save(folder, text.getvalue().encode(encoding)))
+        found = fed(saved(text.getvalue().encode(encoding)))
     assert [tuple(row.values()) for row in found] == sorted(rows, key=lambda row: row[1])
 
 
@@ -104,10 +115,10 @@ def test_what_is_written_is_read(folder, rows, marks, spelling, encoding, block)
     st.lists(st.lists(CELLS, min_size=3, max_size=6), max_size=5),
     OPTIONS,
 )
-def test_any_table_is_read_or_refused(folder, header, rows, options):
+def test_any_table_is_read_or_refused(saved, survives, header, rows, options):
     header = ["time", *(name for name in header if name != "time")]
     rows = [["2026-03-12T08:00:00Z", *row[: len(header) - 1]] for row in rows[1:]] + rows[:1]
-    survives(save(folder, "\n".join(map(";".join, [header, *rows]))), options)
+    survives(saved("\n".join(map(";".join, [header, *rows]))), options)
 
 
 @settings(max_examples=200)
@@ -128,22 +139,22 @@ def test_any_table_is_read_or_refused(folder, header, rows, options):
     ),
     OPTIONS,
 )
-def test_any_records_are_read_or_refused(folder, records, options):
+def test_any_records_are_read_or_refused(saved, survives, records, options):
     records = [{"machine": "a", "time": 1773433800, "x": 1} | record for record in records]
-    survives(save(folder, "\n".join(map(json.dumps, records)), "h.jsonl"), options)
+    survives(saved("\n".join(map(json.dumps, records)), "h.jsonl"), options)
     try:
         parquet.write_table(pa.Table.from_pylist(records), sink := io.BytesIO())
     except (pa.ArrowException, OverflowError):
         return  # Parquet cannot hold these
-    survives(save(folder, sink.getvalue(), "h.parquet"), options)
+    survives(saved(sink.getvalue(), "h.parquet"), options)
 
 
 @settings(max_examples=300)
 @given(st.booleans(), st.lists(st.tuples(st.floats(0, 1), st.binary(max_size=3)), max_size=3))
-def test_damaged_files_are_read_or_refused(folder, as_parquet, damage):
+def test_damaged_files_are_read_or_refused(saved, survives, as_parquet, damage):
     parquet.write_table(pa.Table.from_pylist(ROWS), sink := io.BytesIO())
     content = bytearray(sink.getvalue() if as_parquet else CLEAN.encode())
     for share, patch in damage:
         at = int(share * len(content))
         content[at : at + max(1, len(patch))] = patch
-    survives(save(folder, bytes(content), "damaged"), {})
+    survives(saved(bytes(content), "damaged"), {})

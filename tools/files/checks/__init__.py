@@ -1,1 +1,1 @@
-"""What would make a history mislead: merged series, bad quality and sensor faults."""
+"""What would make a history mislead: merged series, repeated times and bad quality."""

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from itertools import pairwise, takewhile
+from itertools import pairwise
+from os.path import commonprefix
 from pathlib import Path
 
 import numpy as np
@@ -137,8 +138,6 @@ def names_apart(
         places[machine][folder] = parts if folders != "together" else []
     names: dict[tuple[Path, str], str] = {}
     for machine, of_folder in places.items():
-        shared = len(
-            list(takewhile(lambda p: len(set(p)) == 1, zip(*of_folder.values(), strict=False)))
-        )
+        shared = len(commonprefix(list(of_folder.values())))  # noqa: RUF071 (of lists)
         names |= {(f, machine): "/".join([*p[shared:], machine]) for f, p in of_folder.items()}
     return names

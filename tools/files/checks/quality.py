@@ -35,7 +35,7 @@ def without_bad(
             at, what = cells.schema.get_field_index(feature), f" {quote(feature)}"
             cells = cells.set_column(at, feature, pc.if_else(bad, None, cells[at]))
         text = f"skipped{what} for quality {quote(grades[row])} in {quote(flag)}"
-        table.note(f"{text}", f"quality {feature}", int(bad.sum()), chunk.lines[row])
+        table.note(text, f"quality {feature}", int(bad.sum()), chunk.lines[row])
     return replace(chunk, cells=cells), usable
 
 

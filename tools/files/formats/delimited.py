@@ -61,14 +61,16 @@ def _parsed(text: str, delimiter: str, width: int) -> tuple[pa.Table, list[csv.I
     """The rows that have this many cells, and the others."""
     names, odd = list(map(str, range(width))), list[csv.InvalidRow]()
 
-    def put_by(row: csv.InvalidRow) -> str:
+    def set_aside(row: csv.InvalidRow) -> str:
         odd.append(row)
         return "skip"
 
     table = csv.read_csv(
         pa.py_buffer(raw := text.encode()),
         csv.ReadOptions(column_names=names, use_threads=False, block_size=len(raw) + 1),
-        csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=put_by),
+        csv.ParseOptions(
+            delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
         csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.string()),
             null_values=[""],
@@ -83,8 +85,9 @@ def _well_quoted(text: str, delimiter: str) -> str:
 
     A quote that is not closed within twenty lines is dropped, or it would swallow the rest.
     """
-    ends, pad = f"{re.escape(delimiter)}\\n", "" if delimiter == " " else " *"
-    if re.fullmatch(rf'(?:(?:(?:"[^"\n]*+")++|[^"{ends}]*+)[{ends}])*+', text):
+    ends, pad = f"\\x{ord(delimiter):02x}\\n", "" if delimiter == " " else " *"
+    regular = rf'^(?:(?:(?:"[^"\n]*")+|[^"{ends}]*)[{ends}])*$'
+    if pc.match_substring_regex(text, regular).as_py():  # Arrow's engine is the quicker one
         return text
     inner = r'(?:[^"\n]|"")*+'
     quoted = rf'=?("{inner}(?:\n{inner}){{0,19}}"){pad}(?=[{ends}])'

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....models.arrays import Ints
-from ..parsing.headers import header_names, key
-from .table import Chunk, Loose, Table, as_text, filled, flags
+from ..parsing.headers import header_names, spelled_as
+from .table import Chunk, RawLine, Table, as_text, filled, flags
 
 IsHeader = Callable[[list[str]], bool]
 _DATA = r"^\W*\d[\d.,/-]*\s*$|\d:\d\d"  # no header has such a cell
@@ -42,16 +42,18 @@ def chunks_below(
     is_header: IsHeader | None = None,
 ) -> Iterator[Chunk]:
     """The rows after a line. A later row that `is_header` names the columns from there on."""
-    names = first = header
+    names = header
     for grid in grids:
         grid, start = grid.part(int(np.searchsorted(grid.lines, line, "right"))), 0
-        for at, row in _rows_of_words(grid) if is_header else ():
-            if is_header and is_header(row):
-                yield _chunk(grid.part(start, at), names, table)
-                start, before = at + 1, names
-                names = _spelled_as(header_names(row, table.name, bool(table.read.wanted)), first)
-                if names != before:
-                    table.note("a new header, for the rows below it", "header", 0, grid.lines[at])
+        later = (
+            [found for found in _rows_of_words(grid) if is_header(found[1])] if is_header else []
+        )
+        for at, row in later:
+            yield _chunk(grid.part(start, at), names, table)
+            start, before = at + 1, names
+            names = _like_first(header_names(row, table.name, bool(table.read.wanted)), header)
+            if names != before:
+                table.note("a new header, for the rows below it", "header", 0, grid.lines[at])
         yield _chunk(grid.part(start), names, table)
 
 
@@ -64,10 +66,10 @@ def _rows_of_words(grid: Grid) -> Iterator[tuple[int, list[str]]]:
     yield from zip(places.tolist(), grid.rows(places), strict=True)
 
 
-def _spelled_as(names: list[str], first: list[str]) -> list[str]:
+def _like_first(names: list[str], first: list[str]) -> list[str]:
     """A later header in the first one's spelling, so that `RMS` goes on with `rms`."""
-    known = {key(name): name for name in first}
-    spelled = [name if name in first else known.get(key(name), name) for name in names]
+    own = spelled_as(first)
+    spelled = [own(name) or name for name in names]
     return spelled if len(set(spelled)) == len(names) else names
 
 
@@ -78,15 +80,11 @@ def _chunk(grid: Grid, names: list[str], table: Table) -> Chunk:
         table.note("a short row; its last cells count as empty", "short", len(short), short[0])
     for extra in grid.columns[len(names) :]:
         long |= filled(as_text(extra))
-    loose = [
-        Loose(
-            line,
-            ",".join(row).encode(),
-            fault=f"has {len(row)} cells under a header of {len(names)}",
-        )
-        for line, row in zip(
-            grid.lines[long].tolist(), grid.rows(np.flatnonzero(long)), strict=True
-        )
+    fault = f"has {{}} cells under a header of {len(names)}"
+    rows = zip(grid.lines[long].tolist(), grid.rows(np.flatnonzero(long)), strict=True)
+    raw_lines = [
+        RawLine(line, ",".join(row).encode(), fault=fault.format(len(row)))
+        for line, row in rows
         if not row[0].startswith("#")
     ]
-    return Chunk(cells.filter(~long) if long.any() else cells, grid.lines[~long], loose)
+    return Chunk(cells.filter(~long) if long.any() else cells, grid.lines[~long], raw_lines)

@@ -1,9 +1,9 @@
 """JSON Lines: flat rows, and any record that the input topics take."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from ....schemas.codecs.arrow import NO_TIME, instant_or_none
 from ....schemas.codecs.decoder import Decoder
 from ....schemas.codecs.envelopes import is_deleted
+from ....schemas.codecs.fields import time_if_any
 from ....schemas.codecs.grading import is_flag, may_grade
 from ....schemas.codecs.messages import decode, split
 from ....schemas.codecs.quality import graded_feature
@@ -22,10 +22,9 @@ from ....schemas.config.plant import Input, Plant
 from ....schemas.errors import Refusal
 from ..options import ReadOptions
 from ..parsing.headers import role_of
-from .table import Chunk, Loose, Table
-from .text import text_blocks
+from .table import Chunk, RawLine, Table
+from .text import line_blocks, text_blocks
 
-_BLOCK_CHARACTERS = 2**21
 _SCALARS = {str, int, float, bool, type(None)}
 _NUMBERS = {int, float, type(None)}
 _PLAIN_KEYS = {"machine", "time", "features"}
@@ -41,12 +40,11 @@ def json_table(path: Path, encoding: str, table: Table) -> Table:
 
     def chunks() -> Iterator[Chunk]:
         done = 0
-        for block in text_blocks(path, encoding, _BLOCK_CHARACTERS, raw=True):
-            lines = block.encode(errors="surrogateescape").split(b"\n")[:-1]
+        for lines in line_blocks(path, encoding):
             yield record_chunk(enumerate(lines, start=done + 1), table.read)
             done += len(lines)
 
-    if (records := _document(partial(text_blocks, path, encoding, raw=True))) is not None:
+    if (records := _document(path, encoding)) is not None:
         return record_table(records, table)
     return replace(table, chunks=chunks, records=True)
 
@@ -57,15 +55,15 @@ def record_table(records: list[bytes], table: Table) -> Table:
     return replace(table, chunks=chunks.__iter__, counts_in="record", records=True)
 
 
-def _document(blocks: Callable[[int], Iterator[str]]) -> list[bytes] | None:
+def _document(path: Path, encoding: str) -> list[bytes] | None:
     """The elements of a file that is one array, or its objects if each has several lines."""
-    head = next(blocks(4096), "").lstrip()
+    head = next(text_blocks(path, encoding, 4096, raw=True), "").lstrip()
     first = head.partition("\n")[0].strip()
     if not first.startswith("[") and first != "{":
         return None
     if first.endswith("]") and head.count("\n") > 1:
         return None
-    text, at, found = "".join(blocks(_BLOCK_CHARACTERS)).strip(), 0, []
+    text, at, found = "".join(text_blocks(path, encoding, raw=True)).strip(), 0, []
     try:
         while at < len(text):
             value, at = json.JSONDecoder().raw_decode(text, at)
@@ -78,8 +76,8 @@ def _document(blocks: Callable[[int], Iterator[str]]) -> list[bytes] | None:
 
 
 def record_chunk(messages: Iterable[tuple[int, bytes]], read: ReadOptions) -> Chunk:
-    """Numbered messages as the rows of a table where they fit one, and as loose lines if not."""
-    rows, lines, originals, loose = [], [], [], []
+    """Numbered messages as the rows of a table where they fit one, and as raw lines if not."""
+    rows, lines, originals, raw_lines = [], [], [], []
     tag = read.machine_tag()
     for line, message in messages:
         for piece in _pieces(message):
@@ -89,10 +87,10 @@ def record_chunk(messages: Iterable[tuple[int, bytes]], read: ReadOptions) -> Ch
                 lines.append(line)
                 originals.append(piece)
             else:
-                loose.append(_as_loose(line, piece, tag))
+                raw_lines.append(_raw_line(line, piece, tag))
     names = dict.fromkeys(chain.from_iterable(rows))
     cells = pa.record_batch({name: _column([row.get(name) for row in rows]) for name in names})
-    return Chunk(cells, np.array(lines, dtype=np.int64), loose, originals)
+    return Chunk(cells, np.array(lines, dtype=np.int64), raw_lines, originals)
 
 
 def _pieces(message: bytes) -> list[bytes]:
@@ -117,9 +115,8 @@ def _as_row(data: Any, read: ReadOptions) -> dict[str, Any] | None:
         return None
     if read.wanted:
         return data
-    if data.keys() - {"component"} == _PLAIN_KEYS and isinstance(
-        features := data["features"], dict
-    ):
+    features = data.get("features")
+    if isinstance(features, dict) and data.keys() - {"component"} == _PLAIN_KEYS:
         numbers = _NUMBERS.issuperset(map(type, features.values()))
         if not features or not numbers or _roles(tuple(features), read):
             return None
@@ -139,7 +136,7 @@ def _is_graded(data: dict[str, Any]) -> bool:
     """Whether it has a quality flag, and is a record that the decoder can read."""
     graded = any(is_flag(n, data[n]) or graded_feature(n) in data for n in filter(may_grade, data))
     time = data.get("time", data.get("timestamp"))
-    return graded and "machine" in data and instant_or_none(time) != NO_TIME
+    return graded and "machine" in data and time_if_any(time) is not None
 
 
 @lru_cache(maxsize=256)
@@ -147,14 +144,14 @@ def _roles(keys: tuple[str, ...], read: ReadOptions) -> frozenset[str]:
     return frozenset(filter(None, (role_of(name, read) for name in keys)))
 
 
-def _as_loose(line: int, message: bytes, machine_tag: str) -> Loose:
+def _raw_line(line: int, message: bytes, machine_tag: str) -> RawLine:
     records = decode(message, machine_tag)
     for record in records:
         if not isinstance(record, Refusal):
             machine, point = getattr(record, "machine", None), getattr(record, "component", None)
-            return Loose(line, message, record.time, machine, component=point)
+            return RawLine(line, message, record.time, machine, component=point)
     bad = next((r for r in records if isinstance(r, Refusal) and r.reason == "bad_quality"), None)
-    return Loose(line, message, bad.time, fault=bad.detail) if bad else Loose(line, message)
+    return RawLine(line, message, bad.time, fault=bad.detail) if bad else RawLine(line, message)
 
 
 def _column(values: list[Any]) -> pa.Array:

@@ -1,7 +1,7 @@
 """A file's rows before they mean anything, the same for every format."""
 
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
@@ -15,13 +15,14 @@ from msgspec import structs
 
 from ....models.arrays import Flags, Ints
 from ....schemas.config.sources.file import FileSource
+from ....schemas.config.strict import nearest
 from ....schemas.errors import InputError
 from ..notes import note, quote
 from ..options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Loose:
+class RawLine:
     """A line that is no row of a table. It travels on as a raw message."""
 
     line: int
@@ -38,7 +39,7 @@ class Chunk:
 
     cells: pa.RecordBatch
     lines: Ints
-    loose: Sequence[Loose] = ()
+    raw_lines: Sequence[RawLine] = ()
     originals: Sequence[bytes] = field(default=(), repr=False)  # of each row, if it was a record
 
     def rows(self, chosen: Flags | Ints) -> "Chunk":
@@ -90,6 +91,12 @@ class Table:
     def misfit(self, text: str) -> InputError:
         """The error for a table that is not as its saved mapping says."""
         return self.error(f"does not fit sources.{self.read.source}: {text}")
+
+    def no_column(self, header: str, names: Iterable[str], flag: str = "") -> InputError:
+        """The error for a header that a flag or else a mapping states, and the table lacks."""
+        wanted = f"{quote(header)} for {flag}" if flag else quote(header)
+        fault = f"has no column {wanted}; {nearest(header, names)}"
+        return self.misfit(f"it {fault}") if self.read.source and not flag else self.error(fault)
 
     def first(self) -> pa.RecordBatch | None:
         """Its first rows."""

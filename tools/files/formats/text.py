@@ -12,7 +12,8 @@ from charset_normalizer import from_bytes
 from ....schemas.errors import InputError
 from ..notes import note, quote
 
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_SELF_EVIDENT = ["utf_8", "utf_16", "utf_32"]  # by their byte patterns, or a byte order mark
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _SAMPLE_BYTES = 4096
 
 
@@ -28,8 +29,11 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read: {error}") from None
 
 
-def encoding_of(path: Path) -> str | None:
-    """Which of `ENCODINGS` suits the first piece of a file that is not plain ASCII, if any does."""
+def encoding_of(path: Path, stated: str | None = None) -> str | None:
+    """The encoding of a file's first piece that is not plain ASCII, if it is a known one.
+
+    Unicode that shows itself comes before `stated`, since one flag serves all of a history's files.
+    """
     with open_bytes(path) as stream:
         pieces = iter(lambda: stream.read(_SAMPLE_BYTES), b"")
         head = next(pieces, b"")
@@ -37,8 +41,9 @@ def encoding_of(path: Path) -> str | None:
         while not sample[-1:].isascii() and (rest := stream.read(4)):  # end between characters
             sample += rest
     # Tables of numbers and symbols look less like language than the library's default allows.
-    found = from_bytes(sample, threshold=1.5, cp_isolation=ENCODINGS, preemptive_behaviour=False)
-    return min(found, key=lambda m: (m.encoding != "utf_8", m.chaos)).encoding if found else None
+    known = _SELF_EVIDENT if stated else _ENCODINGS
+    found = from_bytes(sample, threshold=1.5, cp_isolation=known, preemptive_behaviour=False)
+    return min(found, key=lambda m: (m.encoding != "utf_8", m.chaos)).encoding if found else stated
 
 
 def text_blocks(path: Path, encoding: str, size: int = 2**20, raw: bool = False) -> Iterator[str]:
@@ -60,7 +65,7 @@ def text_blocks(path: Path, encoding: str, size: int = 2**20, raw: bool = False)
             raise InputError(f"{path}: not {encoding} ({error}); give --encoding") from None
 
 
-def record_lines(path: Path, encoding: str | None = None) -> Iterator[bytes]:
+def line_blocks(path: Path, encoding: str) -> Iterator[list[bytes]]:
     """A file's lines in UTF-8. A damaged one stays as it is, for the decoder to refuse."""
-    for block in text_blocks(path, encoding or encoding_of(path) or "utf_8", raw=True):
-        yield from block.encode(errors="surrogateescape").split(b"\n")[:-1]
+    for block in text_blocks(path, encoding, 2**21, raw=True):
+        yield block.encode(errors="surrogateescape").split(b"\n")[:-1]

@@ -111,9 +111,8 @@ def within(events: Iterable[Event], assemblies: Mapping[str, Sequence[str]]) -> 
     for event in events:
         if isinstance(event, MachineEvent) and event.event == "installed":
             inside, name = assemblies.get(event.component or "", ()), id_of(event)
-            found += [msgspec.structs.replace(event, component=c, id=name) for c in inside] or [
-                event
-            ]
+            each = [msgspec.structs.replace(event, component=c, id=name) for c in inside]
+            found += each or [event]
         else:
             found.append(event)
     return found

@@ -42,6 +42,13 @@ def series_codes(table: pa.Table) -> Ints:
     return codes
 
 
+def series_rows(table: pa.Table, by_time: bool = False) -> list[Ints]:
+    """The rows of each machine or point, in the table's order or else `by_time`."""
+    codes = series_codes(table)
+    order = np.lexsort((times_of(table), codes) if by_time else (codes,))
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
 def merge_rows(table: pa.Table) -> pa.Table:
     """One row for each reading, where its first row was. Readings that disagree stay apart."""
     codes, times = series_codes(table), times_of(table)
@@ -65,9 +72,8 @@ def merge_rows(table: pa.Table) -> pa.Table:
     ends = np.r_[starts[1:], len(order)]
     for start, end in zip(starts[disagree], ends[disagree], strict=True):
         rows = order[start:end]
-        for row, reading in zip(
-            rows, _apart([values[n][rows].tolist() for n in names]), strict=False
-        ):
+        readings = _apart([values[name][rows].tolist() for name in names])
+        for row, reading in zip(rows, readings, strict=False):
             keep[row] = True
             for name, value in zip(names, reading, strict=True):
                 values[name][row], present[name][row] = value, value is not None

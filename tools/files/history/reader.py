@@ -1,4 +1,9 @@
-"""A history's files, checked from end to end before anything is made of them."""
+"""A history's files, checked from end to end before anything is made of them.
+
+A file that is in time order is read in bounded memory. An unsorted one, or a workbook, is held
+whole. A cell that is no number spoils nothing else. A row without time or machine travels on to be
+rejected, and is an error if most rows are so. In a table, a faulty event is always an error.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -18,9 +23,13 @@ from ....schemas.errors import InputError, Refusal
 from ....schemas.records.inputs import MachineEvent, Reading, Record
 from ....schemas.times import EARLIEST
 from ..checks.identities import note_lookalikes
-from ..checks.mixups import note_rival_readings, refuse_repeated_hour, refuse_restarted_counts
+from ..checks.repeats import (
+    note_conflicting_readings,
+    refuse_repeated_hour,
+    refuse_restarted_counts,
+)
 from ..formats.json_lines import decoder_for
-from ..formats.table import Loose, Table
+from ..formats.table import RawLine, Table
 from ..notes import gathering, note, noted, quote, some
 from ..options import FOR_EVENTS, Paths, ReadOptions, listed
 from ..parsing.headers import key
@@ -30,7 +39,7 @@ from ..points.survey import Survey
 from ..proposal.tables import open_tables
 from .events import TIME, Event, event_from, within
 from .merging import MESSAGE, join, merge_rows, times_of
-from .rows import RowReader, Shared, Sorted
+from .rows import Contents, RowReader, Shared
 from .spool import Spool
 from .values import Values
 
@@ -49,18 +58,12 @@ def open_history(
     with ExitStack() as cleanup:
         with gathering():
             tables = open_tables(readings, read, cleanup) if readings else []
-            logs = [
-                t for path in listed(events) for t in open_tables(path, read.for_events(), cleanup)
-            ]
-            if logs:
-                others = tuple(
-                    name
-                    for log in logs
-                    if read.column or read.fill_down
-                    for name in _headers(log, read)
-                )
+            paths, for_logs = listed(events), read.for_events()
+            if logs := [log for path in paths for log in open_tables(path, for_logs, cleanup)]:
+                named = logs if read.column or read.fill_down else []
+                others = tuple(name for log in named for name in _headers(log, read))
                 tables = [replace(t, read=replace(t.read, other_headers=others)) for t in tables]
-            history = History(str(readings or listed(events)[0]), tables, read, Spool(cleanup))
+            history = History(str(readings or paths[0]), tables, read, Spool(cleanup))
             history.add_events(logs)
             if of_lives:
                 history.events = within(history.events, read.assemblies)
@@ -73,7 +76,7 @@ def _headers(log: Table, read: ReadOptions) -> list[str]:
     names = log.headers()
     for header in (e.partition("=")[2] for e in read.column if names and e.startswith(FOR_EVENTS)):
         if not {key(part) for part in header.split("+")} <= {"", *map(key, names)}:
-            raise log.error(f"has no column {quote(header)} for --column; {nearest(header, names)}")
+            raise log.no_column(header, names, "--column")
     return names
 
 
@@ -86,7 +89,7 @@ class History:
         self._read, self._spool = tables[0].read if tables else read, spool
         self._shared = Shared(PointNames((*read.components, *read.component)))
         self.survey = Survey(
-            self._shared.shown, {name: set() for name in read.expected if read.components}
+            self._shared.proposals, {name: set() for name in read.expected if read.components}
         )
         self._rows, self._messages, self._faults, self._first_fault = 0, 0, 0, ""
         self._event_rows, self._has_number = 0, False
@@ -113,8 +116,8 @@ class History:
         for table in tables:
             for found in RowReader(table, self._shared):
                 self.events += found.events
-                for loose in found.loose:
-                    self.events += map(self.spelled, self._loose_events(loose, table))
+                for raw in found.raw_lines:
+                    self.events += map(self.spelled, self._raw_events(raw, table))
         if tables and len(self.events) == before:
             note(f"{tables[0].name}: holds no events", "no events")
 
@@ -127,7 +130,7 @@ class History:
         self.events = survey.finish(self.events, points, chosen, self.name)
         note_lookalikes(survey.machines)
         if (first := next(iter(self._spool), None)) is not None:
-            note_rival_readings(first, self.name)
+            note_conflicting_readings(first, self.name)
         named = dict.fromkeys(e.machine for e in self.events if isinstance(e, MachineEvent))
         if not self.is_log and (strangers := [m for m in named if m not in survey.machines]):
             cure = nearest(strangers[0], survey.machines)  # it may be mistyped
@@ -148,13 +151,13 @@ class History:
         """Where a time that stands out is written, or else the history's name."""
         return self._places.get(time, self.name)
 
-    def _loose_events(self, loose: Loose, table: Table) -> Iterator[Event]:
-        if loose.fault:
-            raise table.error(f"{loose.fault}; correct the row", loose.line)
-        for record in decode(loose.message, self._read.machine_tag()):
+    def _raw_events(self, raw: RawLine, table: Table) -> Iterator[Event]:
+        if raw.fault:
+            raise table.error(f"{raw.fault}; correct the row", raw.line)
+        for record in decode(raw.message, self._read.machine_tag()):
             if isinstance(record, Refusal | Reading):
                 fault = record.detail if isinstance(record, Refusal) else "this is no event"
-                raise table.error(f"{fault}", loose.line)
+                raise table.error(fault, raw.line)
             yield record
 
     def _survey(self, tables: list[Table]) -> None:
@@ -162,8 +165,8 @@ class History:
             for found in RowReader(source, self._shared):
                 self.events += found.events
                 self._event_rows += found.event_rows
-                for loose in sorted(found.loose, key=lambda loose: loose.line):
-                    self._count_loose(loose, source)
+                for raw in sorted(found.raw_lines, key=lambda raw: raw.line):
+                    self._count_raw(raw, source)
                 for values in found.values:
                     self._count_values(values, found, source)
                 for table in _tables_of(found, self._latest):
@@ -172,27 +175,23 @@ class History:
                     self._latest = int(times[-1])
                     self._spool.add(table)
 
-    def _count_loose(self, loose: Loose, source: Table) -> None:
-        if loose.fault or loose.time is None:
+    def _count_raw(self, raw: RawLine, source: Table) -> None:
+        if raw.fault or raw.time is None:
             if not self._faults:
-                self._first_fault = (
-                    f"{source.place(loose.line)}: {loose.fault or self._fault(loose)}"
-                )
+                self._first_fault = f"{source.place(raw.line)}: {raw.fault or self._fault(raw)}"
             self._faults += 1
             first, advice, _ = self._first_fault.partition("\n")
             fault = first.rpartition(". ")[0] if advice else first
             note(f"{fault or first}; the row is not used", "rows", 1)
         else:
             self._messages += 1
-            self.survey.unseen.update(filter(None, [loose.machine]))
-            self.survey.machines.update(filter(None, [loose.machine]))
-            if loose.machine and loose.component:
-                self.survey.add_point(loose.machine, self._shared.points(loose.component))
+            if raw.machine:
+                point = raw.component and self._shared.points(raw.component)
+                self.survey.add_message(raw.machine, point)
 
-    def _count_values(self, values: Values, found: Sorted, source: Table) -> None:
+    def _count_values(self, values: Values, found: Contents, source: Table) -> None:
         self._rows += len(values.rows)
-        self.survey.machines.update(values.machines.unique().to_pylist())
-        self.survey.add(_table(values, found), list(values.features))
+        self.survey.add(table := _table(values, found), list(values.features))
         times = found.times[values.rows]
         for at in (times.argmin(), times.argmax()) if len(times) else ():
             self._places.setdefault(
@@ -206,7 +205,7 @@ class History:
         if found.zoneless.any():
             doubtful = found.zoneless[values.rows] & may_be_repeated(found.times[values.rows])
             if doubtful.any():
-                self._night.append(_table(values, found).filter(doubtful))
+                self._night.append(table.filter(doubtful))
 
     def _refuse_nonsense(self, records: bool) -> None:
         good = self._rows + self._messages
@@ -228,9 +227,9 @@ class History:
         if self._night:
             refuse_repeated_hour(join(self._night), self.name)
 
-    def _fault(self, loose: Loose) -> str:
+    def _fault(self, raw: RawLine) -> str:
         """The decoder's reason, with the source that would read the message if one would."""
-        found = decoder_for(self._read).decode(LocalMessage("TOPIC", 0, 0, None, loose.message))
+        found = decoder_for(self._read).decode(LocalMessage("TOPIC", 0, 0, None, raw.message))
         return next((r.detail for _, r, _ in found if isinstance(r, Refusal)), "no record")
 
     def _sorted(self, table: pa.Table) -> Iterator[pa.Table]:
@@ -242,7 +241,7 @@ class History:
             yield table.take(order[start : start + _ROWS_IN_BATCH])
 
 
-def _table(values: Values, found: Sorted) -> pa.Table:
+def _table(values: Values, found: Contents) -> pa.Table:
     time = pa.array(found.times[values.rows], TIME)
     points = {} if found.components is None else {"component": found.components.take(values.rows)}
     return pa.table({"machine": values.machines, "time": time, **points, **values.features})
@@ -262,19 +261,21 @@ def _last_readings(tables: Iterable[pa.Table], kind: str) -> Iterator[Event]:
             yield event_from({"machine": machine, "component": point, "event": kind}, time)
 
 
-def _tables_of(found: Sorted, latest: int) -> list[pa.Table]:
+def _tables_of(found: Contents, latest: int) -> list[pa.Table]:
     """A chunk's readings and raw messages in file order. One without a time stays in its place."""
     tables = [_table(values, found) for values in found.values if len(values.rows)]
-    if not found.loose:
+    if not found.raw_lines:
         return tables
     lines = [found.chunk.lines[values.rows] for values in found.values]
-    lines.append(np.array([loose.line for loose in found.loose]))
-    raw = {
-        "machine": pa.nulls(len(found.loose), pa.string()),
-        "time": pa.array([loose.time for loose in found.loose], TIME),
-        MESSAGE: pa.array([loose.message for loose in found.loose], pa.large_binary()),
+    lines.append(np.array([raw.line for raw in found.raw_lines]))
+    columns = {
+        "machine": pa.nulls(len(found.raw_lines), pa.string()),
+        "time": pa.array([raw.time for raw in found.raw_lines], TIME),
+        MESSAGE: pa.array([raw.message for raw in found.raw_lines], pa.large_binary()),
     }
-    table = join([*tables, pa.table(raw)]).take(np.argsort(np.concatenate(lines), kind="stable"))
+    table = join([*tables, pa.table(columns)]).take(
+        np.argsort(np.concatenate(lines), kind="stable")
+    )
     times = pc.fill_null_forward(table["time"]).fill_null(pa.scalar(latest, TIME))
     return [table.set_column(1, "time", times)]
 

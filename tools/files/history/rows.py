@@ -16,23 +16,23 @@ from ....schemas.errors import Refusal
 from ....schemas.times import format_time
 from ..checks.identities import Identities, names_identity
 from ..checks.quality import without_bad
-from ..formats.table import Chunk, Loose, Table, as_names, as_text, filled
+from ..formats.table import Chunk, RawLine, Table, as_names, as_text, filled
 from ..notes import noted, quote, some
 from ..parsing.clock import UNREADABLE, Clock
 from ..parsing.columns import DATE_FIELDS, EVENT_FIELDS, FINISHED, SUMMARIES, spare_columns
 from ..parsing.headers import key, stem
 from ..parsing.numbers import Numbers
-from ..parsing.series import names_quantity
+from ..parsing.tags import names_quantity
 from ..points.names import PointNames
 from ..proposal.mapper import Mapper
-from ..proposal.shown import Shown
+from ..proposal.shown import Proposals
 from .event_cells import EventCells
 from .events import NUMBER_FIELDS, Event, event_from
 from .values import ValueReader, Values
 
 
 @dataclass
-class Sorted:
+class Contents:
     """What one chunk held."""
 
     chunk: Chunk
@@ -44,7 +44,7 @@ class Sorted:
     values: list[Values] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     event_rows: int = 0
-    loose: list[Loose] = field(default_factory=list)
+    raw_lines: list[RawLine] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Shared:
 
     points: PointNames
     mappings: list[FileSource] = field(default_factory=list)
-    shown: Shown = field(default_factory=Shown)
+    proposals: Proposals = field(default_factory=Proposals)
 
 
 class RowReader:
@@ -68,20 +68,20 @@ class RowReader:
         self._events = EventCells(table)
         self._identities = Identities(table.name)
 
-    def __iter__(self) -> Iterator[Sorted]:
+    def __iter__(self) -> Iterator[Contents]:
         named, shown = False, None
         for chunk in self.table.chunks():
-            found = Sorted(chunk, loose=[*chunk.loose])
+            found = Contents(chunk, raw_lines=[*chunk.raw_lines])
             if len(chunk.lines):
                 self._sort(found, source := self._mapper(chunk))
                 if source is not shown:
-                    self._shared.shown.add(self.table, shown := source, chunk, found.times)
+                    self._shared.proposals.add(self.table, shown := source, chunk, found.times)
                 named = named or found.machines is not None or len(source.features or ()) > 1
                 named = named or any(len(values.machines.unique()) > 1 for values in found.values)
             yield found
         self._identities.check(named)
 
-    def _sort(self, found: Sorted, source: FileSource) -> None:
+    def _sort(self, found: Contents, source: FileSource) -> None:
         chunk, whose = found.chunk, source.machine or source.machine_name or source.series
         if not source.times:
             raise self.table.misfit("add `time`, the header of the times")
@@ -103,22 +103,22 @@ class RowReader:
         usable: Flags = found.times != UNREADABLE
         for row in np.flatnonzero(~usable).tolist():
             if not self._is_decoration(found, row):
-                _set_aside(found, row, _time_fault(found, row))
+                _reject_row(found, row, _time_fault(found, row))
         is_event = self._take_events(found, usable)
         if found.machines is not None:
             for row in np.flatnonzero(usable & ~is_event & ~filled(found.machines)).tolist():
-                _set_aside(found, row, "the machine is missing")
+                _reject_row(found, row, "the machine is missing")
             usable &= filled(found.machines)
         if self.only_events:
             for row in np.flatnonzero(usable & ~is_event).tolist():
-                _set_aside(found, row, "the event is missing")
+                _reject_row(found, row, "the event is missing")
         else:
             chunk, usable = without_bad(chunk, source, usable, self.table)
             reader = ValueReader(self.table, source, chunk, found.machines)
             found.values = list(reader.values(self._numbers, usable, is_event))
         self._watch_unused(found, usable)
 
-    def _watch_unused(self, found: Sorted, usable: Flags) -> None:
+    def _watch_unused(self, found: Contents, usable: Flags) -> None:
         """Name the columns that are left out, and see whether one tells series apart."""
         cells, source = found.chunk.cells, found.source
         spare = [n for n in spare_columns(source, cells) if cells[n].null_count < len(cells)]
@@ -138,7 +138,7 @@ class RowReader:
             keys = [*(one for one in series if one is not None), pa.array(pattern)]
             self._identities.add({name: cells[name] for name in spare}, keys, found.times, usable)
 
-    def _take_events(self, found: Sorted, usable: Flags) -> Flags:
+    def _take_events(self, found: Contents, usable: Flags) -> Flags:
         """Add the chunk's events to `found`. Returns the rows that are about events."""
         chunk, source, is_event = found.chunk, found.source, np.zeros(len(usable), np.bool_)
         if not (source.event or source.failed or self.only_events):
@@ -172,7 +172,7 @@ class RowReader:
                 if not self.table.records:
                     fault = refusal.detail + self._cure(refusal)
                     raise self.table.error(fault, chunk.lines[row]) from None
-                _set_aside(found, row, refusal.detail)
+                _reject_row(found, row, refusal.detail)
         return is_event
 
     def _cure(self, refusal: Refusal) -> str:
@@ -184,7 +184,7 @@ class RowReader:
             refusal.reason == "unknown_event"
         )
 
-    def _is_decoration(self, found: Sorted, row: int) -> bool:
+    def _is_decoration(self, found: Contents, row: int) -> bool:
         """An empty row, a comment, the header again, a row of units or one of totals."""
         chunk, source = found.chunk, found.source
         if self.table.records or not any(cells[row].is_valid for cells in chunk.cells.columns):
@@ -203,7 +203,7 @@ class RowReader:
         return True
 
 
-def _set_aside(found: Sorted, row: int, fault: str) -> None:
+def _reject_row(found: Contents, row: int, fault: str) -> None:
     """Keep a row that cannot be used, as a message that the pipeline will reject for its fault."""
     chunk, time = found.chunk, None if found.times[row] == UNREADABLE else int(found.times[row])
     cells, machine = chunk.row(row), None if found.machines is None else found.machines[row].as_py()
@@ -211,10 +211,10 @@ def _set_aside(found: Sorted, row: int, fault: str) -> None:
     when = f"({cells[found.source.times[-1]] or ''})" if time is None else format_time(time)
     record = json.dumps({"machine": machine, "time": when, "row": cells}).encode()
     message = chunk.originals[row] if chunk.originals else record
-    found.loose.append(Loose(int(chunk.lines[row]), message, time, fault=fault))
+    found.raw_lines.append(RawLine(int(chunk.lines[row]), message, time, fault=fault))
 
 
-def _time_fault(found: Sorted, row: int) -> str:
+def _time_fault(found: Contents, row: int) -> str:
     cells = [found.chunk.cells[name][row] for name in found.source.times]
     if not all(cell.is_valid for cell in cells):
         return "the time is missing"

@@ -18,7 +18,7 @@ from ..options import Paths, ReadOptions
 from ..points.names import columns_for
 from ..points.survey import Survey, is_life_event
 from .events import standing
-from .merging import features_of, join, merge_rows, series_codes, times_of
+from .merging import features_of, join, merge_rows, series_rows, times_of
 from .messages import decoded_tables
 from .reader import History, open_history
 
@@ -146,26 +146,20 @@ def _series(table: pa.Table, history: History) -> Iterator[Series]:
     }
     if not columns:
         raise InputError(f"{history.name}: no reading has a feature that is a number")
-    codes, times = series_codes(table), times_of(table)
-    order = np.lexsort((times, codes))
-
-    columns = {name: column[order] for name, column in columns.items()}
+    each, times = series_rows(table, by_time=True), times_of(table)
+    order, codes = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
     for name, values in columns.items():
-        if (coded := fault_codes(values, codes[order])).any():
-            row = int(order[coded.argmax()])
+        if len(coded := order[fault_codes(values[order], codes)]):
+            row = int(coded[0])
             where = f"{quote(table['machine'][row])} at {format_time(int(times[row]))}"
-            text = f"{where}: {quote(name)} of {values[coded][0]:g} is left out as a fault code"
-            note(text, "fault code", int(coded.sum()))
+            text = f"{where}: {quote(name)} of {values[row]:g} is left out as a fault code"
+            note(text, "fault code", len(coded))
             values[coded] = np.nan
-    for own in np.split(np.arange(len(order)), _starts(codes[order])):
-        row, rows = int(order[own[0]]), slice(own[0], own[-1] + 1)
+    for rows in each:
+        row = int(rows[0])
         point = table["component"][row].as_py() if "component" in table.column_names else None
         features = {name: column[rows] for name, column in columns.items()}
-        yield Series(table["machine"][row].as_py(), point, times[order[rows]], features)
-
-
-def _starts(codes: Ints) -> Ints:
-    return np.flatnonzero(np.diff(codes)) + 1
+        yield Series(table["machine"][row].as_py(), point, times[rows], features)
 
 
 def _without_unnamed(series: list[Series]) -> list[Series]:

@@ -1,9 +1,9 @@
-"""Tables put by until their file has been checked to its end."""
+"""Holds a history's tables until their file has been checked to its end."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import IO
+from itertools import pairwise
+from tempfile import SpooledTemporaryFile
 
 import pyarrow as pa
 
@@ -11,31 +11,19 @@ MOST_BYTES_IN_MEMORY = 64 * 2**20
 
 
 class Spool:
-    """The first tables stay in memory, and the rest go to a temporary file."""
+    """They stay in memory while they are few, and then go to a temporary file."""
 
     def __init__(self, cleanup: ExitStack) -> None:
-        self._cleanup = cleanup
-        self._kept: list[pa.Table] = []
-        self._size = 0
-        self._file: IO[bytes] | None = None
-        self._lengths: list[int] = []
+        self._file = cleanup.enter_context(SpooledTemporaryFile(MOST_BYTES_IN_MEMORY))  # noqa: SIM115
+        self._ends = [0]
 
     def add(self, table: pa.Table) -> None:
-        """Put a table by."""
-        self._size += table.nbytes
-        if self._size <= MOST_BYTES_IN_MEMORY:
-            self._kept.append(table)
-            return
-        if self._file is None:
-            self._file = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
+        """All are added before any is read."""
+        with pa.ipc.new_stream(self._file, table.schema) as writer:
             writer.write_table(table)
-        self._lengths.append(self._file.write(sink.getvalue()))
+        self._ends.append(self._file.tell())
 
     def __iter__(self) -> Iterator[pa.Table]:
-        yield from self._kept
-        if self._file is not None:
-            self._file.seek(0)
-            for length in self._lengths:
-                yield pa.ipc.open_stream(self._file.read(length)).read_all()
+        for start, end in pairwise(self._ends):
+            self._file.seek(start)
+            yield pa.ipc.open_stream(self._file.read(end - start)).read_all()

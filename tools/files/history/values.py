@@ -19,7 +19,7 @@ from ..notes import note, quote
 from ..parsing.columns import RESERVED
 from ..parsing.headers import key
 from ..parsing.numbers import Numbers
-from ..parsing.series import feature_name, feature_names, split_series
+from ..parsing.tags import feature_name, feature_names, split_series
 
 _CELLS_IN_BATCH = 2**20
 

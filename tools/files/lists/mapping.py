@@ -1,5 +1,7 @@
 """Which of a list's columns has each wanted role, and how it writes dates and numbers."""
 
+from collections import defaultdict
+
 import pyarrow as pa
 from msgspec import structs
 
@@ -7,39 +9,32 @@ from ....schemas.config.sources.file import FileSource
 from ....schemas.config.strict import nearest
 from ..formats.table import Table
 from ..notes import quote, some
-from ..parsing.headers import key, stem
+from ..parsing.headers import key, spelled_as, stem
+from ..proposal.notation import decimal_mark, has_unmarked_dates, possible_orders
 from ..proposal.roles import holds_clock
-from ..proposal.spelling import decimal_mark, has_unmarked_dates, possible_orders
-from .columns import Wanted
 
 _CLOCKS = ("time", "uhrzeit", "zeit", "postingtime")
 
 
-def mapping_of(table: Table, cells: pa.RecordBatch, wanted: Wanted) -> FileSource:
+def mapping_of(table: Table, cells: pa.RecordBatch) -> FileSource:
     """What is stated, and unless that is a saved mapping, what the other headers suggest."""
-    fields = _stated(table, cells.schema.names, wanted)
+    wanted, fields = table.read.wanted, _stated(table, cells.schema.names)
     if not table.read.source:
-        fields |= _proposed(table, cells, wanted, fields)
-    for role in (role for role, column in wanted.items() if column.needed and not fields.get(role)):
+        fields |= _proposed(table, cells, fields)
+    if role := next((r for r in wanted if wanted[r].needed and not fields.get(r)), None):
         cure = f"add `fields.{role}`" if table.read.source else f"give --column {role}=HEADER"
         cure = cure if table.read.takes_flags else f"state the header of `{role}`"
         raise table.error(
             f"has no column for the {role} among {some(cells.schema.names, 12)}; {cure}"
         )
     source = structs.replace(table.stated, fields={r: fields[r] for r in wanted if fields.get(r)})
-    numbers, times = (
-        [
-            part
-            for role, header in source.fields.items()
-            if wanted[role].kind == kind
-            for part in parts_of(header, cells.schema.names)
-        ]
-        for kind in ("number", "time")
-    )
+    headers: defaultdict[str, list[str]] = defaultdict(list)
+    for role, header in source.fields.items():
+        headers[wanted[role].kind] += parts_of(header, cells.schema.names)
     return structs.replace(
         source,
-        decimal=source.decimal or decimal_mark(table, numbers),
-        date_order=source.date_order or _date_order(table, times),
+        decimal=source.decimal or decimal_mark(table, headers["number"]),
+        date_order=source.date_order or _date_order(table, headers["time"]),
     )
 
 
@@ -48,17 +43,16 @@ def parts_of(header: str, names: list[str]) -> list[str]:
     return [header] if header in names else header.split("+")
 
 
-def _stated(table: Table, names: list[str], wanted: Wanted) -> dict[str, str]:
+def _stated(table: Table, names: list[str]) -> dict[str, str]:
     """In the file's own spelling. An empty header says that there is no such column."""
-    spelled = {key(name): name for name in reversed(names)}
+    wanted, spelled = table.read.wanted, spelled_as(names)
 
     def own(header: str) -> str:
-        if header in names or key(header) in spelled:
-            return header if header in names else spelled[key(header)]
-        if "+" in header:
-            return "+".join(map(own, header.split("+")))
-        fault = f"has no column {quote(header)}; {nearest(header, names)}"
-        raise table.misfit(f"it {fault}") if table.read.source else table.error(fault)
+        if name := spelled(header):
+            return name
+        if "+" not in header:
+            raise table.no_column(header, names)
+        return "+".join(map(own, header.split("+")))
 
     given = table.stated.fields | {role: h for role, h in table.read.flagged if role != "ignore"}
     for role in given.keys() - wanted.keys():
@@ -66,11 +60,9 @@ def _stated(table: Table, names: list[str], wanted: Wanted) -> dict[str, str]:
     return {role: header and own(header) for role, header in given.items()}
 
 
-def _proposed(
-    table: Table, cells: pa.RecordBatch, wanted: Wanted, stated: dict[str, str]
-) -> dict[str, str]:
+def _proposed(table: Table, cells: pa.RecordBatch, stated: dict[str, str]) -> dict[str, str]:
     """Each column goes to the role that knows its header best; to a needed one first."""
-    names = cells.schema.names
+    wanted, names = table.read.wanted, cells.schema.names
     taken = {part for header in stated.values() for part in parts_of(header, names)}
     free = [name for name in names if name not in taken]
     claims = sorted(

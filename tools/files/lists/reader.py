@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 import pyarrow as pa
 import pyarrow.compute as pc
+from msgspec import structs
 
 from ....schemas.config.sources.file import FileSource
 from ....schemas.config.sources.proposal import Proposal
@@ -25,7 +26,7 @@ from ..parsing.columns import SUMMARIES, TRUTH, is_row_number
 from ..parsing.headers import key
 from ..parsing.numbers import Numbers
 from ..parsing.reshape import corrected
-from ..proposal.spelling import with_clock
+from ..proposal.notation import with_clock
 from ..proposal.tables import open_tables
 from .columns import Wanted
 from .mapping import mapping_of, parts_of
@@ -75,26 +76,18 @@ class Listed:
         return Proposal(name, {"file": keys.pop("file"), **keys}, samples)
 
 
-def read_list(
-    path: Path,
-    wanted: Wanted,
-    stated: FileSource | ReadOptions | None = None,
-    keeps_faults: bool = False,
-) -> Listed:
+def read_list(path: Path, wanted: Wanted, read: ReadOptions, keeps_faults: bool = False) -> Listed:
     """Raises `InputError` for a row with a fault, unless the caller judges those itself."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; name one file")
-    if not isinstance(stated, ReadOptions):
-        stated = stated or FileSource()
-        stated = ReadOptions(sources={"": stated}, holds=stated.holds, takes_flags=False)
     with ExitStack() as cleanup, gathering():
-        (table,) = open_tables(path, replace(stated, wanted=wanted), cleanup)
+        (table,) = open_tables(path, replace(read, wanted=wanted), cleanup)
         # Columns are joined here, since one may be part of several.
         table = replace(corrected(replace(table, read=ReadOptions())), read=table.read)
         chunks = list(table.chunks())
         table = replace(table, chunks=chunks.__iter__)
         first = table.first()
-        source = mapping_of(table, first, wanted) if first else table.stated
+        source = mapping_of(table, first) if first else table.stated
         rows = [row for chunk in chunks for row in _rows(table, chunk, source, wanted)]
     rows.sort(key=lambda row: row.line)
     for row in () if keeps_faults else rows:
@@ -105,8 +98,8 @@ def read_list(
 
 
 def _rows(table: Table, chunk: Chunk, source: FileSource, wanted: Wanted) -> Iterator[Row]:
-    for loose in chunk.loose:
-        yield Row(loose.line, faults={"": loose.fault or "this is no row of the list"})
+    for raw in chunk.raw_lines:
+        yield Row(raw.line, faults={"": raw.fault or "this is no row of the list"})
     if not len(chunk.lines):
         return
     rows, names = [Row(line) for line in chunk.lines.tolist()], chunk.cells.schema.names
@@ -151,11 +144,9 @@ def _values(
         numbers = Numbers(table).parse(parts[0], chunk, source.decimal)[0].to_pylist()
         return [n if n is None or math.isfinite(n) else ValueError("is no number") for n in numbers]
     if kind == "time":
-        alone = msgspec.structs.replace(source, date=tuple(parts[:-1]) or None, time=parts[-1])
+        alone = structs.replace(source, date=tuple(parts[:-1]) or None, time=parts[-1])
         zone = with_clock(alone, chunk.cells, []).timezone  # which the header may state
-        alone = msgspec.structs.replace(
-            alone, timezone=zone, repeated_hour=alone.repeated_hour or "first"
-        )
+        alone = structs.replace(alone, timezone=zone, repeated_hour=alone.repeated_hour or "first")
         times = Clock(table).instants(chunk, alone)[0].tolist()
         days = _texts(chunk, parts[0]).to_pylist()
         unread = [None if _NO_DATE.fullmatch(d or "") else ValueError("is no date") for d in days]

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ....schemas.config.sources.file import FileSource
 from ....schemas.times import UNIT_SECONDS
 from ..options import ReadOptions
 from ..parsing.headers import NUMBERED, spellings, words
@@ -74,9 +73,9 @@ class StockList(NamedTuple):
     found: Listed
 
 
-def read_stock_list(path: Path, stated: FileSource | ReadOptions | None = None) -> StockList:
+def read_stock_list(path: Path, read: ReadOptions) -> StockList:
     """A lead time is in days, unless its header says weeks."""
-    found = read_list(path, STOCK, stated)
+    found = read_list(path, STOCK, read)
     header = found.source.fields.get("lead_time", "").replace("(", " ").replace("[", " ")
     unit_s = UNIT_SECONDS["d"] * (7 if {"weeks", "week", "wk", "w"} & {*words(header)} else 1)
     lines = []

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from ....models.arrays import Flags, Floats, Ints
 from ....schemas.config.sources.file import FILE_NAME, FileSource, zone_of
-from ....schemas.times import EARLIEST, LATEST, SECOND, from_unix, parse_time, say_duration
+from ....schemas.times import DAY, EARLIEST, LATEST, SECOND, from_unix, parse_time, say_duration
 from ..formats.table import Chunk, Table, as_text, flags
 from ..notes import quote
 from .columns import sample
-from .dates import DAY, month_start, spell
+from .dates import month_start, spell
 from .numbers import Numbers
 from .zones import Zone
 

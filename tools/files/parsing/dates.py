@@ -8,9 +8,8 @@ from typing import ClassVar, NamedTuple
 
 from dateutil import parser, tz
 
-from ....schemas.times import EPOCH, MICROSECOND, SECOND
+from ....schemas.times import DAY, EPOCH, MICROSECOND, SECOND
 
-DAY = 86400 * SECOND
 _MONTH_NAMES = """january januar janvier janv enero ene, february februar février févr febrero,
 march märz mär mrz mars marzo, april avril avr abril abr, may mai mayo, june juni juin junio,
 july juli juillet juil julio, august août agosto ago, september sept septembre septiembre,
@@ -53,6 +52,7 @@ class Spelled(NamedTuple):
     zone: str | None  # an abbreviation that does not tell the offset
 
 
+@lru_cache(maxsize=4096)
 def spell(text: str) -> Spelled | None:
     """The parts of a date with or without a time of day; None for any other text."""
     text = text.upper().replace("\u2212", "-").lstrip("'")
@@ -65,20 +65,14 @@ def spell(text: str) -> Spelled | None:
         return date if (date := _parsed(text)) and date.offset is None else None
     # The library is slow, so it gets each day once, with midnight in place of the time.
     hour, minute, second, fraction, half = found.groups("0")
-    before, after = (
-        text[: found.start()].rstrip(" :@"),
-        _BESIDE_OFFSET.sub(r"\1", text[found.end() :]),
-    )
+    if half != "0" and int(hour) > 12:
+        return None
+    before, after = text[: found.start()].rstrip(" :@"), text[found.end() :]
     hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "P")
-    since = ((hours * 60 + int(minute)) * 60 + int(second)) * SECOND + int(
-        fraction[:6].ljust(6, "0")
-    )
-    date = _parsed(f"{before} 0:00 {after}")
-    return (
-        date._replace(clock=since)
-        if date and since <= DAY and (half == "0" or int(hour) < 13)
-        else None
-    )
+    seconds = (hours * 60 + int(minute)) * 60 + int(second)
+    since = seconds * SECOND + int(fraction[:6].ljust(6, "0"))
+    date = _parsed(f"{before} 0:00 " + _BESIDE_OFFSET.sub(r"\1", after))
+    return date._replace(clock=since) if date and since <= DAY else None
 
 
 @lru_cache(maxsize=4096)

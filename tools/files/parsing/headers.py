@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from ....schemas.errors import InputError
@@ -68,6 +68,12 @@ _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
 def key(name: str) -> str:
     """A name without case, spacing and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
+
+
+def spelled_as(names: Sequence[str]) -> Callable[[str], str | None]:
+    """A function that gives the one of these names that a header is, or is another spelling of."""
+    exact, alike = set(names), {key(name): name for name in reversed(names)}
+    return lambda header: header if header in exact else alike.get(key(header))
 
 
 def bare(name: str) -> str:

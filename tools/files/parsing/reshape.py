@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ....schemas.config.strict import nearest
 from ..formats.table import Chunk, Table, as_text, filled
 from ..notes import quote, some
 from .columns import heads_a_date, holds_dates, sample
@@ -25,7 +24,6 @@ _TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "zeit", "datum"
 def corrected(table: Table) -> Table:
     """The table with columns filled down, dropped and joined, as is stated for it."""
     ignored, others = set(map(key, table.stated.ignore)), table.read.other_headers or ()
-
     is_log = table.stated.holds == "events"  # a flag may be meant for the readings alone
 
     def correct(cells: pa.RecordBatch, above: dict[str, pa.Scalar]) -> pa.RecordBatch:
@@ -39,8 +37,7 @@ def corrected(table: Table) -> Table:
             elif key(header) not in map(key, others) and not (
                 is_log and header in table.read.fill_down
             ):
-                cure = nearest(header, names.values())
-                raise table.error(f"has no column {quote(header)} for --fill-down; {cure}")
+                raise table.no_column(header, names.values(), "--fill-down")
         cells = cells.drop_columns([names.pop(name) for name in ignored & names.keys()])
         for role, header in table.read.named:  # machine=site+tag makes one column of two
             parts = [names.get(key(part), "") for part in header.split("+")]
@@ -60,16 +57,14 @@ def corrected(table: Table) -> Table:
 
 def layout_of(table: Table) -> str | None:
     """Whether a table has dates across the top, or a time beside each value."""
-    names = cells.schema.names if (cells := table.first()) else []
+    if not (cells := table.first()):
+        return None
+    names = cells.schema.names
     dates = list(filter(heads_a_date, names))
     if len(dates) > 1 and not any(role_of(name, table.read) == "time" for name in names[:2]):
         table.note(f"the headers {some(dates, 2)} are read as the dates of their columns", "across")
         return "dates-across"
-    if (
-        not cells
-        or table.read.column_for("time") is not None
-        or not (blocks := _pairs(cells, table))
-    ):
+    if table.read.column_for("time") is not None or not (blocks := _pairs(cells, table)):
         return None
     time, value, *_ = map(quote, blocks[-1])
     table.note(f"each value has its own time; {value} is at {time}", "pairs")
@@ -93,16 +88,12 @@ def unpivoted(table: Table) -> Table:
         first = names.index(pieces[0]["value" if across else "time"])
         if across and (rest := [name for name in names[first:] if not heads_a_date(name)]):
             table.note(f"the columns {some(rest)} are not used", "after dates")
-        tables = [
-            pa.table(
-                {name: cells[name] for name in names[:first]}
-                | {
-                    r: as_text(cells[c]) if type(c) is str else pa.repeat(c, count)
-                    for r, c in p.items()
-                }
-            )
-            for p in pieces
-        ]
+        labels = {name: cells[name] for name in names[:first]}
+
+        def column(given: str | pa.Scalar) -> pa.Array:
+            return as_text(cells[given]) if isinstance(given, str) else pa.repeat(given, count)
+
+        tables = [pa.table(labels | {role: column(p[role]) for role in p}) for p in pieces]
         cells = pa.concat_tables(tables, promote_options="default").combine_chunks().to_batches()[0]
         used = filled(cells["value"])
         return replace(

@@ -7,10 +7,9 @@ import numpy as np
 
 from ....models.arrays import Flags, Ints
 from ....schemas.errors import InputError
-from ....schemas.times import MICROSECOND, SECOND, to_datetime
+from ....schemas.times import DAY, MICROSECOND, SECOND, to_datetime
 
 _QUARTER = 900 * SECOND  # clocks change on a quarter of an hour
-CURE = "give --repeated-hour first, second or in-order (as the rows follow each other)"
 
 
 class Zone:
@@ -41,7 +40,8 @@ class Zone:
             if self._repeated_hour is None:
                 raise InputError(
                     f"{place(row)}: {say_local(local[row])} occurs twice in {self._zone}, "
-                    f"as the clocks went back; {CURE}"
+                    "as the clocks went back; give --repeated-hour first, second or in-order (as "
+                    "the rows follow each other)"
                 )
             if self._is_second(series(row), int(local[row])):
                 first[row] = second[row]
@@ -54,7 +54,7 @@ class Zone:
     def _is_second(self, series: Hashable, local: int) -> bool:
         if self._repeated_hour != "in-order":
             return self._repeated_hour == "second"
-        night = (series, local // (86400 * SECOND))
+        night = (series, local // DAY)
         latest, second = self._latest.get(night, (local - 1, False))
         self._latest[night] = (local, second := second or local <= latest)
         return second

@@ -1,6 +1,6 @@
 """A plant for a history when there is only a model, as for `predict --model`."""
 
-import re
+import glob
 
 from msgspec.structs import replace
 
@@ -53,7 +53,7 @@ def _of_rows(base: Component, history: History, meant: list[str]) -> list[Compon
         if machines
     ]
     if plain := survey.machines - set(survey.of_machines()):
-        components.append(replace(base, machines=tuple(map(literal, sorted(plain)))))
+        components.append(replace(base, machines=tuple(map(glob.escape, sorted(plain)))))
     return components or [base]
 
 
@@ -71,9 +71,4 @@ def _of_columns(base: Component, history: History, meant: list[str]) -> list[Com
 
 
 def _patterns(machines: list[str], every: set[str]) -> tuple[str, ...]:
-    return ("*",) if len(machines) == len(every) else tuple(map(literal, machines))
-
-
-def literal(name: str) -> str:
-    """The pattern that matches this name alone."""
-    return re.sub(r"[*?[]", r"[\g<0>]", name)
+    return ("*",) if len(machines) == len(every) else tuple(map(glob.escape, machines))

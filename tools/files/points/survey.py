@@ -15,7 +15,7 @@ from ....schemas.records.events import ALL_COMPONENTS
 from ....schemas.records.inputs import LIFE_EVENTS, WHOLE_MACHINE_EVENTS, MachineEvent, id_of
 from ..history.events import Event, standing
 from ..notes import quote
-from ..proposal.shown import Shown
+from ..proposal.shown import Proposals
 from .names import PointColumns, PointNames, point_columns
 
 _OF_NO_POINT = (*WHOLE_MACHINE_EVENTS, "reversed")
@@ -25,7 +25,7 @@ _OF_NO_POINT = (*WHOLE_MACHINE_EVENTS, "reversed")
 class Survey:
     """The points of a history: those that its rows name, and those with columns of their own."""
 
-    mappings: Shown
+    mappings: Proposals
     given: dict[str, set[str]]  # the machines that have each of the features that are watched for
     machines: set[str] = field(default_factory=set)
     unseen: set[str] = field(default_factory=set)  # those with messages, whose features are unknown
@@ -46,6 +46,7 @@ class Survey:
 
     def add(self, table: pa.Table, features: Sequence[str]) -> None:
         """Count in some readings."""
+        self.machines.update(table["machine"].unique().to_pylist())
         self.features |= dict.fromkeys(features)
         for name in self.given.keys() & features:
             self.given[name].update(
@@ -57,12 +58,15 @@ class Survey:
             [(name, "count") for name in features]
         )
         for row in counts.drop_null().to_pylist():
-            given = (name for name in features if row[f"{name}_count"])
-            self.add_point(row["machine"], row["component"]).update(given)
+            given = self.rows.setdefault(row["component"], {}).setdefault(row["machine"], set())
+            given.update(name for name in features if row[f"{name}_count"])
 
-    def add_point(self, machine: str, point: str) -> set[str]:
-        """Count in one machine's point. Returns its features."""
-        return self.rows.setdefault(point, {}).setdefault(machine, set())
+    def add_message(self, machine: str, point: str | None) -> None:
+        """Count in a raw message."""
+        self.machines.add(machine)
+        self.unseen.add(machine)
+        if point:
+            self.rows.setdefault(point, {}).setdefault(machine, set())
 
     def of_machines(self) -> dict[str, list[str]]:
         """The points that each machine's rows name."""

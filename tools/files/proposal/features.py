@@ -15,7 +15,7 @@ from ..parsing.clock import time_cells
 from ..parsing.columns import is_log, is_row_number, spare_columns
 from ..parsing.headers import UNNAMED
 from ..parsing.numbers import Numbers
-from ..parsing.series import feature_name, names_quantity, split_series
+from ..parsing.tags import feature_name, names_quantity, split_series
 
 _WITH_UNKNOWN_UNIT = re.compile(r"[+-]?\d+(?:[.,]\d+ ?| )([^\d\s.,:-]\S{0,8})")
 

@@ -6,17 +6,15 @@ import pyarrow as pa
 from msgspec.structs import replace
 
 from ....schemas.config.sources.file import FILE_NAME, ROLES, FileSource
-from ....schemas.config.strict import nearest
 from ..formats.table import Chunk, Table, filled
-from ..notes import quote
 from ..parsing.columns import DATE_FIELDS, spare_columns
-from ..parsing.headers import key
+from ..parsing.headers import spelled_as
 from ..parsing.reshape import corrected, layout_of, unpivoted
 from .event_words import with_event_words
 from .features import with_features
+from .notation import date_order, decimal_mark, has_unmarked_dates, possible_orders, with_clock
 from .quality import with_quality
 from .roles import with_roles
-from .spelling import date_order, decimal_mark, has_unmarked_dates, possible_orders, with_clock
 
 
 class Mapper:
@@ -76,22 +74,19 @@ class Mapper:
 
     def _fitted(self, cells: pa.RecordBatch) -> FileSource:
         """The stated mapping in this file's spelling of the headers."""
-        table, read, source, names = (
-            self.table,
-            self.table.read,
-            self.table.stated,
-            cells.schema.names,
-        )
-        spelled = {key(name): name for name in reversed(names)} | {name: name for name in names}
+        table, read, source = self.table, self.table.read, self.table.stated
+        spelled = spelled_as(cells.schema.names)
 
         def own(header: Any) -> Any:
             if isinstance(header, tuple):
                 return tuple(map(own, header))
-            if header and header != FILE_NAME and not {header, key(header)} & spelled.keys():
-                raise table.misfit(f"it has no column {quote(header)}; {nearest(header, names)}")
-            return (spelled.get(header) or spelled.get(key(header), header)) if header else None
+            if not header or header == FILE_NAME:
+                return header or None
+            if name := spelled(header):
+                return name
+            raise table.no_column(header, cells.schema.names)
 
-        flagged = {role: h for role, h in read.flagged if not h or key(h) in spelled}
+        flagged = {role: header for role, header in read.flagged if not header or spelled(header)}
         source = replace(
             source,
             **{role: own(flagged.get(role, getattr(source, role))) for role in ROLES},

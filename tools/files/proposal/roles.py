@@ -9,7 +9,6 @@ from msgspec import structs
 
 from ....schemas.codecs.documents.document import usual_status
 from ....schemas.config.sources.file import ROLES, FileSource
-from ....schemas.config.strict import nearest
 from ..formats.table import Table, as_text
 from ..notes import quote, some
 from ..parsing.columns import (
@@ -52,7 +51,7 @@ _MONTH_HEADERS = ("month", "monat", "period", "yearmonth")
 _SHORT_YEAR = re.compile(r"([^\W\d]+)\W+(\d\d)")
 
 
-class _Free:
+class _Unassigned:
     """The columns that have no role yet."""
 
     def __init__(self, cells: pa.RecordBatch) -> None:
@@ -76,7 +75,7 @@ class _Free:
 
 def with_roles(table: Table, cells: pa.RecordBatch) -> tuple[FileSource, list[str]]:
     """The mapping with the column of each role, and the columns that may be features."""
-    free, read, events = _Free(cells), table.read, table.read.holds == "events"
+    free, read, events = _Unassigned(cells), table.read, table.read.holds == "events"
     found = _named(free, table)
     if "tag" not in found and "value" not in found and not events:
         tag, value = free.peek(ALIASES["tag"]), free.peek(ALIASES["value"])
@@ -142,7 +141,7 @@ def with_roles(table: Table, cells: pa.RecordBatch) -> tuple[FileSource, list[st
     return structs.replace(table.stated, **roles, fields=fields, machine_name=name), free.names
 
 
-def _named(free: _Free, table: Table) -> dict[str, str | None]:
+def _named(free: _Unassigned, table: Table) -> dict[str, str | None]:
     """The roles that `--column` settles. A header may be one of the history's other file."""
     found: dict[str, str | None] = {}
     every = {key(name): name for name in (*free.names, *(table.read.other_headers or ()))}
@@ -156,12 +155,11 @@ def _named(free: _Free, table: Table) -> dict[str, str | None]:
         if (match and role != "quality") or not (header or table.read.holds == "events"):
             found[role] = free.take(match)
         elif not (known or lenient or role == "event"):
-            cure = nearest(header, every.values())
-            raise table.error(f"has no column {quote(header)} for --column; {cure}")
+            raise table.no_column(header, every.values(), "--column")
     return found
 
 
-def _part_dates(free: _Free, found: dict[str, str | None], table: Table) -> dict[str, Any]:
+def _part_dates(free: _Unassigned, found: dict[str, str | None], table: Table) -> dict[str, Any]:
     """The keys for year, month and day in a column each, or for a month without its day."""
     cells, names = free.cells, free.cells.schema.names[:50]
     timed = [name for name in names if role_of(name, table.read) == "time"]
@@ -194,7 +192,7 @@ def _part_dates(free: _Free, found: dict[str, str | None], table: Table) -> dict
     return {}
 
 
-def _times(free: _Free, found: dict[str, str | None], table: Table) -> dict[str, Any]:
+def _times(free: _Unassigned, found: dict[str, str | None], table: Table) -> dict[str, Any]:
     """The time column, and the date that goes with a time of day."""
     cells = free.cells
     dates = [name for name in free.names if holds_dates(cells[name])]
@@ -224,7 +222,7 @@ def _times(free: _Free, found: dict[str, str | None], table: Table) -> dict[str,
     return {"time": time, "date": day}
 
 
-def _clock_for(day: str, free: _Free, dates: list[str]) -> str | None:
+def _clock_for(day: str, free: _Unassigned, dates: list[str]) -> str | None:
     """The time of day that goes with a date: the next one, unless another date comes between."""
     if not _holds_days(free.cells[day]):
         return None
@@ -256,7 +254,7 @@ def holds_clock(cells: pa.Array) -> bool:
     return 2 * sum(bool(_CLOCK.match(text)) and not is_date(text) for text in texts) > len(texts)
 
 
-def _is_digit_clock(name: str, free: _Free) -> bool:
+def _is_digit_clock(name: str, free: _Unassigned) -> bool:
     """A time of day such as 233000 or 2330, in the column after a date."""
     names = free.cells.schema.names
     if name == names[0] or words(name)[-1:] not in (["time"], ["zeit"], ["uhrzeit"]):

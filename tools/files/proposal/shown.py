@@ -22,7 +22,7 @@ _MOST_LISTED = 12  # features; more go without saying, where no column is left o
 _FOUND_LATE = ("date_order", "decimal", "encoding")  # not every part of a history shows these
 
 
-class Shown(dict[tuple[str, str], Proposal | None]):
+class Proposals(dict[tuple[str, str], Proposal | None]):
     """The mapping for the name of each file or folder; None where no one mapping reads it all."""
 
     def add(self, table: Table, source: FileSource, chunk: Chunk, times: Ints) -> None:

@@ -20,14 +20,12 @@ from ..checks.identities import names_apart
 from ..formats.delimited import grid_of, grids
 from ..formats.grid import Grid, chunks_below
 from ..formats.json_lines import json_table, record_table
-from ..formats.parquet import parquet_table
 from ..formats.table import Table
 from ..formats.text import encoding_of, open_bytes, text_blocks
-from ..formats.workbook import sheets_of
 from ..notes import note, quote, some
 from ..options import ReadOptions
 from ..parsing.headers import header_names, role_of
-from .header import ROWS_SEARCHED, Header, NoHeader, find_header, is_another_header
+from .header_row import ROWS_SEARCHED, Header, NoHeader, find_header, is_another_header
 
 _TEXT_FILE = re.compile(r"\.(csv|tsv|jsonl|ndjson)(\.(gz|bz2|zst))?$", re.IGNORECASE)
 _JSON_FILE = re.compile(r"\.(jsonl?|ndjson)(\.(gz|bz2|zst))?$", re.IGNORECASE)
@@ -71,6 +69,8 @@ def open_table(path: Path, table: Table) -> Table:
         if unframed_json(head) != head:  # one message as the Schema Registry frames it
             return record_table([head + stream.read()], table)
     if head.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+        from ..formats.parquet import parquet_table  # each format's library is slow to import
+
         return parquet_table(path, table)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _of_workbook(path, replace(table, counts_in="row"))
@@ -89,20 +89,20 @@ def open_table(path: Path, table: Table) -> Table:
 
 
 def text_encoding(path: Path, table: Table, default: str | None = None) -> str:
-    """Unicode shows itself. A code page does not, so one that is not stated is pointed out."""
-    found, stated = encoding_of(path), table.stated.encoding
-    if found == "cp1252" and not (stated or table.read.source):
-        words = (re.search(r"\w*[^\0-\x7f]\w*", block) for block in text_blocks(path, found))
-        cure = f"if {quote(next(filter(None, words), '?')[0])} is wrong, give --encoding"
-        table.note(f"not UTF-8, so read as Windows-1252; {cure}", "encoding")
-        return found
-    if found is None or found == "cp1252" or (stated and found.endswith("e")):  # as in utf_16_le
-        found = stated or default
-    if not found:
+    """A code page that is not stated is pointed out, and with a saved mapping it is refused."""
+    found = encoding_of(path, table.stated.encoding)
+    is_guess = found == "cp1252" and not table.stated.encoding
+    if found is None or (is_guess and table.read.source):
+        if default:
+            return default
         raise table.error(
             "not UTF-8, and the file does not say which code page it is in; "
             "give --encoding (such as cp1252, cp1251 or shift_jis) or save it as UTF-8"
         )
+    if is_guess:
+        words = (re.search(r"\w*[^\0-\x7f]\w*", block) for block in text_blocks(path, found))
+        cure = f"if {quote(next(filter(None, words), '?')[0])} is wrong, give --encoding"
+        table.note(f"not UTF-8, so read as Windows-1252; {cure}", "encoding")
     return found
 
 
@@ -126,6 +126,8 @@ def _of_text(path: Path, table: Table) -> Table:
 
 def _of_workbook(path: Path, table: Table) -> Table:
     """The one sheet that holds the readings, or the events."""
+    from ..formats.workbook import sheets_of
+
     read, chosen, events = table.read, table.stated.sheet, table.stated.holds == "events"
     sheets = sheets_of(path, table.name)
     tops = {title: grid.part(0, ROWS_SEARCHED).rows() for title, grid in sheets.items()}

@@ -14,10 +14,11 @@ from scipy.io import loadmat, wavfile
 
 from ....models.arrays import Floats
 from ....schemas.errors import InputError
+from ....schemas.times import DAY
 from ..formats.text import encoding_of, text_blocks
 from ..notes import note
 from ..options import ReadOptions
-from ..parsing.dates import DAY, spell
+from ..parsing.dates import spell
 from ..parsing.headers import key
 
 _LEAST_SAMPLES = 16  # a shorter array is a setting
@@ -164,10 +165,8 @@ def _uff(path: Path, *_: object) -> list[Recording]:
     for found in sets if isinstance(sets, list) else [sets]:
         if found["type"] != 58 or found["abscissa_spacing"] != 1:
             continue
-        if found["func_type"] == 1 or (found["func_type"], found["abscissa_spec_data_type"]) == (
-            0,
-            17,
-        ):
+        function, abscissa = found["func_type"], found["abscissa_spec_data_type"]
+        if function == 1 or (function, abscissa) == (0, 17):  # a time response, or any over time
             time, unit = _local_time(found["id3"]), found["ordinate_axis_units_lab"].strip()
             recordings.setdefault(time, Recording([], time)).channels.append(
                 Channel(
@@ -183,7 +182,7 @@ def _uff(path: Path, *_: object) -> list[Recording]:
 
 def _lvm(path: Path, read: ReadOptions) -> list[Recording]:
     """Lines of keys and values, then a row of names that starts with X_Value, then samples."""
-    text = "".join(text_blocks(path, read.encoding or encoding_of(path) or "cp1252", 2**22))
+    text = "".join(text_blocks(path, encoding_of(path, read.encoding) or "cp1252"))
     separator = "," if re.search(r"(?m)^Separator\WComma", text[:1000]) else "\t"
     header: dict[str, list[str]] = {}
     segments: list[tuple[dict[str, list[str]], list[list[str]]]] = []

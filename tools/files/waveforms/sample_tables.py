@@ -20,14 +20,14 @@ from ..formats.grid import chunks_below
 from ..formats.parquet import waveform_columns
 from ..formats.table import Chunk, Table, as_names, as_text, filled
 from ..formats.text import text_blocks
-from ..history.merging import series_codes, times_of
+from ..history.merging import series_rows, times_of
 from ..notes import quote
 from ..parsing.clock import UNREADABLE, Clock
 from ..parsing.columns import is_row_number, sample
 from ..parsing.headers import UNNAMED, count_unit, header_names, key, remark, role_of, stem, words
 from ..parsing.numbers import Numbers
 from ..proposal.mapper import Mapper
-from ..proposal.spelling import decimal_mark
+from ..proposal.notation import decimal_mark
 from ..proposal.tables import text_encoding
 from .units import unit_of
 
@@ -66,9 +66,8 @@ def bare_table(path: Path, table: Table) -> Table:
     """Columns of numbers under any header, or under none."""
     encoding, decimal = text_encoding(path, table), table.stated.decimal
     head = next(text_blocks(path, encoding, 2**12), "").split("\n")
-    if (
-        skip := next((at for at, x in enumerate(head) if _NUMBERS_ONLY.fullmatch(x)), None)
-    ) is None:
+    skip = next((at for at, line in enumerate(head) if _NUMBERS_ONLY.fullmatch(line)), None)
+    if skip is None:
         raise table.error("holds no samples; each line needs a number for each channel")
     mark = next((m for m in (";\t|" if decimal == "comma" else ";\t|,") if m in head[skip]), " ")
     lines = (f"{line.rstrip(mark)}\n" for line in ["", "", *head][skip : skip + 3])
@@ -146,8 +145,8 @@ def _without_unit_row(table: Table) -> Table:
 
 def _full_rows(table: Table) -> Iterator[Chunk]:
     for chunk in table.chunks():
-        for loose in chunk.loose:
-            raise table.error(f"{loose.fault}; correct the row", loose.line)
+        for raw in chunk.raw_lines:
+            raise table.error(f"{raw.fault}; correct the row", raw.line)
         first, *rest = chunk.cells.columns  # a line of spaces has them in its first cell
         first = as_text(first) if first.type == pa.string() else first
         if (used := np.logical_or.reduce([filled(cells) for cells in (first, *rest)])).any():
@@ -159,10 +158,8 @@ def _labelled(table: Table) -> Iterator[tuple[Chunk, pa.Table]]:
     clock, mapper = Clock(table), Mapper(table, [], features=False)
     for chunk in _full_rows(mapper.table):
         source, cells = mapper(chunk), chunk.cells
-        times, machines = (
-            clock.instants(chunk, source)[0],
-            pa.repeat(source.machine_name or table.machine, len(cells)),
-        )
+        times = clock.instants(chunk, source)[0]
+        machines = pa.repeat(source.machine_name or table.machine, len(cells))
         machines = as_names(cells[source.machine]) if source.machine else machines
         if len(bad := chunk.lines[(times == UNREADABLE) | ~filled(machines)]):
             raise table.error("the machine or the time is missing or unreadable", bad[0])
@@ -229,16 +226,12 @@ def _of_numbers(table: Table) -> Iterator[Snapshot]:
                 _at(table, labels, row, columns), {n: grid[row] for n, grid in grids.items()}
             )
         return
-    codes, times = series_codes(labels), times_of(labels)
-    order = np.lexsort((times, codes))
-    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+    times = times_of(labels)
+    for own in series_rows(labels, by_time=True):
         usual = float(np.median(steps)) if len(steps := np.diff(times[own])) else np.inf
         # Samples share their waveform's time, or have their own, with a pause between waveforms.
         for rows in np.split(own, np.flatnonzero(steps > 10 * usual) + 1):
-            first, span = (
-                _at(table, labels, int(rows[0]), {}),
-                int(times[rows[-1]] - times[rows[0]]),
-            )
+            first, span = _at(table, labels, int(rows[0]), {}), int(np.ptp(times[rows]))
             if usual > SECOND / _LEAST_RATE:
                 raise InputError(
                     f"{first.place}: the rows of {quote(first.machine)} are too few or too far "
@@ -252,11 +245,11 @@ def _of_records(table: Table) -> Iterator[Snapshot]:
     for chunk in table.chunks():
         if len(chunk.lines):
             table.note("has no waveform", "rows", len(chunk.lines), chunk.lines[0])
-        for loose in chunk.loose:
-            for r in decode(loose.message, table.read.machine_tag()):
+        for raw in chunk.raw_lines:
+            for r in decode(raw.message, table.read.machine_tag()):
                 if isinstance(r, Reading) and r.waveforms:
-                    label = table.place(loose.line), r.machine, r.time, r.component
+                    label = table.place(raw.line), r.machine, r.time, r.component
                     yield Snapshot(*label, r.waveforms, r.sample_rate, r.rpm)
                 else:
                     fault = r.detail if isinstance(r, Refusal) else "has no waveform"
-                    table.note(fault, "rows", 1, loose.line)
+                    table.note(fault, "rows", 1, raw.line)

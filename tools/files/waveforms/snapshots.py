@@ -10,15 +10,15 @@ import numpy as np
 from ....schemas.config.component import Geometry
 from ....schemas.config.sources.file import zone_of
 from ....schemas.errors import InputError
-from ....schemas.times import SECOND, parse_time
+from ....schemas.times import DAY, SECOND, parse_time
 from ..formats.parquet import parquet_rows
 from ..formats.table import Table
 from ..formats.text import open_bytes
 from ..notes import note
 from ..options import ReadOptions
-from ..parsing.dates import DAY, spell
+from ..parsing.dates import spell
 from ..parsing.zones import Zone
-from ..proposal.header import NoHeader
+from ..proposal.header_row import NoHeader
 from ..proposal.tables import open_table, visible_files
 from .recorders import SUFFIXES, Recording, read_recordings
 from .sample_tables import Snapshot, bare_table, channel_names, samples_of, table_snapshots

@@ -1,5 +1,6 @@
 import gc
 import json
+import tracemalloc
 
 import numpy as np
 import pyarrow as pa
@@ -130,9 +131,12 @@ def test_a_file_in_time_order_streams_in_bounded_memory(tmp_path, monkeypatch, w
         batch = None
         gc.collect()  # or garbage freed meanwhile would hide what the reader holds
         before, most, total = pa.total_allocated_bytes(), 0, 0
+        tracemalloc.start()
         for batch in feed(tmp_path / "big", None, ReadOptions()):
-            most = max(most, pa.total_allocated_bytes() - before)
+            in_python = tracemalloc.get_traced_memory()[0]
+            most = max(most, in_python + pa.total_allocated_bytes() - before)
             total += batch["x"].to_numpy().sum()
+        tracemalloc.stop()
         assert total == x.sum()
         held.append(most)
     assert held[1] < 1.5 * held[0]

@@ -5,7 +5,7 @@ import json
 import openpyxl
 import pytest
 
-from sparecast.schemas.config.sources.file import FileSource, load_file_sources
+from sparecast.schemas.config.sources.file import load_file_sources
 from sparecast.schemas.errors import InputError
 from sparecast.schemas.times import format_time
 from sparecast.tools.files.lists.columns import Column
@@ -41,7 +41,7 @@ def written(tmp_path, text):
 
 @pytest.mark.parametrize("form", SAVED)
 def test_a_stock_list_reads_alike_however_it_was_saved(tmp_path, form):
-    lines = read_stock_list(written(tmp_path, SAVED[form])).lines
+    lines = read_stock_list(written(tmp_path, SAVED[form]), ReadOptions()).lines
     found = [(line.part, line.store, line.on_hand, line.price) for line in lines]
     assert found == [("0042", "N", 1200, 3.5), ("SEAL", "S", 0, 10)]
 
@@ -54,13 +54,15 @@ def test_the_sheet_with_the_wanted_columns_is_read(tmp_path):
     for row in (["Material", "Qty", "Lead time (weeks)"], [4711, 2, 3]):
         sheet.append(row)
     book.save(path := tmp_path / "book.xlsx")
-    (line,) = read_stock_list(path).lines
+    (line,) = read_stock_list(path, ReadOptions()).lines
     assert (line.part, line.on_hand, line.lead_time_s) == ("4711", 2, 21 * 86400)
 
 
 def test_one_column_of_dates_tells_the_order_of_another(tmp_path):
     text = "Material,Date,Time,Due,Urgent,Buyer\nA,03/04/2026,08:30,25/04/2026,yes,Kim\n"
-    found = read_list(written(tmp_path, text + "B,04/04/2026,09:00,00.00.0000,,\n"), ORDERS)
+    found = read_list(
+        written(tmp_path, text + "B,04/04/2026,09:00,00.00.0000,,\n"), ORDERS, ReadOptions()
+    )
     first, second = found.rows
     assert format_time(first.cells["time"]) == "2026-04-03T08:30:00Z" and first.cells["urgent"]
     assert "due" not in second.cells and (found.unused, first.others) == (
@@ -71,7 +73,9 @@ def test_one_column_of_dates_tells_the_order_of_another(tmp_path):
 
 def test_headers_can_be_stated_joined_and_saved(tmp_path):
     path = written(tmp_path, "Plant;Nr;Material;When\n1000;7;steel;13.03.2026\n")
-    found = read_list(path, ORDERS, FileSource(fields={"part": "plant+nr", "time": "When"}))
+    found = read_list(
+        path, ORDERS, ReadOptions(keys={"fields": {"part": "plant+nr", "time": "When"}})
+    )
     assert found.rows[0].cells["part"] == "1000/7"
     (plant := tmp_path / "plant.toml").touch()
     found.proposal("erp").save(plant)
@@ -94,4 +98,4 @@ def test_headers_can_be_stated_joined_and_saved(tmp_path):
 )
 def test_what_cannot_be_known_is_refused(tmp_path, text, fault):
     with pytest.raises(InputError, match=fault):
-        read_list(written(tmp_path, text), ORDERS)
+        read_list(written(tmp_path, text), ORDERS, ReadOptions())

@@ -6,14 +6,14 @@ import numpy as np
 import pyarrow as pa
 
 from ....schemas.errors import InputError
-from ..history.merging import features_of, merge_rows, series_codes, times_of
+from ..history.merging import features_of, merge_rows, series_codes, series_rows, times_of
 from ..notes import note, quote
 from ..parsing.zones import say_local
 
 _ROWS_SAMPLED = 4096
 
 
-def note_rival_readings(table: pa.Table, source: str) -> None:
+def note_conflicting_readings(table: pa.Table, source: str) -> None:
     """Point out a table whose first rows often give one series different values at one time."""
     merged = merge_rows(table[:_ROWS_SAMPLED])
     instants = np.column_stack([series_codes(merged), times_of(merged)])
@@ -24,7 +24,7 @@ def note_rival_readings(table: pa.Table, source: str) -> None:
             f"{source}: {quote(merged['machine'][row])} has {counts.max()} different readings at "
             f"{say_local(instants[row, 1])}, as at most other times; they are read as one signal, "
             "so if they are of several points, name those in a column `component`",
-            "rivals",
+            "conflicts",
         )
 
 
@@ -35,8 +35,7 @@ def refuse_repeated_hour(night: pa.Table, source: str) -> None:
     order = np.lexsort((times, codes))
     twice = order[1:][(np.diff(codes[order]) == 0) & (np.diff(times[order]) == 0)].tolist()
     # A logger that does not read on the minute repeats no time, but steps back once.
-    order = np.argsort(codes, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+    for rows in series_rows(merged):
         steps = np.diff(times[rows]) / 60e6
         back = np.flatnonzero(steps < 0)
         if len(rows) > 3 and len(back) == 1 and -60 < steps[back[0]] <= -30:
@@ -55,10 +54,8 @@ def refuse_restarted_counts(table: pa.Table, source: str) -> None:
     In file order such a count rises, falls back, and rises again through values that it has
     covered. Shuffled rows fall about as often as they rise.
     """
-    codes, times = series_codes(table), times_of(table)
-    order = np.argsort(codes, kind="stable")
-    columns = [table[name].to_numpy() for name in features_of(table)]
-    for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+    times, columns = times_of(table), [table[name].to_numpy() for name in features_of(table)]
+    for own in series_rows(table):
         for values in columns:
             rows = own[~np.isnan(values[own])]
             pairs = np.column_stack([times[rows], values[rows]])

@@ -15,6 +15,7 @@ from ..parsing.headers import BLANKS, key, role_of, stem
 Row = Sequence[str]
 
 ROWS_SEARCHED = 200
+_UNITS = ("hours", "hrs", "days", "cycles", "minutes", "seconds")  # as in a row of units
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -41,7 +42,7 @@ def find_header(rows: Sequence[Row], read: ReadOptions) -> Header | None:
         # Rows of data are about as wide as their header, which tells it from "Machine, pump-7".
         widths = [len(cells[i]) for i in below if data[i]]
         fits = bool(widths) and max(widths) <= len(rows[at]) + 1
-        across = fits and _has_dates_across(row) and not any(dated[i] for i in below)
+        across = fits and not any(dated[i] for i in below) and _has_dates_across(row)
         if dated[at] and not across:
             continue
         roles = len({key(cell) for cell in row[:50] if role_of(cell, read)}) + across
@@ -97,9 +98,6 @@ def is_another_header(row: Row, names: Sequence[str], read: ReadOptions) -> bool
     timed = any(role_of(cell, read) == "time" and stem(cell) not in _UNITS for cell in cells)
     is_known = known.issuperset(map(key, cells)) and any(map(key, cells))
     return ((timed and not read.wanted) or is_known) and not _is_data(cells)
-
-
-_UNITS = ("hours", "hrs", "days", "cycles", "minutes", "seconds")  # as in a row of units
 
 
 def _joined(rows: Sequence[Row], at: int) -> tuple[list[str], int]:

@@ -6,6 +6,8 @@ filter and a memory of all the features. `life.pooled` blends the forecasts.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -73,6 +75,16 @@ def _advance(
     return out, resets, actions, passed
 
 
+class _After(NamedTuple):
+    """After each step: the filter's estimate, the clock, and what `memory.remember` gives."""
+
+    seen: Rows
+    clock: Floats
+    means: Floats
+    levels: Floats
+    changes: Floats
+
+
 class BlendTracker:
     """See `Tracker`. States and estimates begin with the fields of `filter`'s own."""
 
@@ -131,10 +143,18 @@ class BlendTracker:
         others: Floats | None = None,
     ) -> Rows:
         """See `Tracker`."""
-        learned = self._networks is not None
-        return self.observe(states, slots, steps, elapsed_s, features, others, learned)[0]
+        return self._estimates(self._follow(states, slots, steps, elapsed_s, features, others))
 
-    def observe(
+    def track_lazily(self, states: Rows, *steps: Any) -> tuple[Rows, Callable[[Ints], Rows]]:
+        """See `TracksLazily`. The networks cost more than the filter, and no state needs them."""
+        after = self._follow(states, *steps)
+        return after.seen, lambda rows: self._estimates(_After(*(c.take(rows, 0) for c in after)))
+
+    def observe(self, states: Rows, *steps: Any) -> tuple[Floats, Flags]:
+        """As `track`, but gives the networks' inputs, and where they can be relied on."""
+        return self._inputs(self._follow(states, *steps))
+
+    def _follow(
         self,
         states: Rows,
         slots: Ints,
@@ -142,15 +162,16 @@ class BlendTracker:
         elapsed_s: Floats,
         features: Floats,
         others: Floats | None = None,
-        with_inputs: bool = True,
-    ) -> tuple[Rows, Floats, Flags]:
-        """`track`; also the networks' inputs after each row, and where they can be relied on."""
+    ) -> _After:
         duty = self.restate(features)
         rows, local = np.unique(slots, return_inverse=True)
         local, steps, elapsed_s, signal = as_rows(local, steps, elapsed_s, self._signal(duty))
-        own = states.take(rows)
-        inner = _head(own, self.filter.state_dtype).copy()
-        clocks, memories = own["clock"].copy(), own["memory"].copy()
+        # As bytes, since NumPy copies rows field by field.
+        cuts = [self.state_dtype.fields[name][1] for name in ("clock", "memory")]  # type: ignore[index]
+        tables = np.split(states[:, None].view(np.uint8), cuts, axis=1)
+        own = [np.ascontiguousarray(table[rows]) for table in tables]
+        inner = own[0].view(self.filter.state_dtype)[:, 0]
+        clocks, memories = own[1].view(np.float64), own[2].view(np.float64)
 
         rate = np.where(steps == READ, duty.rate, 1.0)
         if others is not None and self._duty:
@@ -165,30 +186,35 @@ class BlendTracker:
         values = memory.standardise(
             np.ascontiguousarray(duty.features[:, self._columns]), self._table
         )
-        inputs, *moves = memory.remember(
+        remembered = memory.remember(
             memories, local, resets, actions, passed, values, self._table, self._factors
         )
-        _head(own, self.filter.state_dtype)[:] = inner
-        own["clock"], own["memory"] = clocks, memories
-        states[rows] = own
+        for table, changed in zip(tables, own, strict=True):
+            table[rows] = changed
+        seen["warnings"] |= clock[:, WARNINGS].astype(MASK)
+        return _After(seen, clock, *remembered)
 
+    def _estimates(self, after: _After) -> Rows:
+        seen, clock = after.seen, after.clock
         out = np.zeros(len(seen), self.estimate_dtype)
         _head(out, seen.dtype)[:] = seen
-        out["warnings"] |= clock[:, WARNINGS].astype(MASK)
-        out["codes"], out["mean_rate"] = self._explainer.codes(*moves), 1.0
+        out["codes"], out["mean_rate"] = self._explainer.codes(after.levels, after.changes), 1.0
         if pace := self._pace:
             aged, read = clock[:, AGE_S] > 0, clock[:, COUNT] > 0
             out["age_s"] = clock[:, AGE_S]
-            out["mean_rate"][aged] = worn_s[aged] / clock[aged, AGE_S]
+            out["mean_rate"][aged] = seen["age_s"][aged] / clock[aged, AGE_S]
             recent = special.xlogy(pace.slope, clock[read, RATES] / clock[read, COUNT])
             out["log_pace"][read] = pace.intercept + recent
-        reliable = (clock[:, WATCHED] > 0) & ~_found(seen)
-        if with_inputs:
-            laws, summaries = self.filter.life(seen).laws, self.filter.summaries(seen)
-            inputs = np.hstack([inputs, filter_inputs(worn_s, laws, summaries, self._life_s)])
         if self._networks:
+            inputs, reliable = self._inputs(after)
             out["mean"][reliable], out["spread"][reliable] = self._networks(inputs[reliable]).T
-        return out, inputs, reliable
+        return out
+
+    def _inputs(self, after: _After) -> tuple[Floats, Flags]:
+        seen = after.seen
+        laws, summaries = self.filter.life(seen).laws, self.filter.summaries(seen)
+        own = filter_inputs(seen["age_s"].copy(), laws, summaries, self._life_s)
+        return np.hstack([after.means, own]), (after.clock[:, WATCHED] > 0) & ~_found(seen)
 
     def life(self, estimates: Rows) -> MixtureLife:
         """The time to failure, if the machine goes on much as it has lately."""

@@ -23,7 +23,7 @@ def replay(tracker: BlendTracker, unit: Unit) -> Run:
     """Follow one life as the update stage would."""
     life = Replay([unit], tracker.features)
     rows = (life.life, life.steps, life.elapsed_s, life.features, life.others)
-    _, inputs, reliable = tracker.observe(tracker.fresh(1), *rows)
+    inputs, reliable = tracker.observe(tracker.fresh(1), *rows)
     read = life.steps == READ
     return Run(inputs[read], reliable[read], worn_left_s(tracker, life)[read])
 

@@ -5,12 +5,13 @@ So a machine's past can be run again from a copy of its rows, which is how an ev
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from ....models.arrays import Codes, Flags, Floats, Ints, Rows
-from ....models.condition.ordering import check_order
+from ....models.condition.ordering import Steps, check_order
 from ....models.condition.rows import INSTALLED
 from ....models.condition.rules import rules_of
 from ....models.condition.threshold import hold_to_threshold
@@ -26,6 +27,16 @@ from .shutdown_advice import ShutdownAdvice
 from .state import ComponentState
 
 _TWICE_WITHIN_S, _TWICE_SHARE = 86400.0, 0.01  # a day, or that share of a typical life if less
+
+
+@runtime_checkable
+class TracksLazily(Protocol):
+    """A tracker whose estimates cost much more than its steps. Most are never looked at."""
+
+    def track_lazily(self, states: Rows, *steps: Any) -> tuple[Rows, Callable[[Ints], Rows]]:
+        """As `track`, but only `stage`, `renewed` and `warnings` need be in the rows. The function
+        gives the whole estimates after some of the steps."""
+        ...
 
 
 class News(NamedTuple):
@@ -57,6 +68,7 @@ class Advance:
     def __init__(self, state: ComponentState) -> None:
         component, model = state.component, state.component.model
         self._state = state
+        self._lazy = state.tracker if isinstance(state.tracker, TracksLazily) else None
         self._rules = rules_of(component, state.tracker.learns)
         self._adviser = Adviser(component, state.tracker)
         self.advice = ShutdownAdvice(state, self._adviser)
@@ -86,13 +98,13 @@ class Advance:
             return verdicts, self.weigh(slots[:0], seen, np.empty(0, state.tracker.estimate_dtype))
         for row in seen[(seen["kind"] == INSTALLED) & (steps[1][seen["step"]] == HOLD)]:
             self._set_age(row, dates_before[row["slot"]])
-        estimates, step = state.tracker.track(state.states, *steps), seen["step"]
+        (estimates, in_full), step = self._track(steps), seen["step"]
         if "warnings" in (estimates.dtype.names or ()):
             seen["warnings"] |= estimates["warnings"][step]
         stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
         hold_to_threshold(state.component.model, seen, stages)
         chosen = rows_to_advise(state.advice, seen, stages, renewed, self._turns)
-        estimates = estimates.take(step[chosen])
+        estimates = in_full(step[chosen])
         estimates["stage"] = stages[chosen]
         rows = seen["record"][chosen]
         return verdicts, self.weigh(rows, seen.take(chosen), estimates)
@@ -113,6 +125,12 @@ class Advance:
         chosen = np.flatnonzero(publishes | reports)
         seen, estimates = seen.take(chosen), estimates.take(chosen)
         return News(rows[chosen], seen, advice[:count], estimates, *(flags[:, chosen] != 0))
+
+    def _track(self, steps: Steps) -> tuple[Rows, Callable[[Ints], Rows]]:
+        if self._lazy:
+            return self._lazy.track_lazily(self._state.states, *steps)
+        estimates = self._state.tracker.track(self._state.states, *steps)
+        return estimates, estimates.take
 
     def _set_age(self, row: Rows, date_before: int) -> None:
         """Count a watched part's age from the date that an `installed` has given it."""

@@ -5,7 +5,8 @@ A machine with no recent event has nothing here. What the log answers depends on
 never on when it was last tidied.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import msgspec
 import numpy as np
@@ -27,6 +28,7 @@ _LONGEST_GAP = 7 * _DAY  # one gap counts for no more, so a wrong clock cannot r
 # Their number is the most that fits the budget, were it the same for all machines with events.
 _MOST_DENSE, _LEAST_DENSE, _BUDGET_BYTES = 4096, 16, 32 * 2**20
 _ENTRIES_PER_PAGE = 128
+_WORTH_DROPPING = 0.1  # of the log
 
 # One machine that has had an event.
 _TRAIL = np.dtype(
@@ -96,8 +98,7 @@ class EventLog:
         """A machine's events that can still be reversed, in the order in which they came."""
         if not 0 <= slot < len(self._trail_of) or (trail := self._trail_of[slot]) < 0:
             return []
-        watched = int(self._trails["watched"][trail])
-        return [entry for entry in self._by_trail[trail][-MOST_EVENTS:] if entry.until >= watched]
+        return _reversible(self._by_trail[trail], int(self._trails["watched"][trail]))
 
     def add(self, slot: int, event: MachineEvent) -> Entry:
         """Enter an event. Unless it is a reversal, its record must be the next one noted."""
@@ -130,32 +131,35 @@ class EventLog:
 
     def since(self, entry: Entry) -> tuple[Ints, Rows, Floats]:
         """The numbers, RECORDs and features of an entry's machine, from its own record on."""
-        logged = self._records[: self._count]
-        logged = logged[(logged["trail"] == entry.trail) & (logged["number"] >= entry.number)]
-        logged = logged[self._is_kept(logged)]
+        logged = self._records.take(self._rows_from([entry]))
         records = np.zeros(len(logged), RECORD)
         for name in RECORD.names or ():
             records[name] = logged[name]
         return logged["number"], records, np.ascontiguousarray(logged["values"])
 
     def tidy(self) -> None:
-        """Drop what is no longer needed, if the log has doubled since the last time."""
-        if self._count + len(self.entries) >= self._tidy_at:
-            kept, records = self._live(self._trails["slot"][: len(self._by_trail)])
+        """Drop what is no longer needed, if the log has doubled and that is a fair share of it.
+
+        All its pages must then be stored again.
+        """
+        if (size := self._count + len(self.entries)) < self._tidy_at:
+            return
+        kept, rows = self._live(range(len(self._by_trail)))
+        if len(kept) + len(rows) < (1 - _WORTH_DROPPING) * size:
             self.entries, self._by_trail = [], [[] for _ in self._by_trail]
-            self._records, self._count = records[:0].copy(), 0
-            self._extend(len(records))[:] = records
+            self._records, self._count = self._records.take(rows), 0
+            self._extend(len(rows))
             for entry in kept:
                 self._append(entry)
-            self._tidy_at = 2 * (self._count + len(self.entries)) + _MOST_DENSE
+        self._tidy_at = 2 * (self._count + len(self.entries)) + _MOST_DENSE
 
     def adopt(self, old: "EventLog", theirs: Ints, ours: Ints) -> tuple[list[Entry], Rows]:
         """Take over some machines. Returns their entries, and their records for `restate`."""
         if not old._by_trail:
-            return [], old._records[:0]
+            return [], old._records[:0].copy()
         had = np.isin(theirs, old._trails["slot"][: len(old._by_trail)])
-        entries, records = old._live(theirs[had])
-        moved = np.full(len(old._by_trail), -1)
+        entries, rows = old._live(old._trail_of[theirs[had]].tolist())
+        records, moved = old._records.take(rows), np.full(len(old._by_trail), -1)
         for their_slot, slot in zip(theirs[had].tolist(), ours[had].tolist(), strict=True):
             moved[old._trail_of[their_slot]] = trail = self._trail(slot)
             self._trails[trail] = old._trails[old._trail_of[their_slot]]
@@ -213,21 +217,20 @@ class EventLog:
                     self._append(entry)
         self._dirty.clear()
 
-    def _live(self, slots: Ints) -> tuple[list[Entry], Rows]:
-        """The entries of some machines, and a copy of the records that those need."""
-        entries = [entry for slot in slots.tolist() for entry in self.of(slot)]
+    def _live(self, trails: Iterable[int]) -> tuple[list[Entry], Ints]:
+        """The entries of some trails, and the rows of the records that those need."""
+        watched = self._trails["watched"].tolist()
+        entries = [
+            e for trail in trails for e in _reversible(self._by_trail[trail], watched[trail])
+        ]
+        return entries, self._rows_from(entries)
+
+    def _rows_from(self, entries: list[Entry]) -> Ints:
+        """Those of the kept records of each trail, from the first of these entries on."""
         first = np.full(len(self._by_trail), np.iinfo(np.int64).max)
         for entry in reversed(entries):
             first[entry.trail] = entry.number
-        logged = self._records[: self._count]
-        return entries, logged[(logged["number"] >= first[logged["trail"]]) & self._is_kept(logged)]
-
-    def _is_kept(self, logged: Rows) -> Flags:
-        """Readings are thinned by a hash, since a stride could fall in step with a daily cycle."""
-        back = self._trails["logged"][logged["trail"]] - 1 - logged["number"]
-        halvings = np.frexp(back // self._trails["dense"][logged["trail"]])[1]
-        draws = (logged["number"] * 0.6180339887498949) % 1
-        return np.asarray(IS_EVENT[logged["kind"]] | (halvings == 0) | (4 * draws < 0.5**halvings))
+        return _kept(self._records[: self._count], self._trails, first)
 
     def _trail(self, slot: int) -> int:
         if slot >= len(self._trail_of):
@@ -235,7 +238,7 @@ class EventLog:
             self._trail_of = np.concatenate([self._trail_of, more])
         if self._trail_of[slot] < 0:
             self._trail_of[slot] = number = len(self._by_trail)
-            self._trails = _with_room(self._trails, number + 1)
+            _make_room(self._trails, number + 1)
             self._trails["slot"][number] = slot
             self._by_trail.append([])
         return int(self._trail_of[slot])
@@ -250,7 +253,8 @@ class EventLog:
     def _extend(self, count: int) -> Rows:
         """Room for more records, at the end."""
         start, self._count = self._count, self._count + count
-        self._records, each = _with_room(self._records, self._count), self._sizes["records"]
+        _make_room(self._records, self._count)
+        each = self._sizes["records"]
         self._dirty.update(f"records/{n}" for n in range(start // each, -(-self._count // each)))
         return self._records[start : self._count]
 
@@ -259,10 +263,33 @@ class EventLog:
         self._dirty.update(f"{kind}/{number}" for number in numbers.tolist())
 
 
-def _with_room(rows: Rows, count: int) -> Rows:
-    if count <= len(rows):
-        return rows
-    return np.concatenate([rows, np.zeros(max(count - len(rows), len(rows) // 4), rows.dtype)])
+def _reversible(entries: list[Entry], watched: int) -> list[Entry]:
+    return [entry for entry in entries[-MOST_EVENTS:] if entry.until >= watched]
+
+
+def _make_room(rows: Rows, count: int) -> None:
+    """In place, which spares copying a large table. No view of it may be kept across this."""
+    if count > len(rows):
+        rows.resize(max(count, len(rows) + len(rows) // 4), refcheck=False)
+
+
+@jit
+def _kept(logged: Rows, trails: Rows, first: Ints) -> Ints:
+    """Readings are thinned by a hash, since a stride could fall in step with a daily cycle."""
+    rows, count = np.empty(len(logged), np.int64), 0
+    for i in range(len(logged)):
+        record = logged[i]
+        trail = trails[record.trail]
+        if record.number < first[record.trail]:
+            continue
+        back = trail.logged - 1 - record.number
+        if back >= trail.dense and not IS_EVENT[record.kind]:
+            halvings = math.frexp(float(back // trail.dense))[1]
+            if 4 * (record.number * 0.6180339887498949 % 1) >= 0.5**halvings:
+                continue
+        rows[count] = i
+        count += 1
+    return rows[:count]
 
 
 @jit

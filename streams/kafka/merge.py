@@ -13,14 +13,14 @@ class Merge(Generic[Source]):
     """Holds each source's records until no source can still bring earlier ones."""
 
     def __init__(self) -> None:
-        self.held: dict[Source, list[Any]] = {}
+        self.held: dict[Source, Any] = {}
 
-    def add(self, source: Source, records: list[Any]) -> None:
-        """Take a source's next records."""
+    def add(self, source: Source, records: Any) -> None:
+        """Take a source's next records: a list, or a sequence that can be sliced and added."""
         if records:
-            self.held.setdefault(source, []).extend(records)
+            self.held[source] = self.held[source] + records if source in self.held else records
 
-    def release(self, behind: Collection[Source]) -> dict[Source, list[Any]]:
+    def release(self, behind: Collection[Source]) -> dict[Source, Any]:
         """The records that may go on, each source's in order.
 
         `behind` are the sources with more in Kafka than was added. If one has nothing held,

@@ -157,8 +157,8 @@ class Assignment:
     def _check_leaders(self, fetched: Fetched) -> None:
         """A new leader may have had a shorter log, and have written over what was read."""
         for partition, records in fetched.records.items():
-            if records[-1].epoch > self._survey.logs[partition].leader.epoch:
-                self._new_epochs[partition] = records[-1].epoch
+            if records.epoch > self._survey.logs[partition].leader.epoch:
+                self._new_epochs[partition] = records.epoch
                 raise Moved("{}/{} has a new leader".format(*partition))
 
     async def _round(self) -> None:

@@ -12,6 +12,7 @@ from aiokafka.structs import OffsetAndMetadata
 from ..kafka.offsets import Progress
 from .faust_driver import App
 from .fetched import Records
+from .record_batches import PackedMessages
 
 T = TypeVar("T")
 Offsets = dict[TopicPartition, int]
@@ -115,26 +116,31 @@ class Consumer:
         self._reading = list(starts)
         await self._ask(seek)
 
-    async def fetch(self, limits: Mapping[TopicPartition, int], wait: bool = True) -> Fetched:
+    async def fetch(self, limits: Mapping[TopicPartition, int]) -> Fetched:
         """Up to so many records of each partition. Waits briefly if there are none."""
-        records: Records = {}  # outside `take`, so that a retry loses none
+        parts: dict[TopicPartition, list[PackedMessages]] = {}  # here, so that a retry loses none
 
         async def take(consumer: Any) -> Fetched:
-            def keep(more: Records) -> None:
-                for partition, fetched in more.items():
-                    records[partition] = records.get(partition, []) + fetched
+            async def keep(*partitions: TopicPartition, **options: int) -> None:
+                for partition, fetched in (await consumer.getmany(*partitions, **options)).items():
+                    parts.setdefault(partition, []).append(fetched)
 
-            if wait and limits:
-                keep(await consumer.getmany(*limits, timeout_ms=_WAIT_MS, max_records=1))
-            # One at a time, since aiokafka would fill a common limit from the first partition.
-            for partition, most in limits.items():
-                keep(await consumer.getmany(partition, max_records=most))
+            async def keep_arrived() -> None:
+                # One at a time, since aiokafka would fill a common limit from the first partition.
+                for partition, most in limits.items():
+                    await keep(partition, max_records=most)
+
+            await keep_arrived()
+            if limits and not parts:
+                await keep(*limits, timeout_ms=_WAIT_MS, max_records=1)
+                await keep_arrived()
             positions = {p: await consumer.position(p) for p in self._reading}
+            records = {p: PackedMessages.joined(own) for p, own in parts.items()}
             return Fetched(
                 records, positions, {p: consumer.last_stable_offset(p) for p in positions}
             )
 
-        if wait and not limits:
+        if not limits:
             await self.unless_revoked(asyncio.sleep(_WAIT_MS / 1000))
         return await self._ask(take)
 

@@ -27,7 +27,7 @@ from faust.types.tuples import TP, Message
 
 from ..kafka.clients import aiokafka_options
 from ..kafka.settings import INPUTS, Connection, WorkerSettings
-from .fetched import Batches, LightRecords, Records
+from .fetched import Batches, PackedRecords, PackedResult, Records
 from .state.stores import StageTable
 
 T = TypeVar("T")
@@ -81,7 +81,8 @@ class _Unparsed(faust.Schema):  # type: ignore[misc]
 
 def adapt_aiokafka() -> None:
     """For the whole process, which has no other use for it."""
-    fetcher.MemoryRecords, fetcher.PartitionRecords = Batches, LightRecords
+    fetcher.MemoryRecords, fetcher.PartitionRecords = Batches, PackedRecords
+    fetcher.FetchResult = PackedResult
     # Its requests for metadata would have a deleted topic made again, with the broker's defaults.
     client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
 

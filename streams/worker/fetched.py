@@ -1,112 +1,125 @@
-"""Stand-ins for two of aiokafka's classes, which unpack a fetch a batch at a time.
-
-aiokafka still checks each batch, and passes over markers and aborted transactions.
-"""
+"""Stand-ins for three of aiokafka's classes, with which `getmany` gives `PackedMessages`."""
 
 import struct
 from collections.abc import Iterator
-from itertools import chain
-from operator import length_hint
+from dataclasses import replace
 from typing import Any
 
-import msgspec
 from aiokafka import TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
+from aiokafka.errors import CorruptRecordException
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 
 from ..kafka.progress.logs import NO_EPOCH
+from .record_batches import PackedMessages
 
-# How a record batch begins: its offset, its further length, its leader's epoch and its format.
+Records = dict[TopicPartition, PackedMessages]
+
+# How a batch begins: its offset, its further length, its leader's epoch and its format.
 _BATCH_START = struct.Struct(">8xiib")
 _BEFORE_LENGTH_COUNTS = 12
-_FEWEST_AT_ONCE = 8  # messages in a batch; fewer are quicker one at a time
-
-
-class FetchedMessage(msgspec.Struct, gc=False):
-    """A fetched message. aiokafka's own takes a tenth of the worker's time to make."""
-
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int  # ms
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes]]
-    epoch: int = NO_EPOCH  # of the latest leader that wrote to the fetch that brought it
-
-
-Records = dict[TopicPartition, list[Any]]
-
-
-class _WholeBatch:
-    """A batch that aiokafka takes for one of a single record, which is itself."""
-
-    def __init__(self, batch: Any) -> None:
-        self.batch, self.offset = batch, batch.next_offset - 1
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.batch, name)
-
-    def __iter__(self) -> Iterator["_WholeBatch"]:
-        yield self
+_FORMAT = 2  # since Kafka 0.11
 
 
 class Batches:
-    """One partition's share of a fetch. aiokafka's own class hides its leaders' epochs."""
+    """One partition's share of a fetch. aiokafka's own class hides its bytes."""
 
     def __init__(self, data: bytes) -> None:
-        self._own = own = MemoryRecords(data)
-        self.has_next, self.size_in_bytes = own.has_next, own.size_in_bytes
-        self.epoch, at = NO_EPOCH, 0
-        while at + _BATCH_START.size <= len(data):
-            length, epoch, magic = _BATCH_START.unpack_from(data, at)
-            self.epoch = epoch if magic >= 2 else NO_EPOCH
-            at += _BEFORE_LENGTH_COUNTS + max(length, 1)
+        self._data, self._own = data, MemoryRecords(data)
+        self.has_next, self.size_in_bytes = self._own.has_next, self._own.size_in_bytes
 
-    def next_batch(self) -> Any:
-        """A marker is a batch of one, and so is never wrapped."""
-        batch = self._own.next_batch()
-        is_long = getattr(batch, "last_offset_delta", 0) + 1 >= _FEWEST_AT_ONCE
-        return _WholeBatch(batch) if is_long else batch
+    def __iter__(self) -> Iterator[tuple[Any, memoryview | None, int]]:
+        """Each whole batch: as aiokafka reads it, its bytes if it has format 2, and its epoch."""
+        data, end = memoryview(self._data), 0
+        while self.has_next():
+            batch, (length, epoch, magic) = (
+                self._own.next_batch(),
+                _BATCH_START.unpack_from(data, end),
+            )
+            start, end = end, end + _BEFORE_LENGTH_COUNTS + length
+            yield (batch, data[start:end], epoch) if magic >= _FORMAT else (batch, None, NO_EPOCH)
 
 
-class LightRecords(PartitionRecords):  # type: ignore[misc]
-    """Its base class yields lists of messages, and it hands those out with no Python for each."""
+class PackedRecords(PartitionRecords):  # type: ignore[misc]
+    """Checks each batch, and passes over markers and aborted transactions, as its base does.
+
+    It unpacks batches only as they are needed, since a compressed fetch may be very large.
+    """
+
+    next_fetch_offset: int
 
     def __init__(self, tp: Any, records: Batches, *others: Any) -> None:
-        self._unpacked: list[FetchedMessage] = []
-        self._left: Iterator[FetchedMessage] = iter(self._unpacked)
         super().__init__(tp, records, *others)
-        self.epoch = records.epoch
-        self._messages = chain.from_iterable(self._lists())
+        self._epoch = NO_EPOCH
+        self._unpacked = PackedMessages.of(tp, [])
+        self._unpacked_until = self.next_fetch_offset
 
-    @property
-    def next_fetch_offset(self) -> int:
-        """The consumer's position, which may be in the middle of a batch."""
-        left = length_hint(self._left)
-        return self._unpacked[-left].offset if left else self._past_unpacked
+    def take(self, most: float) -> PackedMessages:
+        """Up to so many messages. The position may then be in the middle of a batch."""
+        while len(self._unpacked) < most and self._records.has_next():
+            more = PackedMessages.of(self._tp, self._next_batches(most - len(self._unpacked)))
+            self._unpacked += more.since(
+                self.next_fetch_offset
+            )  # a fetch begins with a whole batch
+        cut = int(min(most, len(self._unpacked)))
+        taken, self._unpacked = self._unpacked[:cut], self._unpacked[cut:]
+        self.next_fetch_offset = (
+            self._unpacked[0].offset if self._unpacked else self._unpacked_until
+        )
+        return replace(taken, epoch=self._epoch)
 
-    @next_fetch_offset.setter
-    def next_fetch_offset(self, offset: int) -> None:
-        self._past_unpacked = offset
+    def has_more(self) -> bool:
+        """Whether `take` has yet to reach the end."""
+        return bool(self._unpacked or self._records.has_next())
 
-    def __iter__(self) -> Iterator[FetchedMessage]:
-        return self._messages
+    def _unpack_records(self) -> Iterator[Any]:
+        return iter(self._records)  # the base's own would tie the fetch's bytes into a cycle
 
-    def __next__(self) -> FetchedMessage:
-        return next(self._messages)
+    def _next_batches(self, offsets: float) -> list[memoryview | bytes]:
+        """Those that hold messages, among the next that span so many offsets."""
+        found: list[memoryview | bytes] = []
+        until = self._unpacked_until + offsets
+        for batch, data, epoch in self._records_iterator:
+            if not batch.validate_crc():
+                raise CorruptRecordException(f"Invalid CRC - {self._tp}")
+            if data is None:
+                found += map(_in_format_2, batch)
+            elif self._is_committed(batch):
+                found.append(data)
+            # Compaction keeps a batch's last offset, even if it removes that message.
+            self._epoch, self._unpacked_until = epoch, max(self._unpacked_until, batch.next_offset)
+            if self._unpacked_until >= until:
+                break
+        return found
 
-    def _lists(self) -> Iterator[Iterator[FetchedMessage]]:
-        for messages in iter(super().__next__, None):
-            self._unpacked, self._left = messages, iter(messages)
-            yield self._left
+    def _is_committed(self, batch: Any) -> bool:
+        self._consume_aborted_up_to(batch.base_offset)
+        if batch.is_control_batch:
+            if self._contains_abort_marker(batch):
+                self._aborted_producers.discard(batch.producer_id)
+            return False
+        return not (batch.is_transactional and batch.producer_id in self._aborted_producers)
 
-    def _consumer_record(self, tp: Any, raw: Any) -> list[FetchedMessage]:
-        (topic, number), epoch, first = tp, self.epoch, self._past_unpacked
-        messages = [
-            FetchedMessage(topic, number, r.offset, r.timestamp, r.key, r.value, r.headers, epoch)
-            for r in (raw.batch if isinstance(raw, _WholeBatch) else (raw,))
-        ]
-        if messages and messages[0].offset < first:  # a fetch begins with a whole batch
-            return [message for message in messages if message.offset >= first]
+
+class PackedResult(FetchResult):  # type: ignore[misc]
+    """Its base class would take the messages one by one."""
+
+    def getall(self, max_records: int | None = None) -> PackedMessages | list[Any]:
+        """After an error it has no more, so the partition is fetched again from its position."""
+        if not (self.has_more() and self.check_assignment(self._topic_partition)):
+            return []
+        records, self._partition_records = self._partition_records, None  # type: ignore[has-type]
+        messages: PackedMessages = records.take(max_records or float("inf"))
+        self._partition_records = records
+        self._update_position()
+        if not records.has_more():
+            self._partition_records = None
         return messages
+
+
+def _in_format_2(record: Any) -> bytes:
+    """A message of an earlier format as a batch of its own. The first format has no timestamp."""
+    builder = DefaultRecordBatchBuilder(_FORMAT, 0, False, -1, -1, -1, 0)
+    builder.append(0, max(record.timestamp or 0, 0), record.key, record.value, [])
+    return int(record.offset).to_bytes(8) + bytes(builder.build()[8:])

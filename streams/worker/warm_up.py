@@ -11,6 +11,7 @@ from ...schemas.times import SECOND, parse_time
 from ..pipeline.extract.feature_batch import packed
 from ..pipeline.extract.scanner import LONG, Payloads, Scanner
 from ..pipeline.in_memory import Pipeline
+from .record_batches import PackedMessages
 
 _START = parse_time("2020-01-01T00:00:00Z")
 _READINGS, _REVIEWS = 120, 4
@@ -30,7 +31,8 @@ def warm_up(plant: Plant) -> None:
         pipeline = Pipeline(Plant.of(anywhere))
         pipeline.feed(_life(component), *_EVENTS)
         pipeline.tick()
-    payloads, rows = Payloads([b"1"]), np.arange(1)
+    PackedMessages.of(("warm-up", 0), [])
+    payloads, rows = Payloads.of([b"1"]), np.arange(1)
     Scanner([b"", b""], [LONG], [0]).scan(payloads, rows)
     packed(payloads.take(rows), rows)
 

@@ -5,6 +5,7 @@ only what needs no unescaping, so that its bytes are its value.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -41,25 +42,32 @@ _UTF8, _ASCII = _allowed(False), _allowed(True)
 class Payloads:
     """Many messages in one buffer. Tables, tombstones and long messages count as empty."""
 
-    def __init__(self, values: Sequence[Any]) -> None:
-        try:
-            sizes = np.fromiter(map(len, values), np.int64, len(values))
-            joined = b"".join(values) if sizes.max() <= _LONGEST_MESSAGE else None
-        except TypeError:
-            joined = None
-        if joined is None:
-            values = [v if type(v) is bytes and len(v) <= _LONGEST_MESSAGE else b"" for v in values]
-            sizes = np.fromiter(map(len, values), np.int64, len(values))
-            joined = b"".join(values)
-        self.text = np.frombuffer(joined, np.uint8)
-        self.bounds = np.zeros(len(values) + 1, np.int64)
-        np.cumsum(sizes, out=self.bounds[1:])
-        self.allowed = _UTF8
-        if not joined.isascii():
+    def __init__(self, bounds: Ints, text: Codes) -> None:
+        self.bounds, self.text, self.allowed = bounds, text, _UTF8
+        text.flags.writeable = False  # Numba would compile for either
+        if text.max(initial=0) > 127:
             try:
-                joined.decode()
+                str(text.data, "utf-8")
             except UnicodeDecodeError:
                 self.allowed = _ASCII
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> "Payloads":
+        """From the value of each message."""
+        values = [v if type(v) is bytes and len(v) <= _LONGEST_MESSAGE else b"" for v in values]
+        bounds = np.fromiter(accumulate(map(len, values), initial=0), np.int64, len(values) + 1)
+        return cls(bounds, np.frombuffer(b"".join(values), np.uint8))
+
+    @classmethod
+    def cut_from(cls, data: bytes, starts: Ints, sizes: Ints) -> "Payloads":
+        """From where each value lies in a buffer. A tombstone's size is negative."""
+        spans = np.column_stack(
+            (starts, starts + sizes * ((sizes > 0) & (sizes <= _LONGEST_MESSAGE)))
+        )
+        return cls(*_gather(np.frombuffer(data, np.uint8), spans))
+
+    def __getitem__(self, row: int) -> bytes:
+        return self.text[self.bounds[row] : self.bounds[row + 1]].tobytes()
 
     def take(self, rows: Ints) -> pa.LargeBinaryArray:
         """Some of the messages, in their order."""
@@ -92,7 +100,7 @@ class Scanner:
             elif kind >= FLOAT:
                 columns[slot] = pa.array(data.view("<f4" if kind == FLOAT else "<f8"))
             else:
-                buffers = map(pa.py_buffer, (bounds, data))
+                buffers = map(pa.py_buffer, (bounds.astype(np.int32), data))
                 columns[slot] = pa.StringArray.from_buffers(len(matched), *buffers)
         return matched, columns
 
@@ -165,7 +173,7 @@ def _avro_span(text: Codes, allowed: Codes, start: int, end: int, kind: int) -> 
 
 
 @jit
-def _longs(bounds: Any, data: Codes) -> Ints:
+def _longs(bounds: Ints, data: Codes) -> Ints:
     """Zigzag varints."""
     numbers = np.empty(len(bounds) - 1, np.int64)
     for row in range(len(numbers)):
@@ -208,9 +216,9 @@ def _number_end(text: Codes, start: int, end: int, natural: bool) -> int:
 
 
 @jit
-def _gather(text: Codes, spans: Ints) -> tuple[Any, Codes]:
-    """The two buffers of an Arrow string column."""
-    bounds = np.zeros(len(spans) + 1, np.int32)
+def _gather(text: Codes, spans: Ints) -> tuple[Ints, Codes]:
+    """Those stretches of the text one after the other, and where each begins and ends there."""
+    bounds = np.zeros(len(spans) + 1, np.int64)
     for row in range(len(spans)):
         bounds[row + 1] = bounds[row] + spans[row, 1] - spans[row, 0]
     data = np.empty(bounds[-1], np.uint8)

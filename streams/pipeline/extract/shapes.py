@@ -10,7 +10,6 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -19,7 +18,7 @@ import pyarrow as pa
 
 from ....models.arrays import Ints
 from ....schemas.codecs.arrow import NO_TIME, instants
-from ....schemas.codecs.decoder import Decoder, LocalMessage, Message
+from ....schemas.codecs.decoder import Decoder, LocalMessage
 from ....schemas.codecs.envelopes import DAY_NUMBERS, DELETION_KEYS
 from ....schemas.codecs.grading import DA_GOOD, may_grade
 from ....schemas.codecs.memory import Memory
@@ -31,6 +30,7 @@ from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Reading
 from ....schemas.times import LATEST
 from .columns import Columns
+from .message_batch import MessageBatch
 from .scanner import DIGITS, DOUBLE, LONG, NUMBER, Payloads, Scanner
 from .slots import PROBE_NUMBER, PROBE_TEXT, Slot, avro_slots, text_slots
 
@@ -103,23 +103,22 @@ class Shapes:
         self._tries = float(_MOST_TRIES)
         self._samples = np.random.default_rng(0)
 
-    def values(self, messages: list[Message]) -> list[Any]:
+    def payloads(self, messages: MessageBatch) -> Payloads:
         """What `decode` takes of each message."""
-        if self._schemas and any(map(attrgetter("headers"), messages)):
-            return list(map(self._schemas.framed, messages))
-        return list(map(attrgetter("value"), messages))
+        if self._schemas and messages.has_headers():
+            return Payloads.of(list(map(self._schemas.framed, messages)))
+        return messages.payloads()
 
-    def decode(self, values: list[Any]) -> Iterator[tuple[Ints, Columns, Shape]]:
-        """The messages of each shape, by their places in `values`, with their readings."""
-        payloads = Payloads(values)
+    def decode(self, payloads: Payloads) -> Iterator[tuple[Ints, Columns, Shape]]:
+        """The messages of each shape, by their places in `payloads`, with their readings."""
         left = np.flatnonzero(np.diff(payloads.bounds))
         known, memory = list(self._shapes), self._decoder.memory
         while len(left) and (known or self._tries >= 1):
-            shape = known.pop(0) if known else self._learn(values[self._samples.choice(left)])
+            shape = known.pop(0) if known else self._learn(payloads[self._samples.choice(left)])
             matched, columns = shape.decode(payloads, left, memory) if shape else (left, None)
             if shape and columns:
                 self._shapes = [shape, *(s for s in self._shapes if s is not shape)][:_MOST_SHAPES]
-                unmatched = np.ones(len(values), bool)
+                unmatched = np.ones(len(payloads.bounds), bool)
                 unmatched[matched] = False
                 left = left[unmatched[left]]
                 yield matched, columns, shape
@@ -217,7 +216,7 @@ def _is_in_the_payload(source: Source) -> bool:
 
 
 def _reads_as(shape: Shape, sample: bytes, reading: Reading) -> bool:
-    _, columns = shape.decode(Payloads([sample]), np.arange(1))
+    _, columns = shape.decode(Payloads.of([sample]), np.arange(1))
     if columns is None:
         return False
     component = None if columns.components is None else columns.components[0].as_py()

@@ -5,7 +5,8 @@ Its only state is the decoder's memory of what earlier messages said about later
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant, fingerprint, matcher
 from ....schemas.config.strict import nearest
 from ....schemas.errors import Refusal
+from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.inputs import MachineEvent, Reading, StockEvent, stamped
 from .. import messages
 from ..features import missing
@@ -33,9 +35,10 @@ from ..messages import FEATURE_ROW, Origin, StockMessage, partition_of
 from ..outputs import Outputs, rejected
 from .columns import Columns, columns_of, values_for
 from .feature_batch import Block, FeatureBatch
-from .origins import locate
+from .message_batch import MessageBatch, MessageList
 from .positions import meaning_of
 from .routes import Routes, addressed, heeds_names, unknown_machine
+from .scanner import Payloads
 from .shapes import Shapes
 from .shares import reading_shares
 from .sparkplug_columns import SparkplugColumns
@@ -71,13 +74,13 @@ class Extract:
         self.shapes = {t: Shapes(self.decoder, t, self.columns) for t in ("", *plant.source_topics)}
         self.metrics = {t: SparkplugColumns.of(self.decoder, t, self.columns) for t in self.shapes}
 
-    def process(self, messages: Iterable[Message], runs: Sequence[int] = ()) -> Outputs:
+    def process(self, messages: Iterable[Message]) -> Outputs:
         """Each partition's messages must be in its order; partitions may be mixed.
 
-        `runs` saves time where they are not: how many in a row are of one partition.
         Raises `Unavailable` if a message needs a schema that cannot be had just now.
         """
-        return _Call(self).run(list(messages), runs)
+        batch = messages if isinstance(messages, MessageBatch) else MessageList(messages)
+        return _Call(self).run(batch)
 
 
 class _Call:
@@ -93,32 +96,33 @@ class _Call:
             v.reader.key: FeatureBatch(v, n) for n, v in enumerate(stage.routes.variants)
         }
 
-    def run(self, messages: list[Message], runs: Sequence[int]) -> Outputs:
-        numbering, sources, positions = locate(messages, runs)
+    def run(self, messages: MessageBatch) -> Outputs:
+        numbering, sources, offsets = messages.origins()
         topics = [t.partition("#")[0] if self.decoder.readers(t) else "" for t, _ in numbering]
         for topic in dict.fromkeys(topics):
             own = np.array([name == topic for name in topics])[sources]
-            chosen = messages if own.all() else list(compress(messages, own.tolist()))
-            self._take_topic(topic, chosen, sources[own], positions[own])
+            chosen = messages if own.all() else messages.only(own)
+            self._take_topic(topic, chosen, sources[own], offsets[own] * MAX_RECORDS)
         for batch in self.batches.values():
             batch.flush(self.stage.fingerprint, numbering, self.out)
         return self.out
 
     def _take_topic(
-        self, topic: str, messages: list[Message], sources: Ints, positions: Ints
+        self, topic: str, messages: MessageBatch, sources: Ints, positions: Ints
     ) -> None:
         if self.decoder.has_births(topic):
-            self.decoder.learn(messages)
-        values, pieces = self.stage.shapes[topic].values(messages), []
+            self.decoder.learn(messages := MessageList(messages))  # gone through more than once
+        pieces = []
         taken: set[tuple[int, int]] = set()
         if (metrics := self.stage.metrics[topic]) and len(messages) >= _FEWEST_FOR_COLUMNS:
             left, taken = self._take_metrics(metrics, messages, sources, positions)
         else:
-            left = self._take_shapes(topic, messages, values, sources, positions)
+            payloads = partial(self.stage.shapes[topic].payloads, messages)
+            left = self._take_shapes(topic, messages, payloads, sources, positions)
         for i in np.flatnonzero(left).tolist():
             message, source, start = messages[i], int(sources[i]), int(positions[i])
             if not topic:
-                pieces += self._split(_Piece(message, source, start, values[i]))
+                pieces += self._split(_Piece(message, source, start, message.value))
                 continue
             for at, (raw, result, by_tag) in enumerate(self.decoder.decode(message), start):
                 if (source, at) not in taken:
@@ -142,7 +146,8 @@ class _Call:
     def _take_pieces(self, pieces: list[_Piece]) -> None:
         owners, sources, positions, values = map(list, zip(*pieces, strict=True))
         if any(piece.value is not piece.message.value for piece in pieces):
-            left = self._take_shapes("", owners, values, np.array(sources), np.array(positions))
+            payloads = partial(Payloads.of, values)
+            left = self._take_shapes("", owners, payloads, np.array(sources), np.array(positions))
             pieces = list(compress(pieces, left))
         tables: list[_Piece] = []
         for piece in pieces:  # in order: stock events must stay so
@@ -161,15 +166,15 @@ class _Call:
         self,
         topic: str,
         messages: Sequence[Message],
-        values: list[Any],
+        payloads: Callable[[], Payloads],
         sources: Ints,
         positions: Ints,
     ) -> Flags:
         """Take the messages that fit a known shape. Returns the others."""
-        shapes, left = self.stage.shapes[topic], np.ones(len(values), bool)
-        if len(values) < _FEWEST_FOR_COLUMNS or not shapes.usable:
+        shapes, left = self.stage.shapes[topic], np.ones(len(messages), bool)
+        if len(messages) < _FEWEST_FOR_COLUMNS or not shapes.usable:
             return left
-        for rows, columns, shape in shapes.decode(values):
+        for rows, columns, shape in shapes.decode(payloads()):
             left[rows] = self._take_columns(columns, sources[rows], positions[rows])
             if shape.states_good_code:
                 taken = ~left[rows]
@@ -177,7 +182,7 @@ class _Call:
         return left
 
     def _take_metrics(
-        self, metrics: SparkplugColumns, messages: list[Message], sources: Ints, positions: Ints
+        self, metrics: SparkplugColumns, messages: MessageBatch, sources: Ints, positions: Ints
     ) -> tuple[Flags, set[tuple[int, int]]]:
         """Returns the messages that are not wholly taken, and where those records are that are."""
         found = metrics.decode(messages)

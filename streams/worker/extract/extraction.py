@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from collections.abc import Collection, Sequence
-from itertools import chain
 
 from aiokafka import TopicPartition
 from msgspec.structs import replace
@@ -21,6 +20,7 @@ from ..configuration import patiently
 from ..context import Context
 from ..fetched import Records
 from ..lag import GroupLag
+from ..record_batches import PackedMessages
 from ..warm_up import warm_up
 from .quarantine import extract_safely
 from .sources import BirthWatch, SchemaGate
@@ -78,15 +78,14 @@ class Extraction:
     async def process(self, records: Records) -> Outputs:
         """Run the stage on a fetch, and store what the decoder has learnt from it."""
         context, decoder, births = self._context, self._stage.decoder, self._births
-        messages = [*chain(*records.values())]
+        messages = PackedMessages.joined(list(records.values()))
         if births and births.concerns([partition.topic for partition in records]):
-            until = max(message.timestamp for message in messages)
+            until = messages.latest_timestamp()
             found = await patiently(lambda: births.births_until(until))
             await context.thread.run(decoder.learn, found, store=False)
-        runs = list(map(len, records.values()))
         overruled = True
         while overruled:
-            outputs = await context.thread.run(extract_safely, self._stage, messages, runs)
+            outputs = await context.thread.run(extract_safely, self._stage, messages)
             overruled = await self._store(decoder.memory)
         if self.version > 1:  # a replay under another version may reject for another reason
             outputs.rejected = [replace(r, id=f"{r.id}@{self.version}") for r in outputs.rejected]

@@ -5,9 +5,7 @@ processed before the others, the machine's earlier readings in those would be re
 """
 
 import time
-from collections.abc import Callable, Iterable, Mapping
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from aiokafka import TopicPartition
 from msgspec.structs import replace
@@ -16,16 +14,12 @@ from ...kafka.merge import Merge
 from ...kafka.progress.positions import Position
 from ..consumer import Fetched
 from ..fetched import Records
+from ..record_batches import PackedMessages
 
 # A round of this many messages spreads the stages' fixed costs thin, and takes about 0.2 s.
 _ROUND_MESSAGES = 20_000
 _HELD_BYTES = 2**20  # of one partition, beyond which no more of it is fetched
 _STALLED_S = 5.0  # a partition that brings nothing for so long no longer holds up the others
-_value = attrgetter("value")
-
-
-def _size(records: Iterable[object]) -> int:
-    return sum(map(len, filter(None, map(_value, records))))
 
 
 class Inputs:
@@ -45,15 +39,13 @@ class Inputs:
 
     def limits(self) -> dict[TopicPartition, int]:
         """How many more records of each partition there is room for."""
-        held = {partition: self._merge.held.get(partition, ()) for partition in self._positions}
-        return {
-            partition: self._share - len(records)
-            for partition, records in held.items()
-            if len(records) < self._share and _size(records) < _HELD_BYTES
-        }
+        limits = dict.fromkeys(self._positions, self._share)
+        for partition, held in self._merge.held.items():
+            limits[partition] -= len(held) if held.value_bytes() < _HELD_BYTES else self._share
+        return {partition: room for partition, room in limits.items() if room > 0}
 
     def release(
-        self, fetched: Fetched, admits: Callable[[str, list[Any]], bool] = lambda *_: True
+        self, fetched: Fetched, admits: Callable[[str, PackedMessages], bool] = lambda *_: True
     ) -> Records:
         """Take in a fetch, and give the records to process. Call `delivered` afterwards.
 
@@ -61,12 +53,10 @@ class Inputs:
         """
         behind, now = [], time.monotonic()
         for partition, start in self._starts.items():
-            records, end = fetched.records.get(partition, []), fetched.ends[partition]
+            records, end = fetched.records.get(partition), fetched.ends[partition]
             position = self._positions[partition] = fetched.positions[partition]
-            name = start.source(partition.topic)
-            for record in records:
-                record.topic = name
-            self._merge.add(partition, records)
+            if records:
+                self._merge.add(partition, records.under(start.source(partition.topic)))
             more = end is None or position < end
             if not more or partition in self._merge.held:
                 self._awaited_since.pop(partition, None)

@@ -16,18 +16,16 @@ from ...pipeline.outputs import Outputs, rejected
 log = logging.getLogger(__name__)
 
 
-def extract_safely(
-    stage: Extract, messages: Sequence[Message], runs: Sequence[int] = ()
-) -> Outputs:
+def extract_safely(stage: Extract, messages: Sequence[Message]) -> Outputs:
     """As `stage.process`, but a message that it fails on is rejected as `internal_error`."""
     try:
-        return stage.process(messages, runs)
+        return stage.process(messages)
     except (MemoryError, OSError):  # the machine's fault, not the message's
         raise
     except Exception as error:
         if len(messages) <= 1:
             return _reject(messages[0], error)
-    half = len(messages) // 2
+    messages, half = list(messages), len(messages) // 2
     outputs = extract_safely(stage, messages[:half])
     outputs.absorb(extract_safely(stage, messages[half:]))
     return outputs

@@ -31,13 +31,12 @@ from ...kafka.progress.positions import Position, resume
 from ...kafka.reader import id_of, read_partitions
 from ...kafka.settings import INTERNAL, OUTPUTS, STOCK, Connection
 from ...kafka.topics import describe
-from ...pipeline.extract.stage import Extract
+from ...pipeline.extract.stage import Extract, LocalMessage
 from ...pipeline.outputs import Outputs
 from ...pipeline.plan.stage import Plan, reports_in
 from ...pipeline.update.stage import Update
 from ..context import Context
 from ..extract.quarantine import extract_safely
-from ..fetched import FetchedMessage
 from ..state.task import Task
 
 _CLOCK_SKEW_MS = 300_000  # between the worker that wrote a frame and the one that processed it
@@ -130,9 +129,14 @@ class Repair:
         names = {p: position.source(p[0]) for p, (position, _) in self._inputs.items()}
         async for messages in _in_thread(read_partitions(self._connection, starts, self._ends)):
             renamed = [
-                FetchedMessage(
+                LocalMessage(
                     names[m.topic, m.partition],
-                    *(m.partition, m.offset, m.timestamp, m.key, m.value, m.headers),
+                    m.partition,
+                    m.offset,
+                    m.timestamp,
+                    m.value,
+                    m.key,
+                    m.headers,
                 )
                 for m in messages
             ]

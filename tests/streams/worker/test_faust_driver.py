@@ -10,7 +10,6 @@ from aiokafka import TopicPartition, client
 from aiokafka.consumer import fetcher
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.protocol.metadata import MetadataRequest_v4
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from faust.tables.manager import TableManager
 from faust.transport.drivers import aiokafka as driver
 
@@ -22,14 +21,15 @@ from sparecast.streams.pipeline.plan.stage import Plan
 from sparecast.streams.pipeline.update.stage import Update
 from sparecast.streams.worker import agents, faust_driver
 from sparecast.streams.worker.faust_driver import App
-from sparecast.streams.worker.fetched import LightRecords
+from sparecast.streams.worker.fetched import Batches, PackedRecords, PackedResult
 from sparecast.streams.worker.stage_thread import StageThread
 from sparecast.streams.worker.state.task import Task
 from support.stages import plant, reading, stock
 
 OVERRIDDEN = {
     faust_driver._Unparsed: ["loads_key", "loads_value"],
-    LightRecords: ["_consumer_record"],
+    PackedRecords: ["_unpack_records"],
+    PackedResult: ["getall"],
     faust_driver._Thread: ["_create_worker_consumer"],
     faust_driver._Consumer: [
         "_new_consumer_thread",
@@ -58,26 +58,13 @@ def test_what_is_called_is_still_there():
     assert "_ensure_consumer" in vars(driver.AIOKafkaConsumerThread)
 
 
-def test_a_fetch_shows_its_latest_leaders_epoch_and_asks_for_no_new_topic(monkeypatch):
-    for module, name in (
-        (fetcher, "MemoryRecords"),
-        (fetcher, "PartitionRecords"),
-        (client, "MetadataRequest"),
-    ):
+def test_aiokafka_gets_the_stand_ins_and_asks_for_no_new_topic(monkeypatch):
+    replaced = [(fetcher, name) for name in ("MemoryRecords", "PartitionRecords", "FetchResult")]
+    for module, name in (*replaced, (client, "MetadataRequest")):
         assert f"{name}(" in inspect.getsource(module)
         monkeypatch.setattr(module, name, getattr(module, name))  # to be put back
     faust_driver.adapt_aiokafka()
-
-    def batch(offset, epoch):
-        builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1000)
-        builder.append(0, 0, None, b"reading", [])
-        data = builder.build()
-        data[:8], data[12:16] = offset.to_bytes(8), epoch.to_bytes(4)
-        return bytes(data)
-
-    batches = fetcher.MemoryRecords(batch(7, 1) + batch(8, 3) + batch(9, 4)[:10])
-    fetched = fetcher.PartitionRecords(("readings", 0), batches, [], 7, None, None, True, 1)
-    assert [(message.offset, message.epoch) for message in fetched] == [(7, 3), (8, 3)]
+    assert [getattr(*place) for place in replaced] == [Batches, PackedRecords, PackedResult]
     assert (
         not client.MetadataRequest(["readings"]).build(MetadataRequest_v4).allow_auto_topic_creation
     )

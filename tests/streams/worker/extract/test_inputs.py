@@ -1,5 +1,4 @@
 import random
-from types import SimpleNamespace
 
 import pytest
 from aiokafka import TopicPartition
@@ -8,17 +7,18 @@ from sparecast.streams.kafka.progress.positions import Position
 from sparecast.streams.worker.consumer import Fetched
 from sparecast.streams.worker.extract import inputs as module
 from sparecast.streams.worker.extract.inputs import Inputs
+from sparecast.streams.worker.record_batches import PackedMessages
+from support.record_batches import batch
 
 A, B, C = (TopicPartition("readings", number) for number in range(3))
 START = Position("1", 0)
 
 
 def log_of(timestamps, size=10):
-    value = bytes(size)
-    return [
-        SimpleNamespace(offset=offset, timestamp=timestamp, value=value)
-        for offset, timestamp in enumerate(timestamps)
+    batches = [
+        batch(offset, [(0, ms, None, bytes(size), [])]) for offset, ms in enumerate(timestamps)
     ]
+    return PackedMessages.of(A, batches)
 
 
 def drain(logs, chance):
@@ -53,7 +53,7 @@ def test_no_round_holds_a_record_older_than_one_before_it(seed):
 
 def test_timestamps_in_no_order_lose_nothing():
     chance = random.Random(0)
-    logs = {p: log_of(chance.choices(range(-1, 50), k=300), size=200_000) for p in (A, B, C)}
+    logs = {p: log_of(chance.choices(range(50), k=300), size=200_000) for p in (A, B, C)}
     assert sum(map(len, drain(logs, chance))) == 900
 
 

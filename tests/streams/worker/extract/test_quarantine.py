@@ -6,7 +6,7 @@ from sparecast.streams.worker.extract.quarantine import extract_safely
 
 
 def test_only_the_messages_that_break_the_stage_are_rejected():
-    def process(messages, runs):
+    def process(messages):
         return Outputs(signals=[(0, b"%d" % (60 // int(m.value))) for m in messages])
 
     values = [b"1", b"2", b"0", b"3", b"4", b"5", b"0"]

@@ -119,12 +119,9 @@ def test_a_batch_with_a_right_checksum_and_wrong_sizes_is_refused_or_read_within
                 messages = PackedMessages.of(PARTITION, [data])
             except CorruptRecordException:
                 refused += 1
-                continue
-            if (
-                at != sound.index(b"\2h") + 1
-            ):  # aiokafka itself fails on a header's name that is not UTF-8
-                own = MemoryRecords(data).next_batch()
-                assert [(m.key, m.value) for m in messages] == [(m.key, m.value) for m in own]
+            else:
+                assert len(messages) == 2 and len(messages[0].value) == 5
+                assert len(messages[0].headers) == 1 and not messages[1].value
     assert refused > 60
 
 

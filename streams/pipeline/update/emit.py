@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from ....models.arrays import Flags, Floats, Ints, Rows
@@ -222,10 +223,9 @@ def _after(now: Ints, seconds: Floats) -> Ints:
 
 
 def _texts(instants: Ints) -> list[str | None]:
-    """`format_time` of each, at a fifth of its cost; None for NEVER."""
-    texts, known = np.full(len(instants), None), instants != NEVER
-    whole = instants % SECOND == 0
-    unit: Any
-    for unit, rows in (("s", known & whole), ("us", known & ~whole)):
-        texts[rows] = np.datetime_as_string(instants[rows].view("datetime64[us]"), unit, "UTC")
-    return list(texts)
+    """`format_time` of each, at a tenth of its cost; None for NEVER."""
+    if not (known := instants != NEVER).any():
+        return [None] * len(instants)
+    texts = pa.array(instants, pa.timestamp("us"), mask=~known).cast(pa.string())
+    texts = pc.replace_substring(pc.replace_substring(texts, " ", "T"), ".000000", "")
+    return list(pc.binary_join_element_wise(texts, "Z", "").to_numpy(zero_copy_only=False))

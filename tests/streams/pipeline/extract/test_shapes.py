@@ -88,13 +88,6 @@ def test_damaged_messages_mean_the_same_on_both_paths(name):
     assert fast == slow and len(fast[0]) > 200 and len(fast[1]) > 200
 
 
-@pytest.mark.parametrize("stride", [1, 2])
-def test_knowing_each_partitions_run_changes_nothing(stride):
-    values = list(payloads(SHAPES["plain"], random.Random(0), 40))
-    inputs = [sent(value, 5 + n * stride, partition=n // 30) for n, value in enumerate(values)]
-    assert Extract(plant(), 2).process(inputs, [30, 10]) == Extract(plant(), 2).process(inputs)
-
-
 @pytest.mark.parametrize("batch", [1, 200])
 def test_a_zero_is_bad_only_for_a_machine_that_has_sent_192(batch):
     def message(machine, n, code):

@@ -34,9 +34,15 @@ def holding_per_review(part: Part) -> float:
 
 
 def shortage_per_review(part: Part) -> float:
-    """The cost of one spare too few: standing still or buying at once, whichever is cheaper."""
+    """The cost of one spare too few: standing still or buying at once, whichever is cheaper.
+
+    A need lies within the horizon of several reviews in a row, and its `emergency` premium is
+    paid once, so each bears its share. The first spare is then held just if the premiums that it
+    saves in a year exceed a year's holding, however often the part is reviewed.
+    """
     standing = part.costs.shortage_per_day * part.review_every_s / DAY_S
-    return min((cost for cost in (standing, part.costs.emergency) if cost), default=0.0)
+    buying = (part.costs.emergency or 0.0) * part.review_every_s / horizon_s(part)
+    return min((cost for cost in (standing, buying) if cost), default=0.0)
 
 
 def fractile(part: Part, price: float, next_price: float) -> float:

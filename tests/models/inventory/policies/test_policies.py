@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
+from sparecast.models import economics
 from sparecast.models.interfaces import FAILED, ORDER
 from sparecast.models.inventory.policies.optimal import dp
 from sparecast.models.inventory.policies.optimal.wear_chain import WearChain
+from sparecast.models.inventory.use.other_use import learn
 from sparecast.models.stockroom.ledger import Ledger
 from sparecast.schemas.errors import InputError
 from sparecast.schemas.records.inputs import StockEvent
@@ -36,6 +41,22 @@ def test_base_stock_covers_demand_as_surely_as_the_file_implies(fields, probabil
     assert demand.base_stock == least_covering(demand, probability)
     assert order.quantity == demand.base_stock - 2
     assert order.at_risk == [f"m{i}" for i in range(39, 19, -1)]
+
+
+@pytest.mark.parametrize("review_days", [1, 7, 30])
+@pytest.mark.parametrize(("a_year", "level"), [(0.4, 0), (0.6, 1)])
+def test_a_spare_is_held_if_the_premiums_that_it_saves_pay_for_it(review_days, a_year, level):
+    times = {"lead_time_s": 56 * 86400.0, "review_every_s": review_days * 86400.0}
+    part = part_of(MODEL, {"unit": 2000, "emergency": 1000}, **times).part  # 500 a year to hold
+    demand = stats.poisson(a_year * (56 + review_days) / 365)
+    assert demand.ppf(economics.service_level(part)) == level
+
+
+def test_one_job_of_four_is_no_sign_of_larger_ones_where_machines_take_the_part_singly():
+    part = part_of(linear(drift=(1e-3, 0.0), diffusion=1e-6, time_unit="d"), service_level=0.9999)
+    pool = replace(pool_of(worn(part.model, [0.0])), other=learn([200], [4], 0, 1000, True))
+    alone = np.searchsorted(pool.other.pmf(86400.0).cumsum(), 0.9999)
+    assert 4 <= review(part, pool)[0].base_stock < alone
 
 
 @pytest.mark.parametrize(

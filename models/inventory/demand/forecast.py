@@ -179,6 +179,8 @@ class Forecaster:
         # Where components explain the stock and nothing else has been used, there is no other use.
         if other.is_too_many(self._horizon_s) or ((len(pool) or listed) and not other.sizes):
             other = OtherUse()
+        if other.sizes and (fitted := [quantity for _, quantity in (*steady, *listed)]):
+            other = other._replace(usual_size=float(max(fitted)))
         # Nothing reports the replacements of listed components, so issues include them.
         other = other.less(sum(per_s * quantity for per_s, quantity in listed))
         use = SteadyUse((*steady, *listed), other._replace(used=0))

@@ -46,6 +46,8 @@ class OtherUse(NamedTuple):
     sizes: tuple[int, ...] = ()  # of past jobs, sorted; none if nothing has been used
     known: bool = False  # something was used, or nothing was for a year
     used: int = 0  # spares, in all the record
+    # What a new size leans towards while jobs are few. A part's components know better.
+    usual_size: float = USUAL_SIZE
 
     @property
     def quantity(self) -> int:
@@ -55,7 +57,7 @@ class OtherUse(NamedTuple):
     @property
     def per_s(self) -> float:
         """Spares in a second, on average."""
-        return self.jobs_per_s * _sizes(self.sizes).mean
+        return self.jobs_per_s * _sizes(self.sizes, self.usual_size).mean
 
     def is_too_many(self, horizon_s: float) -> bool:
         """Whether a distribution that counts single spares would be cut short."""
@@ -71,7 +73,7 @@ class OtherUse(NamedTuple):
     def pmf(self, running_s: float) -> Floats:
         """See `Source`. The array is shared, and must not be changed."""
         jobs = self.jobs_per_s * running_s
-        return _compound(jobs, self.unevenness + self.doubt * jobs, self.sizes)
+        return _compound(jobs, self.unevenness + self.doubt * jobs, self.sizes, self.usual_size)
 
 
 def learn(
@@ -94,7 +96,7 @@ def learn(
         per_day = max(jobs, 0.5) / watched
     elif jobs > 1:
         per_day = max(per_day, (jobs - FEW_JOBS / jobs) / watched)
-    doubt = (uneven + _sizes(sizes).variation) / (jobs + 0.5) + DRIFTS[first > 0] ** 2
+    doubt = (uneven + _sizes(sizes, USUAL_SIZE).variation) / (jobs + 0.5) + DRIFTS[first > 0] ** 2
     per_s = rounded(per_day, 0.01 if jobs > 10 else 0.03) / DAY_S
     return OtherUse(per_s, rounded(uneven, 0.1), rounded(doubt, 0.1), sizes, True)
 
@@ -112,7 +114,7 @@ class _Sizes(NamedTuple):
 
 
 @lru_cache(4096)
-def _sizes(seen: tuple[int, ...]) -> _Sizes:
+def _sizes(seen: tuple[int, ...], usual_size: float) -> _Sizes:
     """A new size is as likely as the past sizes were new in their turn."""
     if not seen or seen[-1] == 1:
         return _Sizes(np.ones(1), np.ones(1), 1.0, 0.0)
@@ -121,7 +123,7 @@ def _sizes(seen: tuple[int, ...]) -> _Sizes:
     # Past sizes that agree, as in a fixed set or a fast mover, soon outweigh the usual spread.
     usual = PRIOR_SIZES * min(3 / count, 1.0) * SIZE_SPREAD**2
     variance = (count * float(logs.var()) + usual) / (count - 1 + PRIOR_SIZES)
-    luck = variance / (variance + count * PART_SPREAD**2) * (middle - math.log(USUAL_SIZE))
+    luck = variance / (variance + count * PART_SPREAD**2) * (middle - math.log(usual_size))
     fresh = np.exp(math.sqrt(variance) * _DEVIATIONS)
     fresh *= sum(seen) / count * math.exp(-luck) / (fresh @ _NORMAL)
     values = np.concatenate((seen, np.clip(fresh, 1.0, LARGEST_NEW * seen[-1])))
@@ -143,8 +145,8 @@ def _jobs(mean: float, uneven: float) -> Floats:
 
 
 @lru_cache(4096)
-def _compound(mean_jobs: float, uneven: float, seen: tuple[int, ...]) -> Floats:
-    pmf, step, sizes = _cut(_jobs(mean_jobs, uneven)), 1, _sizes(seen)
+def _compound(mean_jobs: float, uneven: float, seen: tuple[int, ...], usual_size: float) -> Floats:
+    pmf, step, sizes = _cut(_jobs(mean_jobs, uneven)), 1, _sizes(seen, usual_size)
     if sizes.mean > 1:
         jobs = len(pmf) - 1
         reach = (jobs + 4 * math.sqrt(jobs * sizes.variation)) * sizes.mean + sizes.values.max()

@@ -122,6 +122,11 @@ def to_stock_table(history: History, room: Stockroom, as_json: bool) -> None:
         "The fill rate is the share of spares that came off the shelf. The stock list's minimum "
         "and maximum are scaled in hindsight to give the advice's, for each row on its own."
     )
+    if found.tuned_value is not None:
+        out.print(
+            "With the best scale for each kind, also in hindsight, the list gives the fill rate "
+            f"of all with a stock value of {found.tuned_value:,.0f}."
+        )
 
 
 def _table(found: Trial) -> Table:

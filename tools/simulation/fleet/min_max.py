@@ -4,9 +4,12 @@ A spare that the shelf lacks is bought at once, and is not owed afterwards.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+
+from ....models.arrays import Floats
 
 Movement = tuple[int, int]  # an instant and a quantity
 
@@ -63,3 +66,13 @@ def scaled_shelf(
     ]
     found = {p: shelf_of(needs, min_max_receipts(needs, *p, lead), start, end) for p in set(pairs)}
     return Shelf(*np.mean([found[pair] for pair in pairs], axis=0).tolist())
+
+
+def least_value(curves: Sequence[Floats], served: float) -> float | None:
+    """The least stock value that serves so many, if each kind of spare may have its own scale.
+
+    A curve has one kind's stock value and spares served, at each scale. None if no mix is enough.
+    """
+    values, serves = (reduce(np.add.outer, [curve[:, n] for curve in curves]) for n in (0, 1))
+    enough = values[serves >= served - 1e-9]
+    return round(float(enough.min()), 0) if enough.size else None

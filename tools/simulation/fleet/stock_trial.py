@@ -3,7 +3,7 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 
 import msgspec
@@ -17,7 +17,7 @@ from ....streams.pipeline.in_memory import Pipeline
 from ...plants import open_plant
 from .crew import Crew, Terms
 from .history import DAY, YEAR, History
-from .min_max import Movement, scaled_shelf, shelf_of
+from .min_max import Movement, least_value, scaled_shelf, shelf_of
 from .stockroom import KINDS, STORES, Issue, Stockroom
 from .trial import fitted, follow, halfway
 
@@ -49,6 +49,8 @@ class StockTrial(msgspec.Struct, frozen=True):
 
     years: float
     kinds: dict[str, Comparison]
+    # The list's least stock value at the advice's fill rate over all, with a scale for each kind.
+    tuned_value: float | None
 
 
 def stock_trial(history: History, room: Stockroom, model: Model | None = None) -> StockTrial:
@@ -77,23 +79,21 @@ def stock_trial(history: History, room: Stockroom, model: Model | None = None) -
             if "#" not in review.id:  # a further review follows a failure, and is no forecast
                 reviews[review.part, review.store or ""].append(review)
 
-    def compared(lines: Iterable[Line]) -> Comparison:
-        total, curve = np.zeros(5), np.zeros((len(_SCALES), 2))
-        for line in lines:
-            item, own = room.items[line[0]], sorted(needs[line])
-            shelf = shelf_of(own, receipts[line], start, end)
-            used = sum(quantity for time, quantity in own if start <= time <= end)
-            foreseen = _forecast_and_use(reviews[line], own, start, end)
-            total += (item.price * shelf.stock, shelf.served, used, *foreseen)
-            rule = KINDS[item.kind].levels, item.lead_days * DAY
-            shelves = [scaled_shelf(own, rule[0], s, rule[1], start, end) for s in _SCALES]
-            curve += np.array(shelves) * (item.price, 1)
-        value, served, needed, forecast, followed = total.tolist()
-        return _comparison(value, served, needed, forecast, followed, curve)
-
-    lines = [(part, store) for part in room.items for store in STORES]
-    kinds = {kind: compared(n for n in lines if room.items[n[0]].kind == kind) for kind in KINDS}
-    return StockTrial((end - start) / YEAR, kinds | {"all": compared(lines)})
+    totals = {kind: np.zeros(5) for kind in (*KINDS, "all")}
+    curves = {kind: np.zeros((len(_SCALES), 2)) for kind in totals}
+    for line in product(room.items, STORES):
+        item, own = room.items[line[0]], sorted(needs[line])
+        shelf = shelf_of(own, receipts[line], start, end)
+        used = sum(quantity for time, quantity in own if start <= time <= end)
+        foreseen = _forecast_and_use(reviews[line], own, start, end)
+        levels, lead = KINDS[item.kind].levels, item.lead_days * DAY
+        shelves = [scaled_shelf(own, levels, scale, lead, start, end) for scale in _SCALES]
+        for kind in (item.kind, "all"):
+            totals[kind] += (item.price * shelf.stock, shelf.served, used, *foreseen)
+            curves[kind] += np.array(shelves) * (item.price, 1)
+    kinds = {kind: _comparison(totals[kind], curves[kind]) for kind in totals}
+    tuned = least_value([curves[kind] for kind in KINDS], totals["all"][1])
+    return StockTrial((end - start) / YEAR, kinds, tuned)
 
 
 def _message(issue: Issue) -> bytes:
@@ -114,10 +114,9 @@ def _forecast_and_use(
     return forecast, used
 
 
-def _comparison(
-    value: float, served: float, used: float, forecast: float, followed: float, curve: Floats
-) -> Comparison:
+def _comparison(totals: Floats, curve: Floats) -> Comparison:
     """`curve` has the list's stock value and spares served, at each scale."""
+    value, served, used, forecast, followed = totals.tolist()
     values, serves = curve.T
     scale = scaled = None
     if (enough := serves >= served - 1e-9).any():

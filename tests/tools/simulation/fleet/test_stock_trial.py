@@ -1,11 +1,17 @@
 """The simulated stockroom, and the accounts by which its rules are judged."""
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from sparecast.tools.simulation.fleet.generate import simulate_plant
 from sparecast.tools.simulation.fleet.history import DAY
-from sparecast.tools.simulation.fleet.min_max import min_max_receipts, scaled_shelf, shelf_of
+from sparecast.tools.simulation.fleet.min_max import (
+    least_value,
+    min_max_receipts,
+    scaled_shelf,
+    shelf_of,
+)
 from sparecast.tools.simulation.fleet.stock_trial import stock_trial
 from sparecast.tools.simulation.fleet.stockroom import Issue, stockroom_for
 from support.plant import MODEL
@@ -24,6 +30,11 @@ def test_a_minimum_and_a_maximum_by_hand():
 def test_scaled_levels_lie_between_whole_ones():
     none, half, one = (scaled_shelf(NEEDS, (0, 1), scale, 5, 0, 100) for scale in (0, 0.5, 1))
     assert none == (0, 0) and half == pytest.approx((one.stock / 2, one.served / 2))
+
+
+def test_the_best_mix_of_scales_serves_with_the_cheap_kind_first():
+    cheap, dear = np.array([[0, 0], [1, 5], [2, 6]]), np.array([[0, 0], [50, 4], [100, 5]])
+    assert [least_value([cheap, dear], served) for served in (6, 7, 12)] == [2, 51, None]
 
 
 def test_a_steady_use_of_seals_is_forecast_and_served():

@@ -14,10 +14,11 @@ from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.console.pages.routes import PAGES, SHEETS
 from sparecast.tools.console.people import tokens
 from support.browser import Visitor, chromium
-from support.cluster import QUICK, wait_until
+from support.cluster import wait_until
 from support.deployment import send
 from support.two_stores import history, write_two_stores
 
+GRACE = ("--grace", "0.1s")  # each entry waits for it, and no reading is on its way
 BEARING, SEAL, MOTOR = (f"/part?name={name}" for name in ("bearing", "seal", "motor"))
 PUMP = "/machine?name=pump-12"
 # The page, the button, what is typed, and a figure of the page as it is afterwards.
@@ -47,7 +48,7 @@ def site(broker, tmp_path_factory):
     options = ("--clock", "plant", "--tokens", str(folder / "tokens.json"))
     send(connection, "readings", history(), partition=0)
     with (
-        WorkerProcess(write_two_stores(folder), broker.address, prefix="browser", options=QUICK),
+        WorkerProcess(write_two_stores(folder), broker.address, prefix="browser", options=GRACE),
         ConsoleProcess(connection, folder / "console.log", options=options) as console,
         chromium() as browser,
     ):

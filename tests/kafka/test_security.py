@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
@@ -115,23 +116,24 @@ def test_every_client_connects(secured, protocol, mechanism):
     assert PASSWORD not in replay.stdout + replay.stderr + log + metrics + tail.stderr
 
 
-@pytest.mark.parametrize(("client", "mechanism"), [("tail", "PLAIN"), ("worker", "SCRAM-SHA-256")])
-def test_a_wrong_password_is_explained_but_not_shown(secured, client, mechanism):
-    env = environment(
-        BROKER=secured.SASL_SSL,
-        TLS_CA=secured.authority,
-        SASL_MECHANISM=mechanism,
-        SASL_USERNAME="plant",
-        SASL_PASSWORD="mistyped-secret",
-    )
-    arguments = ["health"] if client == "tail" else ["--plant", secured.plant]
-    said = sparecast(client, *arguments, env=env, status=2).stderr
-    assert "SPARECAST_SASL_USERNAME" in said and "mistyped-secret" not in said
-
-
-def test_a_certificate_that_is_not_trusted_or_not_for_this_host_is_refused(secured):
-    login = {"SASL_USERNAME": "plant", "SASL_PASSWORD": PASSWORD}
-    by_name = secured.SASL_SSL.replace("127.0.0.1", "localhost")
-    for broker, authority in ((secured.SASL_SSL, secured.client[0]), (by_name, secured.authority)):
-        env = environment(BROKER=broker, TLS_CA=authority, **login)
-        assert "SPARECAST_TLS_CA" in sparecast("tail", "health", env=env, status=2).stderr
+def test_a_wrong_password_or_certificate_is_explained_and_no_secret_is_shown(secured):
+    """Side by side, since each waits until its patience with the broker is at an end."""
+    tail, worker = ("tail", "health"), ("worker", "--plant", secured.plant)
+    right = {"BROKER": secured.SASL_SSL, "TLS_CA": secured.authority}
+    right |= {"SASL_USERNAME": "plant", "SASL_PASSWORD": PASSWORD}
+    mistyped = {"SASL_PASSWORD": "mistyped-secret"}
+    cases = [
+        (tail, mistyped, "SASL_USERNAME"),
+        (worker, mistyped | {"SASL_MECHANISM": "SCRAM-SHA-256"}, "SASL_USERNAME"),
+        (tail, {"TLS_CA": secured.client[0]}, "TLS_CA"),
+        (tail, {"BROKER": secured.SASL_SSL.replace("127.0.0.1", "localhost")}, "TLS_CA"),
+    ]
+    with ThreadPoolExecutor(len(cases)) as pool:
+        runs = [
+            pool.submit(sparecast, *command, env=environment(**right | wrong), status=2)
+            for command, wrong, _ in cases
+        ]
+    for run, (*_, cure) in zip(runs, cases, strict=True):
+        said = run.result().stderr
+        assert f"SPARECAST_{cure}" in said, said
+        assert "mistyped-secret" not in said and PASSWORD not in said

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from playwright.sync_api import expect, sync_playwright
 
 from support import program
+from support.cluster import wait_until
 
 # Without these, Chromium tries to reach its makers' servers.
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -56,7 +57,8 @@ class Visitor:
         with self.page.expect_navigation():
             buttons.first.press("Enter")
         if outcome:
-            expect(self.notices).to_contain_text(outcome)
+            # Playwright's own waiting soon slows to a look a second.
+            wait_until(lambda: outcome in " ".join(self.notices.inner_text().split()), outcome)
 
     def enter(self, link, **typed):
         self.follow(link)

@@ -3,18 +3,20 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from operator import methodcaller
+from operator import attrgetter, methodcaller
 from typing import Any, Self
 
 import msgspec
 from kafka import TopicPartition
 
+from ...schemas.codecs.decoder import LocalMessage
 from ...schemas.config.strict import nearest
 from ...schemas.errors import InputError
 from . import clients
 from .errors import Unreachable
 from .merge import Merge
 from .progress.logs import inspect
+from .progress.positions import Position
 from .settings import Connection
 from .topics import describe
 
@@ -118,12 +120,14 @@ def read_partitions(
     connection: Connection,
     starts: Mapping[tuple[str, int], int],
     ends: Mapping[tuple[str, int], int] | None = None,
+    **options: Any,
 ) -> Iterator[list[Any]]:
     """Batches of messages from these offsets up to those, or up to the present ends.
 
-    The partitions advance together, by the messages' timestamps.
+    The partitions advance together, by the messages' timestamps. `options` are the consumer's.
     """
-    with closing(clients.consumer(connection)) as consumer, clients.explained(connection):
+    consumer = clients.consumer(connection, **options)
+    with closing(consumer), clients.explained(connection):
         partitions = [TopicPartition(*partition) for partition in starts]
         consumer.assign(partitions)
         left = consumer.end_offsets(partitions)
@@ -147,6 +151,20 @@ def read_partitions(
             if time.monotonic() - moved > _STALL_S:
                 raise Unreachable(f"Kafka at {connection.broker} stopped answering")
         yield [message for held in merge.release(()).values() for message in held]
+
+
+def read_input(
+    connection: Connection,
+    starts: Mapping[tuple[str, int], Position],
+    ends: Mapping[tuple[str, int], int],
+    **options: Any,
+) -> Iterator[list[LocalMessage]]:
+    """The same for a decoder, with each topic named as the stages know it."""
+    names = {partition: start.source(partition[0]) for partition, start in starts.items()}
+    offsets = {partition: start.offset for partition, start in starts.items()}
+    fields = attrgetter("partition", "offset", "timestamp", "value", "key", "headers")
+    for batch in read_partitions(connection, offsets, ends, **options) if starts else ():
+        yield [LocalMessage(names[m.topic, m.partition], *fields(m)) for m in batch]
 
 
 def read_compacted(connection: Connection, partition: tuple[str, int]) -> Iterator[list[Any]]:

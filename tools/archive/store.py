@@ -1,6 +1,14 @@
-"""An archive's folder, whose files and Kafka positions change together or not at all."""
+"""An archive's folder, whose files and Kafka positions change together or not at all.
 
-import os
+readings/      `machine`, `time`, `component` if any row names one, and a float for each feature
+waveforms/     as `buffers.WAVEFORMS`, with every sample
+events/        machine and stock events, with the fields of their records
+_unread/       what could not be decoded, with its place and why
+_archive.json  the `_Manifest`
+
+Times are UTC. A file never changes once it is written, and old ones may be deleted.
+"""
+
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +20,7 @@ from pyarrow import parquet
 
 from ...schemas.codecs.memory import Memory
 from ...schemas.errors import InputError
-from ..folders import locked
+from ..folders import locked, sync
 
 FORMAT = 2
 # Readers of Parquet folders pass over names that start with "_" or ".".
@@ -154,15 +162,3 @@ def _load(folder: Path) -> _Manifest | None:
         return msgspec.json.decode(path.read_bytes(), type=_Manifest)
     except (msgspec.DecodeError, UnicodeError) as error:
         raise InputError(f"{path}: is damaged ({error}); {cure}") from None
-
-
-def sync(*paths: Path) -> None:
-    """Have these files, or these folders' entries, outlast a power cut."""
-    for path in paths:
-        if path.is_dir() and os.name == "nt":
-            continue  # Windows opens no folder, and syncs only a file that is open for writing
-        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -6,8 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ...schemas.errors import InputError
-from ..archive.store import sync
-from ..folders import locked
+from ..folders import locked, sync
 from .file import Manifest, open_backup
 
 _PATTERN = "backup-*.zip"

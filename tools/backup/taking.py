@@ -12,6 +12,7 @@ It writes nothing to Kafka.
 import secrets
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from ...schemas.errors import InputError
-from ...schemas.times import SECOND, format_time
+from ...schemas.times import format_time
 from ...streams.kafka import clients
 from ...streams.kafka.admin import KeptAdmin
 from ...streams.kafka.config_log import History, Version
@@ -28,7 +29,7 @@ from ...streams.kafka.offsets import Progress, commits, end_offsets
 from ...streams.kafka.progress import store
 from ...streams.kafka.progress.logs import Leader, Log, Partition, inspect, leaders
 from ...streams.kafka.progress.positions import Position, resume
-from ...streams.kafka.reader import read_compacted, read_partitions
+from ...streams.kafka.reader import read_compacted, read_input, read_partitions
 from ...streams.kafka.settings import (
     CHANGELOGS,
     COMPACTED,
@@ -40,9 +41,9 @@ from ...streams.kafka.settings import (
     Connection,
 )
 from ...streams.kafka.topics import check_partitions, describe, describe_latest
-from ...streams.pipeline.extract.stage import LocalMessage
 from ...streams.pipeline.messages import highest_version
 from ...streams.worker.state.checkpoints import Incomplete, stored_checkpoint
+from ..terminal import warn
 from .extraction import extracted
 from .file import FORMAT, BackupWriter, Input, Manifest, Message, create_backup
 
@@ -56,30 +57,22 @@ class _Unsettled(Exception):
     """The cluster is in a passing state of which no backup can be taken."""
 
 
-def take_backup(connection: Connection, path: Path, warn: Callable[[str], None]) -> Manifest:
+def take_backup(connection: Connection, path: Path) -> Manifest:
     """Write a backup to this file."""
-    admin = KeptAdmin(connection)
-    try:
+    with closing(KeptAdmin(connection)) as admin:
         for attempt in range(_ATTEMPTS):
             time.sleep(_PAUSE_S if attempt else 0)
             try:
                 with create_backup(path) as writer:
-                    return _Attempt(connection, admin.ask_now, warn).write(writer)
+                    return _Attempt(connection, admin.ask_now).write(writer)
             except _Unsettled as error:
                 trouble = error
-    finally:
-        admin.close()
     raise InputError(f"no backup was taken, since {trouble}. Run this again once a worker is ready")
 
 
 class _Attempt:
-    def __init__(
-        self,
-        connection: Connection,
-        ask: Callable[[Callable[[Any], Any]], Any],
-        warn: Callable[[str], None],
-    ) -> None:
-        self._connection, self._ask, self._warn = connection, ask, warn
+    def __init__(self, connection: Connection, ask: Callable[[Callable[[Any], Any]], Any]) -> None:
+        self._connection, self._ask = connection, ask
         self._names = {connection.topic(name): name for name in TOPICS}
         needed = self._names.keys() - {connection.topic(LATEST_TOPIC)}
         self._topics = clients.ask(
@@ -94,14 +87,14 @@ class _Attempt:
         check_partitions(connection, self._topics, None)
         store.check_restored(connection)
         if (latest := connection.topic(LATEST_TOPIC)) not in self._topics:
-            warn(f"{latest} cannot be read, so a console would lack past orders after a restore")
+            warn([f"{latest} cannot be read, so a console would lack past orders after a restore"])
         self._history = History()
         self._starts: dict[Partition, int] = {}  # of the frames, at their stages' checkpoints
         self._frame_versions: set[int] = set()  # of the signals that update had yet to take
         self._inputs: list[Input] = []
 
     def write(self, writer: BackupWriter) -> Manifest:
-        connection, now = self._connection, format_time(int(time.time() * 1000) * SECOND // 1000)
+        connection, now = self._connection, format_time(time.time_ns() // 10**6 * 1000)
         stored = store.read_stored(connection, store.state_edition(connection, self._topics))
         self._leaders: dict[Partition, Leader] = self._ask(lambda a: leaders(a, self._topics))
         self._commits: dict[Any, Progress] = self._ask(lambda a: commits(a, connection.prefix))
@@ -212,26 +205,16 @@ class _Attempt:
         topics = self._ask(lambda admin: describe(admin, connection.inputs(version.plant)))
         logs = self._logs([(t, n) for t, found in topics.items() for n in range(found.partitions)])
         self._leaders |= {partition: log.leader for partition, log in logs.items()}
-        starts, names = {}, {}
+        starts = {}
         ends = self._ask(lambda admin: end_offsets(admin, topics))
         for partition, (position, loss) in resume(connection, self._positions, logs).items():
             if loss:
-                self._warn(f"data is lost: {loss}")
+                warn([f"data is lost: {loss}"])
             topic, number = partition
-            starts[partition], names[partition] = position.offset, position.source(topic)
+            starts[partition] = position
             reached = replace(position, offset=max(position.offset, ends[partition]))
             self._inputs.append(Input(self._names.get(topic, topic), number, reached))
-        batches = (
-            [
-                LocalMessage(
-                    names[m.topic, m.partition],
-                    *(m.partition, m.offset, m.timestamp, m.value, m.key, m.headers),
-                )
-                for m in batch
-            ]
-            for batch in read_partitions(connection, starts, ends)
-        )
-        count = len(self._partitions("signals"))
+        batches, count = read_input(connection, starts, ends), len(self._partitions("signals"))
         yield from extracted(batches, version, read_memory(connection), count)
 
 

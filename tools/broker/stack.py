@@ -54,7 +54,7 @@ class Stack:
         options = ["--db", str(self.folder / "console.sqlite"), *console_options]
         self.console = ConsoleProcess(self.connection, log, token, options, listen)
         self._running.enter_context(self.console)
-        self._children |= {"the worker": worker.child, "the console": self.console.child}
+        self._children |= {own.name: own.child for own in (worker, self.console)}
         worker.await_ready()
         self.console.await_ready()
 

@@ -17,7 +17,37 @@ from .child import Child, free_port
 SPARECAST = (sys.executable, "-P", "-m", "sparecast")
 
 
-class WorkerProcess:
+class Service:
+    """A child that serves its pages, /readyz among them, at the HOST:PORT `listen`."""
+
+    name: str
+    listen: str
+    child: Child
+
+    def running(self) -> bool:
+        """Whether its process is alive."""
+        return self.child.process.poll() is None
+
+    def await_ready(self, patience_s: float = 300) -> None:
+        """Return once /readyz answers 200."""
+        deadline = time.monotonic() + patience_s
+        while self.get("/readyz")[0] != 200:
+            if not self.running() or time.monotonic() > deadline:
+                raise InputError(f"{self.name} did not start:\n{self.child.last_words()}")
+            time.sleep(0.1)
+
+    def get(self, path: str) -> tuple[int, str]:
+        """The status and text of one of its pages; status 0 if it does not answer."""
+        try:
+            with closing(HTTPConnection(self.listen, timeout=10)) as http:
+                http.request("GET", path)
+                response = http.getresponse()
+                return response.status, response.read().decode()
+        except (OSError, HTTPException):
+            return 0, ""
+
+
+class WorkerProcess(Service):
     """Consumes from the start of the `with` block, and is drained and stopped at its end.
 
     `options` are further command-line arguments, such as ["--grace", "1s"].
@@ -34,7 +64,8 @@ class WorkerProcess:
         environment: Mapping[str, str] | None = None,
         launcher: Sequence[str] = SPARECAST,
     ) -> None:
-        self.metrics = f"127.0.0.1:{free_port()}"
+        self.name = "the worker"
+        self.listen = self.metrics = f"127.0.0.1:{free_port()}"
         self._command = [
             *(*launcher, "worker", "--plant", str(plant_path), "--broker", broker),
             *("--prefix", prefix, "--metrics", self.metrics, *options),
@@ -65,30 +96,3 @@ class WorkerProcess:
             return self.child.stop(patience_s=60)
         finally:
             self._scratch.cleanup()
-
-    def running(self) -> bool:
-        """Whether its process is alive."""
-        return self.child.process.poll() is None
-
-    def await_ready(self, patience_s: float = 300) -> None:
-        """Return once /readyz answers 200."""
-        deadline = time.monotonic() + patience_s
-        while self.get("/readyz")[0] != 200:
-            if not self.running() or time.monotonic() > deadline:
-                raise InputError(f"the worker did not start:\n{self.child.last_words()}")
-            time.sleep(0.1)
-
-    def get(self, path: str) -> tuple[int, str]:
-        """The status and text of one of its pages; status 0 if it does not answer."""
-        return get_page(self.metrics, path)
-
-
-def get_page(address: str, path: str) -> tuple[int, str]:
-    """The status and text of a page at HOST:PORT; status 0 if nothing answers."""
-    try:
-        with closing(HTTPConnection(address, timeout=10)) as http:
-            http.request("GET", path)
-            response = http.getresponse()
-            return response.status, response.read().decode()
-    except (OSError, HTTPException):
-        return 0, ""

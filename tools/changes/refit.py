@@ -39,7 +39,9 @@ class Verdict:
 def judge(running: Model, units: Sequence[Unit], fit: Fitter, since: int | None = None) -> Verdict:
     """Score both on all lives, from the end of the running model's history on, or from `since`.
 
-    Each life is predicted by a fit that left it out.
+    Each life is predicted by a fit that left it out. The new one is better if its loss is the
+    lower by a one-sided paired t-test. A model that does not say where its history ended is scored
+    on all of it, which favours it.
     """
     until = running.history_until
     since = parse_time(until) if since is None and until else since

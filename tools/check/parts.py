@@ -26,10 +26,6 @@ from .findings import Finding
 
 _MOST_NAMED = 8
 _WILDCARD = re.compile(r"\*|\?|\[!?\]?[^]]*\]")
-_FEWER_SPARES = (
-    "healthy parts count at their rate of wear. Where few fail, this orders far fewer spares than "
-    "the first two releases did"
-)
 
 
 def check_parts(plant: Plant) -> Iterator[Finding]:
@@ -80,8 +76,6 @@ def _check_position(
         tracker = tracker_for(alike[0].model)
         life_s = float(tracker.life(new_part(tracker)).quantiles([0.5])[0, 0])
         yield Finding("ok", f"{place}: {_summary(alike, life_s)}")
-        if economics.swaps_pay(alike[0]) and tracker.learns and not alike[0].variant:
-            yield Finding("ok", f"{place}: {_FEWER_SPARES}")
         for c in alike:
             for key, text in (*_costs(c), *_periods(c, life_s), *_signal(c)):
                 of_stock = c.inline or (key in PART_KEYS and key != "costs")

@@ -18,10 +18,8 @@ def is_of_messages(file: Path) -> bool:
     if not file.is_file():
         return False
     with open_bytes(file) as stream:
-        return stream.read(64).translate(None, b"\0\xef\xbb\xbf\xfe\xff").lstrip()[:1] in (
-            b"{",
-            b"[",
-        )
+        start = stream.read(64).translate(None, b"\0\xef\xbb\xbf\xfe\xff")  # in any Unicode form
+    return start.lstrip().startswith((b"{", b"["))
 
 
 def show_proposal(

@@ -3,9 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
 
-from kafka import TopicPartition
 from msgspec.structs import replace
 
 from ...schemas.codecs.decoder import Decoder, LocalMessage, tells_sensors_apart, used_features
@@ -31,8 +29,10 @@ from ...schemas.errors import InputError, Refusal, Unavailable
 from ...schemas.records.inputs import Event, Reading, fields_of
 from ...streams.kafka import clients
 from ...streams.kafka.decoder_log import read_memory
+from ...streams.kafka.offsets import end_offsets
+from ...streams.kafka.progress.positions import Position
+from ...streams.kafka.reader import read_input
 from ...streams.kafka.settings import INPUTS, Connection
-from ...streams.kafka.spans import read_spans
 from ...streams.kafka.topics import Topic, describe
 from ...streams.pipeline.extract.stage import Extract
 from ..report.words import count
@@ -163,13 +163,8 @@ def _for_trial(connection: Connection, topics: dict[str, Topic]) -> list[LocalMe
 def _latest(
     connection: Connection, topics: dict[str, Topic], most: int = _SAMPLE
 ) -> list[LocalMessage]:
-    partitions = [TopicPartition(n, p) for n, t in topics.items() for p in range(t.partitions)]
-    if not partitions:
+    if not topics:
         return []
-    with closing(clients.consumer(connection)) as consumer, clients.explained(connection):
-        consumer.assign(partitions)
-        firsts, ends = consumer.beginning_offsets(partitions), consumer.end_offsets(partitions)
-        spans = {p: range(max(firsts[p], ends[p] - most), ends[p]) for p in partitions}
-        return [
-            m for fetched, _ in read_spans(connection, consumer, spans, topics) for m in fetched
-        ]
+    ends = clients.ask(connection, lambda admin: end_offsets(admin, topics))
+    starts = {p: Position(topics[p.topic].edition, max(end - most, 0)) for p, end in ends.items()}
+    return [message for batch in read_input(connection, starts, ends) for message in batch]

@@ -34,7 +34,7 @@ def command(
     connection = Connection(broker, prefix)
     with draft_in(folder) as draft, progress() as show:
         show("Taking a backup", None)
-        manifest = take_backup(connection, draft, lambda text: warn([text]))
+        manifest = take_backup(connection, draft)
         path = publish(draft, manifest)
         others = by_deployment(folder)
         earlier = [old for old in others.pop(manifest.deployment) if old != path]

@@ -37,6 +37,6 @@ def command(
         print(f"ready {kafka.address}", flush=True)
         while kafka.running():
             time.sleep(0.5)
-        err.print("Kafka stopped by itself. Its log ends:")
-        err.print("\n".join(kafka.log.read_text(errors="replace").splitlines()[-15:]))
+        assert kafka.child
+        err.print(f"Kafka stopped by itself. Its log ends:\n{kafka.child.last_words()}")
         raise typer.Exit(1)

@@ -38,7 +38,7 @@ def command(
         str | None,
         typer.Option(
             metavar="TIME",
-            help="Compare on lives that began after this RFC 3339 time. "
+            help="Compare on readings after this RFC 3339 time. "
             "Default: the end of the running model's history.",
         ),
     ] = None,
@@ -48,7 +48,7 @@ def command(
 ) -> None:
     """Fit each component again from the archive, and compare the new model with the running one.
 
-    Both are scored on failed lives that neither has seen. Nothing changes without --apply.
+    Both are scored on readings that neither has seen. Nothing changes without --apply.
 
     Example: sparecast refit history --broker 127.0.0.1:9092 --apply
     """

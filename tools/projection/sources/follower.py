@@ -21,7 +21,7 @@ from ..batch import KINDS, Batch, Bookmark, Message
 
 FOLLOWED = ("events", *KINDS, LATEST_TOPIC)
 _BETWEEN_STAGES = ("signals", "risks")  # in the order in which an event passes them
-_SURVEY_EVERY_S = 0.5
+_SURVEY_EVERY_S, _WHILE_TRACING_S = 0.5, 0.1  # an entry takes several surveys to be settled
 _BATCH = 500  # messages; a page waits for at most one batch to be filed
 _ANCHOR = "health"  # the cluster counts as another one once this topic is another
 
@@ -57,7 +57,7 @@ class Follower:
         try:
             with clients.explained(self._connection):
                 is_new = not self._consumer
-                if is_new or time.monotonic() - self._surveyed_at > _SURVEY_EVERY_S:
+                if is_new or time.monotonic() - self._surveyed_at > self._pause_s():
                     self._survey()
                 messages = [] if is_new else self._fetch()  # a restart need not wait for any
         except BaseException:
@@ -94,6 +94,13 @@ class Follower:
         self._start: Offsets | None = None
         self._through: dict[int, int] = {}
         self._tracing = self._trace_events()
+
+    def _pause_s(self) -> float:
+        """Between surveys. Shorter while the workers are at an event that someone may wait for."""
+        events = self._connection.topic("events")
+        read = {p.partition: n for p, n in self._read.items() if p.topic == events}
+        is_tracing = self._stalled_s == 0 and not _reached(self._through, read)
+        return _WHILE_TRACING_S if is_tracing else _SURVEY_EVERY_S
 
     def _survey(self) -> None:
         connection = self._connection
@@ -234,7 +241,7 @@ class Follower:
         return [p for p, offset in self._fetched.items() if offset < self._ends.get(p, 0)]
 
 
-def _reached(offsets: Offsets, ends: Offsets) -> bool:
+def _reached(offsets: Mapping[Any, int], ends: Mapping[Any, int]) -> bool:
     return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
 

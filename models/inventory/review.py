@@ -91,7 +91,7 @@ class Planner:
                 )
         self._policy = POLICIES[part.policy](part, users)
         self._forecaster = Forecaster(part, {c.key: tracker for c, tracker in users})
-        self._service = economics.service_level(part)
+        self._service, self._has_components = economics.service_level(part), bool(users)
 
     def review(
         self, pool: Pool, ledger: Ledger, gap_s: float | None = None, card: Scorecard | None = None
@@ -156,6 +156,7 @@ class Planner:
             horizon_s=lead.mean_s + gap_s,
             lead_time_s=lead.mean_s,
             on_hand=account.on_hand,
+            stockout_probability=self._unknown_risk(store),
             levels=levels_now(part, store),
         )
 
@@ -220,7 +221,9 @@ class Planner:
             on_hand=account.on_hand,
             on_order=account.on_order,
             overdue=account.overdue(pool.time),
-            stockout_probability=coming.stockout_probability(review.forecast.pmf),
+            stockout_probability=self._unknown_risk(pool.store)
+            if NO_HISTORY in forecast.warnings
+            else coming.stockout_probability(review.forecast.pmf),
             machines=len(set(pool.machines)),
             components=len(pool),
             stale=sum(int(np.count_nonzero(group.stale)) for group in pool.groups),
@@ -256,6 +259,10 @@ class Planner:
                 curve = [*curve, (pool.time + round(lead_s * SECOND), found.by(lead_s))]
         outlook.needs = sorted((at, pmf.tolist()) for at, pmf in curve)
         return demand, orders
+
+    def _unknown_risk(self, store: str) -> float | None:
+        """With no history. A plant that da2644c could read must still get a number."""
+        return 0.0 if self._has_components and not store else None
 
     def _levels(self, found: Assessment) -> Levels:
         part, review, decision = self._part, found.review, found.decision

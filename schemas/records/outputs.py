@@ -172,7 +172,7 @@ class Demand(Output, frozen=True, kw_only=True):
     on_hand: int
     on_order: int
     overdue: int  # of `on_order`, past its lead time
-    stockout_probability: float
+    stockout_probability: float | None  # null if a store or an unmonitored part has `no_history`
     machines: int
     stale: int  # of `components`
     components: int | None = None  # positions that take this part, over all `machines`

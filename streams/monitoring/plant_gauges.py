@@ -100,11 +100,12 @@ def over_stores(demands: Sequence[Demand]) -> Demand:
     if len(demands) == 1:
         return demands[0]
     scores = (demand.score for demand in demands if demand.score)
+    risks = (demand.stockout_probability for demand in demands)
     return replace(
         demands[0],
         **{name: sum(getattr(demand, name) for demand in demands) for name in _ADDED},
         components=sum(demand.components or 0 for demand in demands),
-        stockout_probability=max(demand.stockout_probability for demand in demands),
+        stockout_probability=max((risk for risk in risks if risk is not None), default=None),
         open_orders=[order for demand in demands for order in demand.open_orders],
         score=min(scores, key=lambda s: (s.drift == "none", s.service_achieved), default=None),
     )
@@ -118,7 +119,7 @@ def most_pressing(reviews: Iterable[Review], censuses: Sequence[Census], most: i
         own = review.demand
         drifts = own.score and own.score.drift != "none"
         is_calm = not (own.part in urgent or own.overdue or own.stale or drifts)
-        return is_calm, -own.stockout_probability, not own.components, own.part
+        return is_calm, -(own.stockout_probability or 0.0), not own.components, own.part
 
     return heapq.nsmallest(most, reviews, key=rank)
 

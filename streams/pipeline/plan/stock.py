@@ -136,6 +136,8 @@ def _store_stock(
     if own and own.steady:  # its dates are those of an earlier review
         curve = [(reviewed + round(horizon_s * SECOND), curve[-1][1])]
     pmf = curve[-1][1] if curve else np.array(review.pmf) if review else None
+    if review and review.stockout_probability is None:
+        curve, pmf = [], None
     return StoreStock(
         store=account.store,
         review=review.id if review else None,

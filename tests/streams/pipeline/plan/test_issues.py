@@ -102,6 +102,8 @@ def test_a_worker_reviews_such_a_part_by_the_wall_clock(tmp_path):
     room = Stockroom(plant_of(tmp_path, "on_hand = 4", "", monitored=False), machines=())
     room.send(now=parse_time(at(100.5)))
     assert room.demand[None].warnings == ["no_history"] and room.on_hand == 4
+    (store,) = room.out.stock[-1].stores or [room.out.stock[-1]]
+    assert room.demand[None].stockout_probability is store.stockout_probability is None
     room.send({"part": "bearing", "event": "issued", "quantity": 4, "time": at(99)})
     assert room.on_hand == 0 and room.demand[None].on_hand == 0
     room.send(now=parse_time(at(103.5)))

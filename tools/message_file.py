@@ -70,9 +70,8 @@ def source_items(
     """The messages of a plant's one source in the file's order, with the events among them."""
     logged: list[Event] = []
     if events:
-        with open_history(
-            None, events, replace(read.for_plant(plant), needs_readings=False)
-        ) as log:
+        read = replace(read.for_plant(plant), needs_readings=False)
+        with open_history(None, events, read) as log:
             logged = log.events
     (source,) = plant.sources.values()
     yield from _among(logged, _messages(path, source.topics), plant)
@@ -187,10 +186,8 @@ def translated(
 def as_message(record: Record) -> bytes:
     """A record in the JSON of the input topics."""
     fields = msgspec.structs.asdict(record) | {"time": format_time(record.time), "codes": None}
-    if isinstance(record, Reading):
-        fields["waveforms"] = record.waveforms and {
-            k: v.tolist() for k, v in record.waveforms.items()
-        }
+    if isinstance(record, Reading) and record.waveforms:
+        fields["waveforms"] = {name: values.tolist() for name, values in record.waveforms.items()}
     return json.dumps({k: v for k, v in fields.items() if v is not None}, default=str).encode()
 
 

@@ -299,14 +299,20 @@ _READERS: dict[FieldKind, Callable[[Any, str], Any]] = {
 
 
 def _from_telegraf(metric: dict[str, Any]) -> dict[str, Any]:
-    tags, fields = metric.get("tags"), dict(metric["fields"])
-    data = {**(tags if isinstance(tags, dict) else {}), **fields}
-    if "value" in fields and isinstance(metric.get("name"), str):
-        fields.setdefault(metric["name"], fields["value"])
+    tags, fields = metric.get("tags"), telegraf_fields(metric)
+    data = {**(tags if isinstance(tags, dict) else {}), **metric["fields"]}
     data.update(time=metric.get("timestamp"), features=fields)
     if "sample_rate" in data:
         data["waveforms"] = gather_samples(fields) or None
     return data
+
+
+def telegraf_fields(metric: dict[str, Any]) -> dict[str, Any]:
+    """A copy of its fields. One that is called `value` also goes by the measurement's name."""
+    fields = dict(metric["fields"])
+    if "value" in fields and isinstance(metric.get("name"), str):
+        fields.setdefault(metric["name"], fields["value"])
+    return fields
 
 
 def gather_samples(fields: dict[str, Any]) -> dict[str, list[Any]]:

@@ -70,11 +70,11 @@ def command(
     Example: sparecast init readings.csv --assets assets.xlsx --bom bom.xlsx --stock stock.xlsx
     """
     from ...schemas.config.model import load_model
-    from ..files.notes import note, some
+    from ..files.notes import some
     from ..files.points.training import read_training
     from ..message_file import decode_beside, propose_for
-    from ..register.components import placed, propose
-    from ..register.lists import read_stated
+    from ..register.components import note_unwatched, placed, propose
+    from ..register.lists import positions_of, read_stated
     from ..register.plant_draft import draft_plant
     from ..register.register_draft import draft_with_lists
 
@@ -97,17 +97,17 @@ def command(
         return Path(os.path.relpath(path.resolve(), out.resolve().parent))
 
     listed = {name: relative(path) for name, path in paths.items()}
-    of_lists = [found.proposal(name).toml() for name, found in lists.found().items()]
+    of_lists = [found.proposal(name).toml() for name, found in lists.items()]
+    check = ["check", "--plant", out]
+    results = ["--out", "results", *(["--stock-now"] if stock else [])]
     if readings is None:
-        check = ["check", "--plant", out]
-        run = ["run", events[0] if events else "EVENTS", "--plant", out, "--out", "results"]
-        run += ["--stock-now"] if stock else []
+        run = ["run", events[0] if events else "EVENTS", "--plant", out, *results]
         _write(out, draft_with_lists(lists, listed, [], part, [], []), of_lists, "")
         return _then([check, run])
     fitted, messages, offer = load_model(model) if model.exists() else None, readings, None
     with progress() as show:
         show(f"Reading {readings}", None)
-        showing = replace(read, shows_mapping=True, components=tuple(lists.positions()))
+        showing = replace(read, shows_mapping=True, components=tuple(positions_of(lists)))
         try:
             training = read_training(readings, events, showing, None)
         except InputError:
@@ -131,37 +131,16 @@ def command(
         read = ReadOptions(component=read.component, folders=read.folders)
     files += ("--plant", out) if mappings else ()
     fits = [fit for fit in fits if not fit.model.exists()]
-    steps = [
-        [
-            *("fit", *files, *replace(read, component=tuple(fit.points) or read.component).flags()),
-            *(["--signal", fit.signal] if fit.signal else []),
-            *(["--threshold", fit.threshold] if fit.threshold else []),
-            *("-o", fit.model),
-        ]
-        for fit in fits
-    ]
-    steps += [["check", "--plant", out]] if paths else []
+    steps = [["fit", *files, *fit.flags(read)] for fit in fits]
+    steps += [check] if paths else []
+    history = [messages, "--source", offer.proposal.name, *files[1:]] if offer else files
     steps.append(
-        ["run", *files, *read.flags(), *(() if mappings else ("--plant", out)), "--out", "results"]
+        ["run", *history, *read.flags(), *(() if mappings else ("--plant", out)), *results]
     )
-    steps[-1] += ["--stock-now"] if stock else []
-    if offer:
-        steps[-1][1:2] = [messages, "--source", offer.proposal.name]
     names = [component.name for component in components]
-    if not names and len(training.survey.columns) > 1:
-        note(
-            f"the events name no component, so the points {some(training.survey.names, 12)} "
-            "become one part; add a column `component` to watch each by itself"
-        )
-    others = [name for name in training.survey.of_events if name not in names]
-    if names and others and not bom:
-        note(
-            f"the events of {some(others, 12)} concern no component, as they have no readings; if "
-            "one is an assembly, add an [assemblies.NAME] table"
-        )
-    _write(
-        out, text, [*tables, *of_lists], f", with the components {some(names, 12)}" * bool(names)
-    )
+    note_unwatched(training, names, has_bom=bom is not None)
+    made = f", with the components {some(names, 12)}" if names else ""
+    _write(out, text, [*tables, *of_lists], made)
     if threshold is None and any(fit.threshold for fit in fits):
         print("No failure is on record, so the --threshold below is a placeholder too: put in the")
         print("signal at which you would take the machine out of service.")

@@ -33,7 +33,7 @@ _FLAGS = {
     "time_unit": ("DURATION", "Times are counts, such as cycles, each this long: 1h, 10s."),
     "timezone": ("ZONE", "The zone of times that state none, such as Europe/Berlin. Default: UTC."),
     "repeated_hour": ("first|second|in-order", "Which is meant when a local time occurs twice."),
-    "date_order": ("dmy|mdy|ymd|excel", "How to read 03/04/2026; excel is for day numbers."),
+    "date_order": ("dmy|mdy|ymd|excel|month", "How to read 03/04/2026; excel: day numbers."),
     "decimal": ("point|comma", "The decimal mark, where 1,234 could be either."),
     "encoding": ("NAME", "The code page of a text file, such as cp1251."),
     "sheet": ("NAME", "The sheet of a workbook."),

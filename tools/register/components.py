@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,12 @@ from ...models.arrays import Floats
 from ...models.fitting.paths import ends, trend
 from ...models.history import Unit
 from ...schemas.config.model import Model
+from ..files.notes import note, some
+from ..files.options import ReadOptions
 from ..files.parsing.headers import remark, words
 from ..files.points.names import PointColumns, columns_for
 from ..files.points.training import Training
-from .lists import Tables
+from .lists import Tables, positions_of
 
 _FAILURES_FOR_OWN_MODEL = 30  # with fewer, its failure rate alone is unsure by over a third
 _UNLIKE = 2.5  # points whose usual levels differ by this factor share no model
@@ -33,6 +35,13 @@ class Fit:
     points: Sequence[str] = ()
     signal: str | None = None
     threshold: str | None = None
+
+    def flags(self, read: ReadOptions) -> list[str]:
+        """Its command line after the history's files."""
+        flags = replace(read, component=tuple(self.points) or read.component).flags()
+        flags += ["--signal", self.signal] if self.signal else []
+        flags += ["--threshold", self.threshold] if self.threshold else []
+        return [*flags, "-o", str(self.model)]
 
 
 @dataclass(frozen=True)
@@ -85,11 +94,27 @@ def propose(
 
 def placed(training: Training, model: Path, lists: Tables, part: str) -> ComponentDraft:
     """The one component of a history with a single point, named for its position if that shows."""
-    positions = lists.positions()
+    positions = positions_of(lists)
     named = [*training.points, *(name for name in training.survey.of_events if name in positions)]
     name = named[0] if len(set(named)) == 1 else min(positions) if len(positions) == 1 else part
     machines = sorted({unit.machine for unit in training.units})
     return ComponentDraft(name.replace("/", "_"), machines, model)
+
+
+def note_unwatched(training: Training, names: Sequence[str], has_bom: bool) -> None:
+    """Point out the measuring points and the events that these components leave out."""
+    survey = training.survey
+    if not names and len(survey.columns) > 1:
+        note(
+            f"the events name no component, so the points {some(survey.names, 12)} "
+            "become one part; add a column `component` to watch each by itself"
+        )
+    others = [name for name in survey.of_events if name not in names]
+    if names and others and not has_bom:
+        note(
+            f"the events of {some(others, 12)} concern no component, as they have no readings; if "
+            "one is an assembly, add an [assemblies.NAME] table"
+        )
 
 
 def _share_a_model(lives: dict[str, list[Unit]]) -> bool:

@@ -1,7 +1,6 @@
 """Reads the asset list, the bill of materials and the stock list."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from ...schemas.config.strict import convert
 from ...schemas.errors import InputError
 from ..files.lists.columns import Column
 from ..files.lists.reader import Listed, read_list
-from ..files.lists.stock import PART, StockList, read_stock_list
+from ..files.lists.stock import PART, STOCK
 from ..files.options import ReadOptions
 from ..files.parsing.headers import NUMBERED, spellings
 
@@ -51,36 +50,21 @@ BOM = {
     "part": PART._replace(headers=f"{PART.headers} component komponente"),
     "quantity": Column("number", "quantity qty componentquantity qtyper menge anzahl"),
 }
+_WANTED = {"assets": ASSETS, "bom": BOM, "stock": STOCK}
+
+Tables = Mapping[str, Listed]  # the lists that a plant has, by their keys in `[register]`
 
 
-@dataclass(frozen=True)
-class Tables:
-    """The lists that a plant has."""
-
-    assets: Listed | None
-    bom: Listed | None
-    stock: StockList | None
-
-    def positions(self) -> list[str]:
-        """Those that the bill of materials names."""
-        rows = self.bom.rows if self.bom else []
-        return list(dict.fromkeys(row.cells["position"] for row in rows if "position" in row.cells))
-
-    def found(self) -> dict[str, Listed]:
-        """How each was read, by its key in `[register]`."""
-        every = {"assets": self.assets, "bom": self.bom, "stock": self.stock and self.stock.found}
-        return {name: listed for name, listed in every.items() if listed}
+def positions_of(tables: Tables) -> list[str]:
+    """Those that the bill of materials names."""
+    rows = tables["bom"].rows if "bom" in tables else []
+    return list(dict.fromkeys(row.cells["position"] for row in rows if "position" in row.cells))
 
 
 def read_tables(paths: Mapping[str, Path], options: Mapping[str, ReadOptions]) -> Tables:
     """Both are by the keys of `[register]`."""
-    assets, bom, stock = (paths.get(name) for name in LISTS)
-    tables = Tables(
-        read_list(assets, ASSETS, options["assets"]) if assets else None,
-        read_list(bom, BOM, options["bom"]) if bom else None,
-        read_stock_list(stock, options["stock"]) if stock else None,
-    )
-    for listed in tables.found().values():
+    tables = {name: read_list(path, _WANTED[name], options[name]) for name, path in paths.items()}
+    for listed in tables.values():
         if not listed.rows:
             raise listed.table.error("has no rows")
     return tables

@@ -18,6 +18,7 @@ from ...schemas.config.sources.file import file_sources
 from ...schemas.config.strict import convert
 from ...schemas.config.tables import Table, components_from
 from ...schemas.errors import InputError
+from ..files.lists.reader import Listed
 from ..files.notes import quote, some
 from .lists import LISTS, Tables, options_for, read_tables
 from .machines import assets_of
@@ -53,10 +54,8 @@ def load_with_lists(file: Table, path: Path) -> Loaded:
     outline = convert(own, _Outline, source)
     tables, stores = _tables(outline, path), Stores(outline.stores, source)
     listed, items = dict[str, Table](), dict[str, Item]()
-    if tables.stock:
-        listed, items = listed_parts(
-            tables.stock, stores.of_warehouses(tables.stock, warnings), warnings
-        )
+    if stock := tables.get("stock"):
+        listed, items = listed_parts(stock, stores.of_warehouses(stock, warnings), warnings)
     named = [name for name in outline.parts if name in listed or not _is_pattern(name)]
     positions = {name: name for name in (*outline.components, *outline.assemblies)}
     positions |= outline.register.positions
@@ -76,7 +75,7 @@ def load_with_lists(file: Table, path: Path) -> Loaded:
     plain |= {"parts": parts, "stores": stores.tables(assets, warnings), "assemblies": assemblies}
     plain["components"] = {} if assets else outline.components
     plant = plant_from(plain, path, variants, PlantRegister(assets=assets, items=items))
-    return Loaded(plant, warnings, list(_remarks(tables, plant)))
+    return Loaded(plant, warnings, list(_remarks(stock, plant)))
 
 
 def _tables(outline: _Outline, path: Path) -> Tables:
@@ -177,15 +176,15 @@ def _assemblies(
     return tables
 
 
-def _remarks(tables: Tables, plant: Plant) -> Iterator[str]:
+def _remarks(stock: Listed | None, plant: Plant) -> Iterator[str]:
     assets, parts = plant.register.assets, plant.parts
     places = sum(len(component.listed) for component in plant.components.values())
     yield (
         f"register: {len(assets):,} machines with {places:,} components; {len(parts):,} parts, "
         f"of which {len(plant.other_parts):,} are planned from their issues alone"
     )
-    if tables.stock and (unlike := differing(tables.stock)):
+    if stock and (unlike := differing(stock)):
         yield (
-            f"{tables.stock.found.table.name}: the rows of {some(unlike)} differ in price or lead "
+            f"{stock.table.name}: the rows of {some(unlike)} differ in price or lead "
             "time; a part has the mean price and the longest lead time"
         )

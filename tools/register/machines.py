@@ -26,8 +26,9 @@ def assets_of(
     warnings: list[str],
 ) -> dict[str, Asset]:
     """`positions` gives the plant file's name for each of its own. `warnings` gains odd rows."""
-    assets = _listed(tables.assets, warnings) if tables.assets else {}
-    if not (bom := tables.bom):
+    listed = tables.get("assets")
+    assets = _listed(listed, warnings) if listed else {}
+    if not (bom := tables.get("bom")):
         return assets
     classes: dict[str, list[str]] = {}
     for name, asset in assets.items():
@@ -38,7 +39,7 @@ def assets_of(
     lines: dict[tuple[str, str], int] = {}
     for row in bom.rows:
         given, part, where = row.cells["machine"], row.cells["part"], bom.table.place(row.line)
-        if not tables.assets:
+        if not listed:
             machine = _named(bom, row, "machine")
             fitted = assets.setdefault(machine, Asset(fitted={})).fitted
         elif machine := machines.get(given) or "":
@@ -48,7 +49,7 @@ def assets_of(
         else:
             warnings.append(f"{where}: {quote(given)} is not in the asset list; left out")
             continue
-        if tables.stock and not spares.get(part):
+        if "stock" in tables and not spares.get(part):
             warnings.append(
                 f"{where}: {quote(part)} is not in the stock list, so it starts with "
                 "no stock and the default settings"
@@ -67,7 +68,7 @@ def assets_of(
     for kind, fitted in of_class.items():
         for machine in classes[kind]:
             assets[machine].fitted.update(fitted | assets[machine].fitted)
-    if listed := tables.assets:
+    if listed:
         for row in listed.rows:
             if not assets[machine := row.cells["machine"]].fitted:
                 where = listed.table.place(row.line)

@@ -8,6 +8,7 @@ from ...models.history import Unit
 from ...schemas.config.plant import matcher
 from ...schemas.config.register import Asset
 from ...schemas.config.sources.proposal import toml_key, toml_value
+from ..files.lists.stock import StockLine, stock_lines
 from ..files.notes import note, quote, some
 from ..files.parsing.headers import words
 from ..files.points.names import point_key
@@ -33,8 +34,10 @@ def draft_with_lists(
 ) -> str:
     """The text of the file. `files` and the models' paths are relative to it."""
     names = [component.name for component in components]
-    listed = [row.part for row in tables.stock.lines] if tables.stock else []
-    assets = assets_of(tables, {name: name for name in names}, names, listed, [])
+    stock = stock_lines(tables["stock"]) if "stock" in tables else []
+    assets = assets_of(
+        tables, {name: name for name in names}, names, [row.part for row in stock], []
+    )
     positions = list(dict.fromkeys(name for asset in assets.values() for name in asset.fitted))
     unplaced = [name for name in names if name not in positions]
     periods = periods_of(units, slowest_review_s=7 * 86400)
@@ -48,7 +51,7 @@ def draft_with_lists(
             "[register]",
             *(f"{key} = {toml_value(path.as_posix())}" for key, path in files.items()),
         ],
-        *_stores(tables, assets),
+        *_stores(stock, assets),
         [
             line('[parts."*"]', "every part, where the lists say nothing"),
             line("approval = true", "advice waits for a buyer; false orders at once"),
@@ -62,7 +65,7 @@ def draft_with_lists(
         *_assemblies(names, positions, assets),
         *([table] for table in sources),
         # Without the samples, which `init` prints.
-        *([one.proposal(name)._replace(samples={}).toml()] for name, one in tables.found().items()),
+        *([one.proposal(name)._replace(samples={}).toml()] for name, one in tables.items()),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
@@ -80,8 +83,7 @@ def _note_unlisted(
         )
 
 
-def _stores(tables: Tables, assets: Mapping[str, Asset]) -> list[list[str]]:
-    lines = tables.stock.lines if tables.stock else []
+def _stores(lines: Sequence[StockLine], assets: Mapping[str, Asset]) -> list[list[str]]:
     warehouses = sorted(_commonest(row.store for row in lines).values())
     if len(warehouses) < 2:
         return []

@@ -12,7 +12,8 @@ from ...schemas.config.register_tables import StoreReach
 from ...schemas.config.strict import convert
 from ...schemas.config.tables import Table
 from ...schemas.errors import InputError
-from ..files.lists.stock import StockLine, StockList
+from ..files.lists.reader import Listed
+from ..files.lists.stock import StockLine, stock_lines
 from ..files.notes import quote, some
 from .selection import among
 
@@ -26,13 +27,14 @@ class Stores:
             reach, self._tables[name] = split_by(table, StoreReach.__struct_fields__)
             self._reach[name] = convert(reach, StoreReach, source, f"stores.{name}")
 
-    def of_warehouses(self, stock: StockList, warnings: list[str]) -> dict[str | None, str]:
+    def of_warehouses(self, stock: Listed, warnings: list[str]) -> dict[str | None, str]:
         """The store of each that has one; in a plant without stores, "" for all."""
-        warehouses = dict.fromkeys(line.store for line in stock.lines)
+        lines = stock_lines(stock)
+        warehouses = dict.fromkeys(line.store for line in lines)
         if len(self._tables) < 2 and not any(r.warehouses for r in self._reach.values()):
             if len(named := [name for name in warehouses if name]) > 1:
                 warnings.append(
-                    f"{stock.found.table.name}: the stock of {some(named)} is summed; to plan "
+                    f"{stock.table.name}: the stock of {some(named)} is summed; to plan "
                     "each by itself, give it a [stores.NAME] table"
                 )
             return dict.fromkeys(warehouses, next(iter(self._tables), ""))
@@ -44,14 +46,12 @@ class Stores:
         if not stores:
             seen = some([name for name in warehouses if name]) or "none"
             raise InputError(
-                f"{self._source}: stores: none is a warehouse of {stock.found.table.name}, which "
+                f"{self._source}: stores: none is a warehouse of {stock.table.name}, which "
                 f"names {seen}; call them so, or give each its `warehouses`"
             )
-        for line in (line for line in stock.lines if line.store not in stores):
+        for line in (line for line in lines if line.store not in stores):
             whose = f"no store has {quote(line.store)}" if line.store else "it names no warehouse"
-            warnings.append(
-                f"{stock.found.table.place(line.line)}: {whose}, so its stock is left out"
-            )
+            warnings.append(f"{stock.table.place(line.line)}: {whose}, so its stock is left out")
         return dict(stores.items())
 
     def tables(self, assets: Mapping[str, Asset], warnings: list[str]) -> dict[str, Table]:
@@ -76,11 +76,11 @@ class Stores:
 
 
 def listed_parts(
-    stock: StockList, stores: Mapping[str | None, str], warnings: list[str]
+    stock: Listed, stores: Mapping[str | None, str], warnings: list[str]
 ) -> tuple[dict[str, Table], dict[str, Item]]:
     """What the list says of each part: its settings, and the rest."""
     lines: dict[str, list[StockLine]] = {}
-    for line in stock.lines:
+    for line in stock_lines(stock):
         lines.setdefault(line.part, []).append(_whole(line, stock, warnings))
     items = {
         name: Item(
@@ -93,10 +93,10 @@ def listed_parts(
     return tables, {name: item for name, item in items.items() if item != Item()}
 
 
-def differing(stock: StockList) -> list[str]:
+def differing(stock: Listed) -> list[str]:
     """The parts whose rows disagree on the price or the lead time."""
     terms: dict[tuple[str, int], set[float]] = {}
-    for line in stock.lines:
+    for line in stock_lines(stock):
         for kind, value in enumerate((line.price, line.lead_time_s)):
             terms.setdefault((line.part, kind), set()).update([value] if value else [])
     return list(dict.fromkeys(part for (part, _), values in terms.items() if len(values) > 1))
@@ -124,7 +124,7 @@ def _settings(lines: Sequence[StockLine], stores: Mapping[str | None, str]) -> T
     return table
 
 
-def _whole(line: StockLine, stock: StockList, warnings: list[str]) -> StockLine:
+def _whole(line: StockLine, stock: Listed, warnings: list[str]) -> StockLine:
     """With no negative figure, and whole counts."""
     for key in ("on_hand", "min", "max", "price", "lead_time_s"):
         if (given := getattr(line, key)) is not None:
@@ -132,7 +132,5 @@ def _whole(line: StockLine, stock: StockList, warnings: list[str]) -> StockLine:
             if taken != given:
                 line = line._replace(**{key: taken})
                 said = "lead time" if key == "lead_time_s" else f"{key} of {given:g}"
-                warnings.append(
-                    f"{stock.found.table.place(line.line)}: its {said} is taken as {taken}"
-                )
+                warnings.append(f"{stock.table.place(line.line)}: its {said} is taken as {taken}")
     return line

@@ -1,6 +1,6 @@
 """A parsed message to the events of a stock system's documents."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...config.sources.documents import IGNORE, NEEDED, NUMBER_ROLES, TIME_ROLES
@@ -14,7 +14,7 @@ from ..envelopes import BareRow
 from ..fields import number_of, shown, time_of
 from ..memory import Memory
 from .mapping import Mapping, Result
-from .places import Message, Scope, getter, walk
+from .places import Scope, getter
 
 _NO_DATES = ("00000000", "0000-00-00")  # as SAP writes them
 
@@ -27,23 +27,13 @@ class DocumentMapping(Mapping):
         self._plant_names = names
         self._fields = {role: getter(place) for role, place in stated.fields.items()}
 
-    def results(
-        self, message: Message, document: Any, memory: Memory
-    ) -> Iterator[tuple[Scope, Result]]:
-        """Each event, with the record that it is of."""
-        whole = Scope(message, (document,))
-        yield from self._lacking_each(whole)
-        for scope in walk(whole, self._steps):
-            try:
-                yield from [(scope, event) for event in self._events(scope)]
-            except PassedOver:
-                yield scope, None
-            except Refusal as refusal:
-                yield scope, refusal
+    def _results(self, scope: Scope, memory: Memory) -> Sequence[Result]:
+        try:
+            return self._events(scope) if self._is_wanted(scope) else [None]
+        except PassedOver:
+            return [None]
 
     def _events(self, scope: Scope) -> list[Event]:
-        if not self._is_wanted(scope):
-            raise PassedOver("where")
         source, now = self.source, (scope.message.timestamp or 0) * 1000
         if "part" in self._fields and (part := self._fields["part"](scope)) is not None:
             self._plant_names.part(str(part).strip())  # the faults of other parts are no concern
@@ -77,11 +67,8 @@ class DocumentMapping(Mapping):
         is_day = isinstance(value, str) and len(value) == 10 and value[4] == value[7] == "-"
         if not is_day or self.clock.has_format:
             return self.clock.instant(value, is_column)
-        return (
-            self.clock.instant(f"{value}T00:00")
-            if self.source.timezone
-            else time_of(f"{value}T00:00Z")
-        )
+        midnight = f"{value}T00:00"
+        return self.clock.instant(midnight) if self.source.timezone else time_of(f"{midnight}Z")
 
     def _check_alone(self, warehouse: str) -> None:
         """Balances come one by one, so those of several warehouses cannot be summed."""

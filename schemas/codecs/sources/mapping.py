@@ -1,6 +1,6 @@
 """A parsed message to readings and events, by the places that a source names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -73,10 +73,11 @@ class Mapping:
     ) -> Iterator[tuple[Scope, Result]]:
         """Each record as it was parsed, with what it means."""
         whole = Scope(message, (document,))
-        yield from self._lacking_each(whole)
+        if self._steps and not (isinstance(document, dict) and self._steps[0] in {*document, "*"}):
+            yield whole, self._absent("each", self.source.each)
         for scope in walk(whole, self._steps):
             try:
-                yield scope, self._result(scope, memory)
+                yield from [(scope, result) for result in self._results(scope, memory)]
             except Refusal as refusal:
                 yield scope, refusal
 
@@ -91,17 +92,12 @@ class Mapping:
             return value
         return value * self.source.scale.get(name, 1.0) + self.source.offset.get(name, 0.0)
 
-    def _lacking_each(self, whole: Scope) -> Iterator[tuple[Scope, Refusal]]:
-        document = whole.levels[0]
-        if self._steps and not (isinstance(document, dict) and self._steps[0] in {*document, "*"}):
-            yield whole, self._absent("each", self.source.each)
-
     def _is_wanted(self, scope: Scope) -> bool:
         return all(str(get(scope)) == wanted for get, wanted in self._where)
 
-    def _result(self, scope: Scope, memory: Memory) -> Result:
+    def _results(self, scope: Scope, memory: Memory) -> Sequence[Result]:
         if (parts := self._tag_parts(scope)) is None:
-            return None
+            return [None]
         if (stamp := self._time(scope)) is None:
             raise self._absent("time", self.source.time)
         in_row = self._time_is_column and isinstance(scope.levels[-1], BareRow)
@@ -115,7 +111,7 @@ class Mapping:
         except Refusal as refusal:
             refusal.time = time
             raise
-        return record
+        return [record]
 
     def _is_unused(self, record: Record) -> bool:
         is_plain = isinstance(record, Reading) and not record.waveforms

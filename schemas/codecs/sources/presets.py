@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from msgspec.structs import replace
+
 from ...config.sources.topic import Source
 from ...errors import Refusal
-from ..fields import gather_samples
+from ..fields import gather_samples, telegraf_fields
 from .places import Message, text_of, topic_of
 
 Table = dict[str, Any]
@@ -45,6 +47,7 @@ _DEFAULTS: dict[str, Table] = {
         "features": "object",
     },
 }
+_UNSET = (None, "auto")
 _UMH_NAME = re.compile(r"umh\.v1\.(?P<location>.+?)\.(?P<contract>_[^.]*)\.?(?P<name>.*)")
 _OPC_DATA = (None, "ua-data", "ua-keyframe", "ua-deltaframe")
 VARIANT_KEYS = ("Type", "UaType")  # OPC UA 1.04 and 1.05
@@ -54,34 +57,27 @@ _DATA_VALUE = frozenset({"Value", "Body", "Status", "StatusCode", "SourceTimesta
 
 def with_defaults(source: Source) -> Source:
     """The source with its preset's settings where it has none of its own."""
-    own = {key: getattr(source, key) for key in source.__struct_fields__}
     defaults = dict(_DEFAULTS.get(source.format, {}))
     if source.format == "kepware" and source.machine:
         defaults["pattern"] = "*.*.{feature}"
     if source.format == "telegraf" and source.value:
         del defaults["features"]
-    return Source(**own | {k: v for k, v in defaults.items() if own[k] in (None, "auto")})
+    return replace(source, **{k: v for k, v in defaults.items() if getattr(source, k) in _UNSET})
 
 
 def within(source: Source) -> str | None:
     """The place of what a machine's name is unique in, if the source takes a local name."""
-    if source.format == "opcua" and source.machine in (
-        None,
-        "DataSetWriterId",
-        "DataSetWriterName",
-    ):
+    writers = (None, "DataSetWriterId", "DataSetWriterName")
+    if source.format == "opcua" and source.machine in writers:
         return "{PublisherId}/"
     is_local = source.format == "umh" and source.machine in (None, "asset")
     return "within" if is_local or source.format == "sparkplug" else None
 
 
 def _telegraf(message: Message, metric: Table) -> list[Table]:
-    fields = metric.get("fields")
-    if not isinstance(fields, dict):
+    if not isinstance(metric.get("fields"), dict):
         return [metric]
-    fields = dict(fields)
-    if "value" in fields and isinstance(metric.get("name"), str):
-        fields.setdefault(metric["name"], fields["value"])
+    fields = telegraf_fields(metric)
     samples = gather_samples(fields)
     return [metric | {"fields": fields | samples}]
 

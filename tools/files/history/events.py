@@ -46,8 +46,7 @@ def event_from(cells: dict[str, Any], time: int) -> Event:
     if given.get("emergency", False) is None:  # a column `spare` may well name the part instead
         raise Refusal("bad_value", f"'emergency' is {quote(cells['emergency'])}, not true or false")
     event = record_from(cells | given, "machine")
-    if isinstance(event, Reading):
-        raise Refusal("missing_field", "the row has no event")
+    assert not isinstance(event, Reading)
     return event
 
 

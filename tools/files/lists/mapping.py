@@ -10,7 +10,7 @@ from ....schemas.config.strict import nearest
 from ..formats.table import Table
 from ..notes import quote, some
 from ..parsing.headers import key, spelled_as, stem
-from ..proposal.notation import decimal_mark, has_unmarked_dates, possible_orders
+from ..proposal.notation import common_orders, decimal_mark, has_unmarked_dates
 from ..proposal.roles import holds_clock
 
 _CLOCKS = ("time", "uhrzeit", "zeit", "postingtime")
@@ -89,9 +89,5 @@ def _proposed(table: Table, cells: pa.RecordBatch, stated: dict[str, str]) -> di
 def _date_order(table: Table, headers: list[str]) -> str | None:
     """The one order that suits the dates of all these columns, if there is just one."""
     unmarked = [h for h in headers if any(map(has_unmarked_dates, table.texts(h)))]
-    if not unmarked:
-        return None
-    orders = set.intersection(*({*possible_orders(table, header)} for header in unmarked))
-    if not orders:
-        raise table.error("has dates of both kinds, day first and month first; write them alike")
-    return orders.pop() if len(orders) == 1 else None
+    orders = common_orders(table, unmarked)
+    return orders[0] if len(orders) == 1 else None

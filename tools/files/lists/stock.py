@@ -1,13 +1,12 @@
 """A stock list: what each store holds of each part, and the levels that it keeps to."""
 
-from pathlib import Path
+import re
 from typing import NamedTuple
 
 from ....schemas.times import UNIT_SECONDS
-from ..options import ReadOptions
 from ..parsing.headers import NUMBERED, spellings, words
 from .columns import Column
-from .reader import Listed, read_list
+from .reader import Listed
 
 PART = Column(
     "name",
@@ -49,6 +48,11 @@ STOCK = {
     "supplier": SUPPLIER,
     "time": Column("text", "asof stockdate countdate countedon date time timestamp stichtag datum"),
 }
+_DAYS_IN = {
+    "w wk wks week weeks woche wochen": 7,
+    "mo month months monat monate": 365.25 / 12,
+    "h hr hrs hour hours std stunden": 1 / 24,
+}
 
 
 class StockLine(NamedTuple):
@@ -66,21 +70,15 @@ class StockLine(NamedTuple):
     supplier: str | None = None
 
 
-class StockList(NamedTuple):
-    """Its lines, and how they were read."""
-
-    lines: list[StockLine]
-    found: Listed
-
-
-def read_stock_list(path: Path, read: ReadOptions) -> StockList:
-    """A lead time is in days, unless its header says weeks."""
-    found = read_list(path, STOCK, read)
-    header = found.source.fields.get("lead_time", "").replace("(", " ").replace("[", " ")
-    unit_s = UNIT_SECONDS["d"] * (7 if {"weeks", "week", "wk", "w"} & {*words(header)} else 1)
+def stock_lines(listed: Listed) -> list[StockLine]:
+    """A lead time is in days, unless its header or its cell gives another unit."""
     lines = []
-    for row in found.rows:
+    for row in listed.rows:
         cells = {role: cell for role, cell in row.cells.items() if role != "time"}
-        lead = cells.pop("lead_time", None)
-        lines.append(StockLine(row.line, **cells, lead_time_s=lead and lead * unit_s))
-    return StockList(lines, found)
+        if lead := cells.pop("lead_time", None):
+            said = f"{listed.source.fields['lead_time']} {row.texts['lead_time']}"
+            own = set(words(re.sub(r"[(\[]", " ", said)))
+            days = (size for names, size in _DAYS_IN.items() if not own.isdisjoint(names.split()))
+            lead *= next(days, 1) * UNIT_SECONDS["d"]
+        lines.append(StockLine(row.line, **cells, lead_time_s=lead))
+    return lines

@@ -16,6 +16,7 @@ from ..parsing.dates import spell
 from ..parsing.headers import count_unit, remark
 from ..parsing.numbers import COMMA, POINT
 
+_ORDERS = ("dmy", "mdy", "ymd")
 _DATE = r"(?:^|[^\d:./-])(?P<date>\d{1,2}[./-] ?\d{1,2}[./-] ?\d{2,4})"
 
 
@@ -53,7 +54,7 @@ def possible_orders(table: Table, header: str, believable: bool = True) -> list[
     found = (pc.struct_field(pc.extract_regex(cells, _DATE), 0) for cells in table.texts(header))
     dates = {date for cells in found for date in cells.drop_null().unique().to_pylist()}
     readings = [spelled.days for spelled in map(spell, dates) if spelled]
-    orders = [order for order in ("dmy", "mdy", "ymd") if all(order in days for days in readings)]
+    orders = [order for order in _ORDERS if all(order in days for days in readings)]
 
     def span(order: str) -> int:
         return max(days[order] for days in readings) - min(days[order] for days in readings)
@@ -70,13 +71,19 @@ def possible_orders(table: Table, header: str, believable: bool = True) -> list[
     return orders
 
 
+def common_orders(table: Table, headers: Sequence[str]) -> list[str]:
+    """The orders that are possible for all of these columns. Raises `InputError` if none is."""
+    each = [possible_orders(table, header) for header in headers]
+    if not (orders := [order for order in _ORDERS if all(order in own for own in each)]):
+        cure = ", or give --date-order dmy or --date-order mdy" if table.read.takes_flags else ""
+        fault = "has dates of both kinds, day first and month first"
+        raise table.error(f"{fault}; write them alike{cure}")
+    return orders
+
+
 def date_order(table: Table, header: str, earlier: Sequence[FileSource]) -> str | None:
     """Whether 03/04/2026 is in March or in April, from the other dates of its history."""
-    if not (orders := possible_orders(table, header)):
-        raise table.error(
-            "has dates of both kinds, day first and month first; write them alike, "
-            "or give --date-order dmy or --date-order mdy"
-        )
+    orders = common_orders(table, [header])
     before = next((s.date_order for s in reversed(earlier) if s.date_order in orders), None)
     if len(orders) > 1 and before:
         table.note(f"dates are {before}, as before", "order")

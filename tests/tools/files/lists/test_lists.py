@@ -10,7 +10,7 @@ from sparecast.schemas.errors import InputError
 from sparecast.schemas.times import format_time
 from sparecast.tools.files.lists.columns import Column
 from sparecast.tools.files.lists.reader import read_list
-from sparecast.tools.files.lists.stock import read_stock_list
+from sparecast.tools.files.lists.stock import STOCK, stock_lines
 from sparecast.tools.files.options import ReadOptions
 
 ORDERS = {
@@ -39,9 +39,28 @@ def written(tmp_path, text):
     return path
 
 
+def stock_in(path):
+    return stock_lines(read_list(path, STOCK, ReadOptions()))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "days"),
+    [
+        ("LeadDays", "4", 4),
+        ("Lieferzeit (Wochen)", "4", 28),
+        ("Lead time [months]", "4", 121.75),
+        ("Lead time (h)", "36", 1.5),
+        ("Lead time", "48 h", 2),
+    ],
+)
+def test_a_lead_time_has_the_unit_that_the_list_gives(tmp_path, header, cell, days):
+    (line,) = stock_in(written(tmp_path, f"Material,Qty,{header}\nA,1,{cell}\n"))
+    assert line.lead_time_s == pytest.approx(days * 86400)
+
+
 @pytest.mark.parametrize("form", SAVED)
 def test_a_stock_list_reads_alike_however_it_was_saved(tmp_path, form):
-    lines = read_stock_list(written(tmp_path, SAVED[form]), ReadOptions()).lines
+    lines = stock_in(written(tmp_path, SAVED[form]))
     found = [(line.part, line.store, line.on_hand, line.price) for line in lines]
     assert found == [("0042", "N", 1200, 3.5), ("SEAL", "S", 0, 10)]
 
@@ -54,7 +73,7 @@ def test_the_sheet_with_the_wanted_columns_is_read(tmp_path):
     for row in (["Material", "Qty", "Lead time (weeks)"], [4711, 2, 3]):
         sheet.append(row)
     book.save(path := tmp_path / "book.xlsx")
-    (line,) = read_stock_list(path, ReadOptions()).lines
+    (line,) = stock_in(path)
     assert (line.part, line.on_hand, line.lead_time_s) == ("4711", 2, 21 * 86400)
 
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import openpyxl
 import pytest
 
-from sparecast.schemas.config.sources.file import file_sources
+from sparecast.schemas.config.sources.file import FileSource, file_sources
 from sparecast.schemas.errors import InputError
 from sparecast.tools.files.history.reader import open_history
 from sparecast.tools.files.options import ReadOptions
@@ -272,3 +272,10 @@ def test_the_fleets_files_as_they_are():
     assert list(history.survey.columns) == ["motor_de", "motor_nde", "drv_de"]
     counts = {"failed": 73, "installed": 73 + 29 + 130, "serviced": 152}
     assert Counter(event.event for event in history.events) == counts
+
+
+def test_a_column_called_file_does_not_name_the_machine(tmp_path):
+    path = save(tmp_path, "time,File,rms\n2026-03-12,a.wav,1\n", "pump-7.csv")
+    keys = {"machine": "@file", "time": "time", "features": {"rms": "rms"}}
+    (row,) = fed(path, sources={"own": FileSource(file="pump-*", **keys)})
+    assert row["machine"] == "pump-7"

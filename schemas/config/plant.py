@@ -13,14 +13,13 @@ from ..codecs.quality import Codes
 from ..errors import InputError
 from .assembly import Assembly, assemblies_from
 from .component import Component
-from .model import load_model
 from .part import Part
 from .register import Fitted, PlantRegister
 from .shutdown import shutdown_from
 from .sources.file import file_sources, zone_of
 from .sources.topic import Source, source_from
 from .store import Store, check_stores, stores_from
-from .stored import decode_plant, digest, encode_plant
+from .stored import decode_plant, digest, encode_plant, load_shared
 from .strict import convert, read_toml
 from .tables import Table, components_from
 
@@ -100,10 +99,15 @@ class Plant(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         stated = Fitted(assembly.part) if assembly and assembly.part else None
         return self.register.asset(machine).fitted.get(position, stated)
 
-    @cached_property
+    @property
     def encoded(self) -> bytes:
         """As the `config` topic holds it."""
         return encode_plant(self)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The digest of that."""
+        return digest(self.encoded)
 
     @classmethod
     def decoded(cls, data: bytes) -> "Plant":
@@ -143,9 +147,9 @@ class _Outline(msgspec.Struct):
 
 def fingerprint(settings: object) -> str:
     """A short digest that changes whenever the settings do."""
-    return digest(
-        settings.encoded if isinstance(settings, Plant) else msgspec.json.encode(settings)
-    )
+    if isinstance(settings, Plant):
+        return settings.fingerprint
+    return digest(msgspec.json.encode(settings))
 
 
 def load_plant(path: Path) -> Plant:
@@ -160,7 +164,8 @@ def plant_from(
     register: PlantRegister | None = None,
 ) -> Plant:
     """The plant that these tables describe, with any `variants` that its register gives."""
-    outline, model_at = convert(tables, _Outline, str(path)), cache(load_model)
+    outline = convert(tables, _Outline, str(path))
+    model_at = cache(load_shared)
     if not outline.parts:
         raise InputError(f"{path}: has no parts; add a table such as [parts.bearing]")
     try:

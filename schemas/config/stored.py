@@ -6,12 +6,14 @@ file keeps its bytes from release to release. A model that variants share is wri
 
 import hashlib
 from functools import cache
+from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import msgspec
 
 from ..memo import by_identity
-from .model import Model
+from .model import Model, load_model
 
 _FORMAT_1 = {
     "Plant": "components input sources",
@@ -21,17 +23,28 @@ _FORMAT_1 = {
     "Component": "name part model machines features unit quantity publish_every notice costs "
     "stop_updating geometry rpm valid_range stuck_after max_gap shutdowns inline",
 }
+_models: WeakValueDictionary[str, Model] = WeakValueDictionary()  # by digest
 
 
-def digest(data: bytes) -> str:
+def digest(data: bytes | msgspec.Raw) -> str:
     """Sixteen characters that stand for these bytes."""
     return hashlib.blake2b(data, digest_size=8).hexdigest()
 
 
 @by_identity
 def model_digest(model: Model) -> str:
-    """What stands for a shared model wherever it is stored."""
+    """What stands for a model wherever it is stored."""
     return digest(msgspec.json.encode(model))
+
+
+def shared(model: Model) -> Model:
+    """The one copy of this model in the process, so that its tracker too is made only once."""
+    return _models.setdefault(model_digest(model), model)
+
+
+def load_shared(path: Path) -> Model:
+    """The same for a model file."""
+    return shared(load_model(path))
 
 
 def encode_plant(plant: Any) -> bytes:
@@ -49,13 +62,26 @@ def encode_plant(plant: Any) -> bytes:
 
 
 def decode_plant(data: bytes) -> dict[str, Any]:
-    """The fields of that `Plant`, in which variants share their models again."""
-    stored: dict[str, Any] = msgspec.json.decode(data)
-    models = msgspec.convert(stored.pop("models", {}), dict[str, Model])
-    for component in stored["components"].values():
-        if isinstance(component["model"], str):
-            component["model"] = models[component["model"]]
-    return stored
+    """The fields of that `Plant`, with its models `shared`."""
+    stored = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
+    models = msgspec.json.decode(stored.pop("models", b"{}"), type=dict[str, msgspec.Raw])
+    tables = msgspec.json.decode(stored.pop("components"), type=dict[str, dict[str, msgspec.Raw]])
+    components = {}
+    for key, table in tables.items():
+        model = table.pop("model")
+        components[key] = own = _decoded(table)
+        own["model"] = _model_in(
+            models[msgspec.json.decode(model)] if own.get("variant") else model
+        )
+    return _decoded(stored) | {"components": components}
+
+
+def _decoded(fields: dict[str, msgspec.Raw]) -> dict[str, Any]:
+    return {name: msgspec.json.decode(value) for name, value in fields.items()}
+
+
+def _model_in(text: msgspec.Raw) -> Model:
+    return _models.get(digest(text)) or shared(msgspec.json.decode(text, type=Model))
 
 
 def _trimmed(settings: msgspec.Struct) -> dict[str, Any]:

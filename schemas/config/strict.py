@@ -6,6 +6,7 @@ import math
 import re
 import tomllib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,7 +35,20 @@ def read_settings_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    if "\r" not in text and "\xa0" not in text:
+        return text
     return _LAYOUT.sub(lambda found: found[1] or ("\n" if "\r" in found[0] else " "), text)
+
+
+def read_json(path: Path) -> object:
+    """The contents of a model file."""
+    text = read_settings_text(path)
+    with suppress(ValueError):
+        return msgspec.json.decode(text)  # several times as quick, but it tells no line
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -2,6 +2,10 @@
 
 State is a set of named records in msgpack. The one named `head` carries the format version.
 A record is stored as the page `name`, and if it is long also `name+1`, `name+2` and so on.
+
+A component names its model by its digest, and each model that a partition uses is a record. Of a
+learned model that is in the configuration, that record is only an outline without the networks,
+which are most of its size. The outline is read only if the configuration has been lost.
 """
 
 from abc import ABC, abstractmethod
@@ -17,9 +21,11 @@ import numpy as np
 from ...models.arrays import Rows
 from ...schemas.config.component import Component
 from ...schemas.config.model import Model
+from ...schemas.config.model.blend import without_networks
 from ...schemas.config.plant import Plant, fingerprint
-from ...schemas.config.stored import model_digest
+from ...schemas.config.stored import model_digest, shared
 from ...schemas.errors import InputError
+from ...schemas.memo import by_identity
 from .messages import version_of
 from .outputs import Outputs
 
@@ -38,15 +44,15 @@ class _Versioned(msgspec.Struct):
 
 
 def stowed(component: Component) -> Component:
-    """A component as state holds it. The model of a variant is a record of its own."""
-    if not component.variant:
-        return component
-    named = Model(format=3, kind=_SHARED, signal=_record_of(component.model), time_unit="s")
+    """A component as state holds it. Its model is a record of its own."""
+    named = Model(format=3, kind=_SHARED, signal=model_digest(component.model), time_unit="s")
     return msgspec.structs.replace(component, model=named)
 
 
-def _record_of(model: Model) -> str:
-    return f"model/{model_digest(model)}"
+@by_identity
+def _learned_models(plant: Plant) -> dict[str, Model]:
+    models = (component.model for component in plant.components.values())
+    return {model_digest(m): m for m in models if m.kind == "blend" and "learned" in m.settings}
 
 
 class StoredPages:
@@ -54,7 +60,7 @@ class StoredPages:
 
     def __init__(self, pages: Mapping[str, bytes]) -> None:
         self._pages = pages
-        self._model = cache(lambda name: self.record(name, Model))
+        self.models: dict[str, Model] = {}  # those that need not be read, by digest
         self.pieces = Counter(page.partition("+")[0] for page in pages)
         self.rewritten: dict[str, bytes] = {}  # records that a migration has brought up to date
         self.format = stored = self.record(_HEAD, _Versioned).format
@@ -66,9 +72,13 @@ class StoredPages:
 
     def unstowed(self, component: Component) -> Component:
         """The component that `stowed` was given."""
-        if not component.variant:
-            return component
-        return msgspec.structs.replace(component, model=self._model(component.model.signal))
+        model = component.model
+        if model.kind != _SHARED:  # formats 1 and 2
+            return msgspec.structs.replace(component, model=shared(model))
+        if (digest := str(model.signal)) not in self.models:
+            kind = "model" if f"model/{digest}" in self.pieces else "outline"
+            self.models[digest] = shared(self.record(f"{kind}/{digest}", Model))
+        return msgspec.structs.replace(component, model=self.models[digest])
 
     def rewrite(self, name: str, record: object) -> None:
         """Replace a record, here and at the next checkpoint."""
@@ -158,11 +168,12 @@ class StatefulStage(ABC, Generic[S]):
     a version; without it every version is `plant`.
     """
 
-    def __init__(self, plant: Plant, plant_at: PlantAt | None, states: list[S]) -> None:
+    def __init__(self, plant: Plant, plant_at: PlantAt | None) -> None:
         self._plant_at = plant_at or (lambda _: plant)
         self._writer = PageWriter()
         self.migrated = False  # its state was stored by a release with an earlier format
-        self._use(fingerprint(plant), states)
+        self._take_up(plant)
+        self._use(fingerprint(plant), [])
 
     @property
     def version(self) -> int:
@@ -189,8 +200,14 @@ class StatefulStage(ABC, Generic[S]):
         heads = [state.head() for state in self._states]
         names = {f"{i}/{name}" for i, head in enumerate(heads) for name in head.records()}
         changed = (state.changed(f"{i}/") for i, state in enumerate(self._states))
-        models = {_record_of(c.model): c.model for c in self._stowed() if c.variant}
-        new = [(name, model) for name, model in models.items() if not self._writer.has(name)]
+        published = _learned_models(self._plant) if self.version else {}
+        used = {model_digest(component.model): component.model for component in self._stowed()}
+        models = {f"{'outline' if d in published else 'model'}/{d}": m for d, m in used.items()}
+        new = [
+            (name, without_networks(model) if name.startswith("outline") else model)
+            for name, model in models.items()
+            if not self._writer.has(name)
+        ]
         head = _Head(FORMAT, self._active, heads)
         return self._writer.changes(head, chain(new, *changed), names | models.keys())
 
@@ -210,7 +227,9 @@ class StatefulStage(ABC, Generic[S]):
         if self.migrated:
             self._migrate(stored)
         head, self._writer = stored.record(_HEAD, _Head[msgspec.Raw]), PageWriter(stored)
-        self._restoring(head.plant)
+        if number := version_of(head.plant):
+            self._take_up(self._plant_at(number))
+        stored.models |= _learned_models(self._plant)
         states = [self._restored(raw, stored, f"{i}/") for i, raw in enumerate(head.states)]
         self._use(head.plant, states)
 
@@ -224,19 +243,21 @@ class StatefulStage(ABC, Generic[S]):
             return True
         if (number := version_of(version)) < self.version:
             return False
-        self._switch(version, self._plant_at(number), out)
+        self._take_up(self._plant_at(number))
+        self._switch(version, out)
         return True
 
     @abstractmethod
-    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
-        """Restate the state for another plant."""
+    def _switch(self, version: str, out: Outputs) -> None:
+        """Restate the state for the plant that has just been taken up."""
 
-    def _restoring(self, version: str) -> None:
-        """States of this version of the configuration are about to be restored."""
-
+    @abstractmethod
     def _stowed(self) -> Iterable[Component]:
         """The components that its states store through `stowed`."""
-        return ()
+
+    def _take_up(self, plant: Plant) -> None:
+        """Its states are about to be those of this plant."""
+        self._plant = plant
 
     def _use(self, plant: str, states: list[S]) -> None:
         """Go on with these states, under this version of the configuration."""

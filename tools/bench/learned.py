@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace as changed
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -25,11 +26,9 @@ _MORE_MACHINES = 20  # times as many, for the memory
 def learned(setting: Setting) -> Iterator[Figure]:
     """The usual workload, with the wear seen through twenty noisy sensors."""
     setting.show("Fitting a learned model")
-    model = _model()
+    model = learned_model()
     opening, timed = setting.workload.tables()
-    script = Script(
-        setting.workload.plant(model), list(map(_widened, opening)), map(_widened, timed)
-    )
+    script = Script(setting.workload.plant(model), list(map(widened, opening)), map(widened, timed))
     for key, label, batched in (
         ("single", "a reading a message", False),
         ("batched", "Arrow", True),
@@ -45,7 +44,8 @@ def learned(setting: Setting) -> Iterator[Figure]:
     yield Figure("learned_bytes_per_machine", "  peak memory for each further machine, B", each)
 
 
-def _sensors(signal: Floats, seed: int) -> dict[str, Floats]:
+def sensors(signal: Floats, seed: int) -> dict[str, Floats]:
+    """Twenty noisy views of the wear."""
     noise = np.random.default_rng(seed).lognormal(0, 0.05, (_FEATURES, len(signal)))
     powers = np.linspace(0.5, 1.5, _FEATURES)
     return {
@@ -53,21 +53,24 @@ def _sensors(signal: Floats, seed: int) -> dict[str, Floats]:
     }
 
 
-def _model() -> Model:
+@cache
+def learned_model() -> Model:
+    """The default fit of those sensors."""
     lives = training_units(WEAR, 60 * STEP_S, _LIVES)
     model = fit(
-        [changed(u, features=_sensors(u.features[WEAR.signal], k)) for k, u in enumerate(lives)]
+        [changed(u, features=sensors(u.features[WEAR.signal], k)) for k, u in enumerate(lives)]
     )
     if "learned" not in model.settings or len(model.features) != _FEATURES:
         raise WrongResult(f"the fit gave no learned model of {_FEATURES} features")
     return model
 
 
-def _widened(table: pa.RecordBatch) -> pa.RecordBatch:
+def widened(table: pa.RecordBatch) -> pa.RecordBatch:
+    """A table of the usual workload, with those sensors in place of its signal."""
     if is_events(table):
         return table
-    sensors = _sensors(table[WEAR.signal].to_numpy(), table["time"][0].value)
-    return pa.record_batch({"machine": table["machine"], "time": table["time"], **sensors})
+    columns = sensors(table[WEAR.signal].to_numpy(), table["time"][0].value)
+    return pa.record_batch({"machine": table["machine"], "time": table["time"], **columns})
 
 
 def _peak_memory(setting: Setting, model: Model, machines: int) -> int:
@@ -75,5 +78,5 @@ def _peak_memory(setting: Setting, model: Model, machines: int) -> int:
     workload = Workload(machines, 3, spread=True)
     opening, timed = workload.tables()
     with trial(setting, workload.plant(model)) as run:
-        run.open(many_a_message(map(_widened, opening)))
-        return run.measure(many_a_message(map(_widened, timed))).peak_memory
+        run.open(many_a_message(map(widened, opening)))
+        return run.measure(many_a_message(map(widened, timed))).peak_memory

@@ -12,6 +12,7 @@ from rich.table import Table
 
 from ...schemas.errors import InputError
 from .backlog import backlog
+from .components import components
 from .console import console
 from .formats import formats
 from .harness.meter import hardware
@@ -24,6 +25,7 @@ from .planning import planning
 from .rebalance import rebalance
 from .scale import scale
 from .sharing import sharing
+from .start import start
 from .stockroom import stockroom
 from .throughput import throughput
 from .waveforms import waveforms
@@ -33,6 +35,7 @@ PARTS: dict[str, Callable[[Setting], Iterator[Figure]]] = {
     for part in (
         *(throughput, libraries, formats, latency, scale, backlog),
         *(learned, sharing, rebalance, planning, stockroom, waveforms, histories, console),
+        *(start, components),
     )
 }
 

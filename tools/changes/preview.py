@@ -80,16 +80,22 @@ def _layout(plant: Plant, machines: Collection[str]) -> object:
 
 
 def outcome(
-    plant: Plant, machines: Sequence[Pages], stock: Sequence[Pages], reach: Reach
+    running: Plant, plant: Plant, machines: Sequence[Pages], stock: Sequence[Pages], reach: Reach
 ) -> Outcome:
-    """Restore both stages, and take them to this plant as the workers would."""
-    updates = [Update(plant, number, len(machines)) for number in range(len(machines))]
-    plans = [Plan(plant, number, partitions=len(stock)) for number in range(len(stock))]
+    """Restore both stages, and take them from the running plant to this one as workers would."""
+    versions: dict[int, Plant] = {}
+
+    def plant_at(number: int) -> Plant:
+        return versions.get(number, running)
+
+    updates = [Update(running, number, len(machines), plant_at) for number in range(len(machines))]
+    plans = [Plan(running, number, plant_at, len(stock)) for number in range(len(stock))]
     stages: list[Update | Plan] = [*updates, *plans]
     for stage, pages in zip(stages, [*machines, *stock], strict=True):
         stage.restore(pages)
     sizes = [sum(len(stage.keys()) for stage in own) for own in (updates, plans)]
-    switch = encode(Switch(f"{max(stage.version for stage in stages) + 1}:preview"))
+    version = max(stage.version for stage in stages) + 1
+    versions[version], switch = plant, encode(Switch(f"{version}:preview"))
     out = Outputs()
     for update in updates:
         update.narrow(lambda state: state.retired or state.component.key in reach.components)

@@ -96,7 +96,9 @@ def _preview(connection: Connection, running: "Plant", new: "Plant") -> None:
         if not any(machines):
             return out.print("No worker has stored any state yet.")
         reach = preview.reach_of(running, new)
-        before, after = (preview.outcome(own, machines, stock, reach) for own in (running, new))
+        before, after = (
+            preview.outcome(running, own, machines, stock, reach) for own in (running, new)
+        )
     components = list(preview.component_changes(before, after))
     _show(f"Of {before.components:,} components, {len(components):,} would change:", components)
     parts = list(preview.stock_changes(before, after))

@@ -119,7 +119,7 @@ class Projection:
 
     def use(self, plant: Plant | None) -> None:
         """Keep to the machines and the parts of this plant."""
-        is_new = (plant and plant.encoded) != (self.plant and self.plant.encoded)
+        is_new = (plant and plant.fingerprint) != (self.plant and self.plant.fingerprint)
         if is_new and plant:
             self.db.execute("REPLACE INTO meta VALUES ('plant', ?)", (plant.encoded,))
         elif is_new:

@@ -9,12 +9,12 @@ import msgspec
 
 from ...schemas.codecs.documents.names import Spellings
 from ...schemas.config.component import Component
-from ...schemas.config.model import load_model
 from ...schemas.config.part import Part
 from ...schemas.config.plant import Plant, matcher, plant_from
 from ...schemas.config.register import Asset, Item, PlantRegister
 from ...schemas.config.register_tables import Criticality, Lists, Where
 from ...schemas.config.sources.file import file_sources
+from ...schemas.config.stored import load_shared
 from ...schemas.config.strict import convert
 from ...schemas.config.tables import Table, components_from
 from ...schemas.errors import InputError
@@ -63,7 +63,7 @@ def load_with_lists(file: Table, path: Path) -> Loaded:
     levels = _levels(outline.criticality, assets, warnings)
     parts = _parts(outline.parts, listed, named, _by_criticality(assets, levels), source, warnings)
 
-    load = cache(load_model)
+    load = cache(load_shared)
     watched = [Position(n, t, path, load) for n, t in outline.components.items()] if assets else []
     assemblies = _assemblies(outline.assemblies, watched, assets, source, warnings)
 

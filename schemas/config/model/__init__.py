@@ -1,6 +1,5 @@
 """The model file. Times inside it are in its `time_unit`; whatever it leaves out is off."""
 
-import json
 import math
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal
@@ -9,7 +8,7 @@ import msgspec
 
 from ...errors import InputError
 from ...times import UNIT_SECONDS
-from ..strict import convert, nearest, read_settings_text
+from ..strict import convert, nearest, read_json
 from .scale import Scale
 
 FORMAT: Final = 3
@@ -134,7 +133,7 @@ class Given(msgspec.Struct, frozen=True, omit_defaults=True):
     l10: str | None = None
 
 
-class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, dict=True, weakref=True):
     """How one kind of part wears."""
 
     format: Literal[1, 2, 3]
@@ -293,10 +292,7 @@ _NEEDS = {  # by the kinds whose settings are keys of the file itself
 
 def load_model(path: Path) -> Model:
     """Read and check a model file."""
-    try:
-        data = json.loads(read_settings_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    data = read_json(path)
     version = data.get("format") if isinstance(data, dict) else None
     if isinstance(version, int) and version > FORMAT:
         raise InputError(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from . import NonNegative, Positive
+from . import Model, NonNegative, Positive
 
 Matrix = list[list[float]]
 
@@ -152,3 +152,10 @@ class Blend(msgspec.Struct, frozen=True, omit_defaults=True):
         for key in ("learned", "age"):
             if getattr(self, key) is None and getattr(self.far, key) + getattr(self.near, key):
                 raise ValueError(f"add the missing key `{key}`, or give it no share")
+
+
+def without_networks(model: Model) -> Model:
+    """A twentieth of a learned model, which still follows machines and reads their states."""
+    left_out = ("learned", "far", "near")
+    settings = {key: value for key, value in model.settings.items() if key not in left_out}
+    return msgspec.structs.replace(model, settings=settings, notes=())

@@ -34,8 +34,7 @@ class Plan(StatefulStage[PartState]):
         self, plant: Plant, partition: int, plant_at: PlantAt | None = None, partitions: int = 1
     ) -> None:
         self._partition, self._partitions = partition, partitions
-        self._take_up(plant)
-        super().__init__(plant, plant_at, [])
+        super().__init__(plant, plant_at)
 
     def process(self, encoded: Sequence[bytes]) -> Outputs:
         """Take the next frames of the `risks` partition."""
@@ -211,10 +210,6 @@ class Plan(StatefulStage[PartState]):
             format_1.migrate_plan(stored)
         format_2.migrate_plan(stored)
 
-    def _restoring(self, version: str) -> None:
-        if number := messages.version_of(version):
-            self._take_up(self._plant_at(number))
-
     def _restored(self, head: msgspec.Raw, stored: StoredPages, prefix: str) -> PartState:
         own = msgspec.msgpack.decode(head, type=PartHead)
         return PartState.restored(own, stored, prefix, self._stores)
@@ -252,10 +247,10 @@ class Plan(StatefulStage[PartState]):
                 through = LATEST if tick.now is None else windows.reach(tick.now)
                 out.stock.append(windows.publish_stock(through))
 
-    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
+    def _switch(self, version: str, out: Outputs) -> None:
         """A part that the plant file drops keeps its state, in case it comes back."""
+        plant = self._plant
         find, states = plant.component_finder(), []
-        self._take_up(plant)
 
         def stays(key: str, machine: str) -> bool:
             return any(component.key == key for component in find(machine))

@@ -48,7 +48,7 @@ class Update(StatefulStage[ComponentState]):
         quiet: bool = False,
     ) -> None:
         self._partitions, self._quiet = partitions, quiet
-        super().__init__(plant, plant_at, _opening(plant))
+        super().__init__(plant, plant_at)
 
     def process(self, frames: Sequence[bytes]) -> Outputs:
         """Take the next frames of the `signals` partition."""
@@ -72,7 +72,7 @@ class Update(StatefulStage[ComponentState]):
 
     def health(self) -> list[Health]:
         """Every component as it stands."""
-        updates = self._updates.values()
+        updates = filter(None, map(self._updates.get, self._plant.components | self._updates))
         return [record for update in updates for record in update.health(update.state.known())]
 
     def get(self, machine: str) -> dict[str, Health] | None:
@@ -91,8 +91,11 @@ class Update(StatefulStage[ComponentState]):
     def marks(self, topic: str, partition: int) -> list[int | None]:
         """The position of each component's last record from a source, if it has had one."""
         marks = [update.state.marks.get((topic, partition)) for update in self._updates.values()]
-        unopened = not marks or any(state.component.variant for state in self._states)
-        return [*marks, None] if unopened else marks
+        return (
+            marks
+            if marks and self._plant.components.keys() <= self._updates.keys()
+            else [*marks, None]
+        )
 
     def lives(self, machine: str) -> dict[str, Life]:
         """The remaining life of each of a machine's components that has a part in service."""
@@ -105,7 +108,8 @@ class Update(StatefulStage[ComponentState]):
 
     def census(self, most: int) -> Census:
         """Components by stage, and the `most` urgent ones."""
-        stages: Counter[tuple[str, str, str]] = Counter()
+        written = (c for c in self._plant.components.values() if not c.variant)
+        stages = Counter({(c.part.name, c.name, stage): 0 for c in written for stage in STAGES})
         urgent: list[Health] = []
         for update in self._updates.values():
             known, advice = update.state.known(), update.state.advice
@@ -137,15 +141,12 @@ class Update(StatefulStage[ComponentState]):
     def _current_format(self, frame: Features | format_1.Signals) -> Features:
         if isinstance(frame, Features):
             return frame
-        update = self._updates.get(frame.part)
+        update = self._update_of(frame.part)
         return format_1.features_from(frame, update.state.component if update else None)
 
     def _take(self, waiting: dict[str, list[Features]], out: Outputs) -> None:
         for key, frames in waiting.items():
-            update = self._updates.get(key)
-            if not update and "/" in key:
-                variant = self._plant_at(self.version).components.get(key)
-                update = self._open(variant) if variant else None
+            update = self._update_of(key)
             if update and update.state.tracker.features == frames[0].features:
                 update.take(frames, out, self._states)
                 continue
@@ -156,10 +157,11 @@ class Update(StatefulStage[ComponentState]):
             for i in np.flatnonzero(batch.wanted).tolist():
                 batch.refuse(i, Refusal("plant_changed", detail))
 
-    def _switch(self, version: str, plant: Plant, out: Outputs) -> None:
-        """Move every machine to this plant. What it does not list is put aside."""
+    def _switch(self, version: str, out: Outputs) -> None:
+        """Move every machine to the new plant. What it does not list is put aside."""
+        plant = self._plant
         old_states, find = self._states, plant.component_finder()
-        self._use(version, _opening(plant))
+        self._use(version, [])
         marks = {old.component.key: old.marks for old in old_states if not old.retired}
         pasts: dict[str, list[ComponentState]] = {}
         for old in old_states:
@@ -189,8 +191,12 @@ class Update(StatefulStage[ComponentState]):
                 self._states.append(ComponentState(before, retired=True))
                 self._states[-1].adopt(old, aside)
 
+    def _update_of(self, key: str) -> ComponentUpdate | None:
+        component = self._plant.components.get(key)
+        return self._open(component) if component else self._updates.get(key)
+
     def _open(self, component: Component) -> ComponentUpdate:
-        """A variant gets its state with its first record, as most are in few partitions."""
+        """A component gets its state with its first record, as most are in few partitions."""
         if component.key not in self._updates:
             self._states.append(state := ComponentState(component))
             self._updates[component.key] = ComponentUpdate(
@@ -200,10 +206,6 @@ class Update(StatefulStage[ComponentState]):
 
     def _stowed(self) -> list[Component]:
         return [state.component for state in self._states]
-
-
-def _opening(plant: Plant) -> list[ComponentState]:
-    return [ComponentState(c) for c in plant.components.values() if not c.variant]
 
 
 def _successor(old: Component, components: list[Component]) -> str:

@@ -18,7 +18,8 @@ def test_only_what_a_change_reaches_is_worked_out_and_each_store_by_itself(tmp_p
     assert reach.parts == {"6205", "6206"}
     everything = preview.Reach({*old.components, *new.components}, set(old.parts))
     narrow, wide = (
-        [preview.outcome(plant, *pages, own) for plant in (old, new)] for own in (reach, everything)
+        [preview.outcome(old, plant, *pages, own) for plant in (old, new)]
+        for own in (reach, everything)
     )
     for changes in (preview.component_changes, preview.stock_changes):
         assert list(changes(*narrow)) == list(changes(*wide))

@@ -9,13 +9,10 @@ from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.config_log import ConfigLog
 from sparecast.tools.simulation.plant.plant_file import write_plant
-from support import sparecast
 from support.cluster import MACHINES, delete_topics, wait_until
+from support.commands import call
+from support.deployment import where
 from support.plant import MODEL, small_site
-
-
-def where(connection):
-    return "--broker", connection.broker, "--prefix", connection.prefix
 
 
 def edited(rig, folder, **changes):
@@ -51,7 +48,7 @@ def test_two_workers_change_together_and_a_restart_undoes_nothing(rig):
     path = write_plant(Plant.of(replace(new, features={"overall": "rms"})), rig.folder / "new")
 
     def previewed():  # once the checkpoints have caught up
-        said = sparecast("apply", "--plant", path, *where(rig.connection), "--dry-run").stdout
+        said = call("apply", "--plant", path, *where(rig.connection), "--dry-run")
         return f"Of {MACHINES} components" in said and "Of 1 parts" in said and said
 
     said = wait_until(previewed, "a preview")
@@ -76,9 +73,7 @@ def test_two_workers_change_together_and_a_restart_undoes_nothing(rig):
     ages = [r["age_s"] for r in sorted(by_pump, key=lambda r: r["time"])]
     assert ages[components.index("de")] >= ages[components.index("de") - 1] > 0
 
-    assert (
-        "Published version 3" in sparecast("apply", "--version", 1, *where(rig.connection)).stdout
-    )
+    assert "Published version 3" in call("apply", "--version", 1, *where(rig.connection))
     await_version(workers, 3)
     rig.feed(2)
     await_health(rig)
@@ -87,7 +82,7 @@ def test_two_workers_change_together_and_a_restart_undoes_nothing(rig):
     assert reviews[-1]["horizon_s"] == 8 * 86400
     assert reviews[-1]["machines"] == reviews[-1]["components"] == MACHINES
     assert not rig.records("rejected")
-    history = sparecast("apply", "--history", *where(rig.connection)).stdout
+    history = call("apply", "--history", *where(rig.connection))
     assert "Version 3" in history and "components.de: removed" in history
     log.close()
 
@@ -119,7 +114,7 @@ def test_a_model_larger_than_a_message_is_published_whole(connection, tmp_path):
         admin.create_topics(
             {connection.topic("config"): {"num_partitions": 1, "configs": settings}}
         )
-    sparecast("apply", "--plant", write_plant(plant, tmp_path), *where(connection))
+    call("apply", "--plant", write_plant(plant, tmp_path), *where(connection))
     log = ConfigLog(connection)
     (version,) = log.refresh()
     log.close()
@@ -128,22 +123,22 @@ def test_a_model_larger_than_a_message_is_published_whole(connection, tmp_path):
 
 def test_a_refit_is_applied_only_if_it_is_better_and_asked_for(connection, tmp_path):
     truth = write_plant(Plant.of(small_site().component), tmp_path / "truth")
-    sparecast("simulate", "--plant", truth, "--out", tmp_path, "--machines", 4, "--duration", "99d")
+    call("simulate", "--plant", truth, "--out", tmp_path, "--machines", 4, "--duration", "99d")
     history = (tmp_path / "readings.csv", "--events", tmp_path / "events.csv")
-    sparecast("replay", *history, *where(connection))
-    sparecast("archive", "--out", tmp_path / "kept", *where(connection))
+    call("replay", *history, *where(connection))
+    call("archive", "--out", tmp_path / "kept", *where(connection))
     slow = replace(MODEL, prior=replace(MODEL.prior, drift_mean=0.02, drift_var=1e-6))
     wrong = write_plant(Plant.of(with_fields(small_site().component, model=slow)), tmp_path / "w")
-    sparecast("apply", "--plant", wrong, *where(connection))
+    call("apply", "--plant", wrong, *where(connection))
 
     refit = ("refit", tmp_path / "kept", *where(connection), "--model", "exponential")
-    said = sparecast(*refit, "--out", tmp_path / "models").stdout
+    said = call(*refit, "--out", tmp_path / "models")
     assert "seal: better" in said and "Nothing was published" in said
-    assert "Published version 2" in sparecast(*refit, "--apply").stdout
+    assert "Published version 2" in call(*refit, "--apply")
     log = ConfigLog(connection)
     model = log.refresh()[-1].plant.components["seal"].model
     log.close()
     assert model == load_model(tmp_path / "models/seal.json")
     assert 0.08 < model.prior.drift_mean * 86400 / model.unit_s < 0.12
-    said = sparecast(*refit, "--apply").stdout
+    said = call(*refit, "--apply")
     assert "has not seen, and there are 0" in said and "Version 2 stands" in said

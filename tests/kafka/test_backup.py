@@ -22,6 +22,7 @@ from support.cluster import (
     wait_until,
 )
 from support.commands import call
+from support.console import NO_GRACE
 from support.deployment import where
 
 
@@ -128,8 +129,8 @@ def test_buyers_and_engineers_go_on_where_they_were(rig):
             names = ("machines", "parts", "orders")
             return {name: json.loads(console.get(f"/api/{name}")[1])["items"] for name in names}
 
-    worker = rig.start()
     rig.feed(50)
+    worker = rig.start(*NO_GRACE)
     last = max(rig.settle()["demand"].values(), key=lambda review: review["time"])
     part, now = ("--part", last["part"]), ("--time", last["time"])
     record(rig.connection, "counted", *part, *now, "--quantity", 50)
@@ -143,7 +144,7 @@ def test_buyers_and_engineers_go_on_where_they_were(rig):
     with successor(rig, "new") as new:
         call("restore", rig.folder / "backups", *where(new.connection))
         assert shown(new.connection) == before and len(before["machines"]) == MACHINES
-        new.start()
+        new.start(*NO_GRACE)
         said = record(new.connection, "received", "--order", order["id"], *now)
         assert f"has {90 + order['quantity']} on hand" in said
         said = record(new.connection, "reversed", "--reverses", "slip", *now)

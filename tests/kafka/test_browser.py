@@ -15,10 +15,10 @@ from sparecast.tools.console.pages.routes import PAGES, SHEETS
 from sparecast.tools.console.people import tokens
 from support.browser import Visitor, chromium
 from support.cluster import wait_until
+from support.console import NO_GRACE
 from support.deployment import send
 from support.two_stores import history, write_two_stores
 
-GRACE = ("--grace", "0.1s")  # each entry waits for it, and no reading is on its way
 BEARING, SEAL, MOTOR = (f"/part?name={name}" for name in ("bearing", "seal", "motor"))
 PUMP = "/machine?name=pump-12"
 # The page, the button, what is typed, and a figure of the page as it is afterwards.
@@ -48,7 +48,7 @@ def site(broker, tmp_path_factory):
     options = ("--clock", "plant", "--tokens", str(folder / "tokens.json"))
     send(connection, "readings", history(), partition=0)
     with (
-        WorkerProcess(write_two_stores(folder), broker.address, prefix="browser", options=GRACE),
+        WorkerProcess(write_two_stores(folder), broker.address, prefix="browser", options=NO_GRACE),
         ConsoleProcess(connection, folder / "console.log", options=options) as console,
         chromium() as browser,
     ):
@@ -219,3 +219,11 @@ def test_a_phone_shows_all_that_a_wide_screen_does(user):
         user.page.set_viewport_size({"width": 360, "height": 700})
         assert user.page.evaluate(words) == wide and not user.page.evaluate(cut_off), path
     user.page.set_viewport_size({"width": 1280, "height": 720})
+
+
+def test_a_count_sheet_prints_without_the_menu_and_the_buttons(user):
+    user.page.goto("/count")
+    user.page.emulate_media(media="print")
+    shown = [user.page.locator(s).is_visible() for s in ("table", "header", ".bar-of-sheet")]
+    user.page.emulate_media(media="screen")
+    assert shown == [True, False, False]

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from sparecast.schemas.errors import InputError
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import OUTPUTS, Connection
@@ -15,8 +16,9 @@ from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess
 from support import sparecast
-from support.cluster import QUICK, all_messages, wait_until
-from support.console import TOKEN, Client
+from support.cluster import all_messages, wait_until
+from support.commands import call
+from support.console import NO_GRACE, TOKEN, Client
 from support.deployment import SOUND_PART, send, where, write_plant
 
 
@@ -36,7 +38,7 @@ def plant(broker, tmp_path_factory):
         console.await_ready()
         assert "No readings yet" in console.get("/")[1]
         send(connection, "readings", fitted + readings, partition=0)
-        with WorkerProcess(path, broker.address, prefix=connection.prefix, options=QUICK):
+        with WorkerProcess(path, broker.address, prefix=connection.prefix, options=NO_GRACE):
             wait_until(lambda: "spares to order" in console.get("/")[1], "advice")
             yield connection, console
     assert console.child.process.returncode == 0 and "Traceback" not in console.child.output()
@@ -45,19 +47,24 @@ def plant(broker, tmp_path_factory):
 def test_record_says_what_became_of_an_event(plant):
     connection, console = plant
 
-    def record(*arguments, **options):
-        return sparecast("record", *arguments, *where(connection), "--wait", "2m", **options)
+    def record(*arguments):
+        return call("record", *arguments, *where(connection), "--wait", "2m")
 
-    assert "bearing has 7 on hand" in record("counted", "--part", "bearing", "--quantity", 7).stdout
-    assert "is not known" in record("received", "--order", "bearing@never", status=2).stderr
-    slip = record("counted", "--part", "bearing", "--quantity", 70).stdout.split()[-1].rstrip(".")
-    assert "bearing has 7 on hand" in record("reversed", "--reverses", slip).stdout
+    def refused(*arguments):
+        with pytest.raises(InputError) as caught:
+            record(*arguments)
+        return str(caught.value)
+
+    assert "bearing has 7 on hand" in record("counted", "--part", "bearing", "--quantity", 7)
+    assert "is not known" in refused("received", "--order", "bearing@never")
+    slip = record("counted", "--part", "bearing", "--quantity", 70).split()[-1].rstrip(".")
+    assert "bearing has 7 on hand" in record("reversed", "--reverses", slip)
     record("placed", "--part", "bearing", "--ref", "PO-1", "--quantity", 3)
-    assert "add --yes" in record("received", "--order", "PO-1", "--quantity", 9, status=2).stderr
-    stranger = record("failed", "--machine", "fan-1", status=2)
+    assert "add --yes" in refused("received", "--order", "PO-1", "--quantity", 9)
+    of_fan = ("--machine", "fan-1", "--wait", "2m")
+    stranger = sparecast("record", "failed", *of_fan, *where(connection), status=2)
     assert "rejected" in stranger.stderr and "fan-1" in stranger.stderr
-    failed = record("failed", "--machine", "pump-1", "--time", "2026-01-01T01:00Z")
-    assert "Taken" in failed.stdout
+    assert "Taken" in record("failed", "--machine", "pump-1", "--time", "2026-01-01T01:00Z")
     assert "failed" in {health["stage"] for health in read_topic(connection, "health")}
 
     client = Client(console.address)
@@ -71,7 +78,7 @@ def test_a_machine_that_leaves_the_plant_file_leaves_the_pages(plant, tmp_path):
     connection, console = plant
     assert "pump-0" in console.get("/machines")[1]
     path = write_plant(tmp_path, bearing=f'{SOUND_PART}machines = ["pump-1", "pump-2"]')
-    sparecast("apply", "--plant", path, *where(connection))
+    call("apply", "--plant", path, *where(connection))
     wait_until(lambda: "pump-0" not in console.get("/machines")[1], "the new plant")
     assert "2 machines" in console.get("/")[1]
 
@@ -86,7 +93,8 @@ def test_a_machine_that_leaves_the_plant_file_leaves_the_pages(plant, tmp_path):
     ],
 )
 def test_record_names_a_mistake(arguments, said, connection):
-    assert said in sparecast("record", *arguments, *where(connection), status=2).stderr
+    with pytest.raises(InputError, match=said):
+        call("record", *arguments, *where(connection))
 
 
 def test_an_event_stays_pending_without_a_worker_and_across_a_restart(connection, tmp_path):

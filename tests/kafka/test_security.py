@@ -9,6 +9,7 @@ import pytest
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
 from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.local import LocalKafka, missing_tools
@@ -16,7 +17,9 @@ from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant.example import example_plant
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import program, sparecast, unavailable
-from support.cluster import QUICK, all_messages, environment, wait_until
+from support.cluster import all_messages, environment, wait_until
+from support.commands import call
+from support.console import NO_GRACE
 
 PASSWORD = "correct-horse-battery"
 MODULES = "org.apache.kafka.common.security"
@@ -86,7 +89,7 @@ def secured(tmp_path_factory):
         ("SASL_PLAINTEXT", "SCRAM-SHA-256"),
     ],
 )
-def test_every_client_connects(secured, protocol, mechanism):
+def test_every_client_connects(secured, protocol, mechanism, monkeypatch, caplog):
     variables = {"SECURITY_PROTOCOL": protocol, "PREFIX": f"{protocol}-{mechanism}"}
     if "SSL" in protocol:
         variables["TLS_CA"] = secured.authority
@@ -98,22 +101,19 @@ def test_every_client_connects(secured, protocol, mechanism):
     else:
         variables["TLS_CERT"], variables["TLS_KEY"] = secured.client
     broker, prefix = getattr(secured, protocol), variables["PREFIX"]
-    env = environment(**variables, BROKER=broker, LOG_FORMAT="json")
+    for name, value in (variables | {"BROKER": broker, "LOG_FORMAT": "json"}).items():
+        monkeypatch.setenv(f"SPARECAST_{name}", str(value))
+    connection = Connection(broker, prefix)
 
-    replay = sparecast("replay", secured.folder / "readings.csv", env=env)
-    with WorkerProcess(
-        secured.plant, broker, prefix=prefix, options=QUICK, environment=env
-    ) as worker:
+    said = call("replay", secured.folder / "readings.csv")
+    with WorkerProcess(secured.plant, broker, prefix=prefix, options=NO_GRACE) as worker:
         # A review takes the consumer, the producer and the admin client.
-        wait_until(
-            lambda: all_messages(Connection(secured.PLAINTEXT, prefix), "demand"), "a review"
-        )
+        wait_until(lambda: all_messages(connection, "demand"), "a review")
         log, metrics = worker.child.output(), worker.get("/metrics")[1]
-    tail = sparecast("tail", "health", env=env)
 
-    assert json.loads(tail.stdout)["machine"] == "pump-1"
+    assert [health["machine"] for health in read_topic(connection, "health")] == ["pump-1"]
     assert any("Consuming" in json.loads(line)["message"] for line in log.splitlines())
-    assert PASSWORD not in replay.stdout + replay.stderr + log + metrics + tail.stderr
+    assert PASSWORD not in said + caplog.text + log + metrics
 
 
 def test_a_wrong_password_or_certificate_is_explained_and_no_secret_is_shown(secured):

@@ -23,6 +23,7 @@ from sparecast.tools.projection.sources.following import catch_up
 
 TOKEN = "correct-horse-battery"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
+NO_GRACE = ("--grace", "0.1s")  # for a worker whose readings are all there; entries wait for it
 EVENTS = "sparecast.events"
 
 

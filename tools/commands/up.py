@@ -54,7 +54,7 @@ def command(
 
     Example: sparecast up --plant plant.toml --dir plant-data
     """
-    from ..broker import home
+    from ..broker import up_folder
     from ..broker.local import missing_tools
     from ..broker.stack import Stack
     from ..folders import locked
@@ -80,18 +80,18 @@ def command(
             show("Starting Apache Kafka (the first start downloads 45 MB)", None)
             await_end(folder / "kafka" / "kafka.log")  # of a run that was killed
             if port is None:
-                port = home.port_or_other(split_address(DEFAULT_BROKER, "")[1])
-            connection = stack.start_kafka(port, home.KAFKA_SETTINGS)
+                port = up_folder.port_or_other(split_address(DEFAULT_BROKER, "")[1])
+            connection = stack.start_kafka(port, up_folder.KAFKA_SETTINGS)
             show("Starting the worker and the console", None)
             await_end(folder / "worker.log", folder / "console.log")
             stack.start(
                 plant,
-                own_token or home.kept_token(folder / "token"),
-                listen or f"127.0.0.1:{home.port_or_other(_CONSOLE_PORT)}",
+                own_token or up_folder.kept_token(folder / "token"),
+                listen or f"127.0.0.1:{up_folder.port_or_other(_CONSOLE_PORT)}",
                 console_options=["--clock", clock, "--mappings", str(plant)],
             )
         _warn_of_other_version(connection, loaded, plant)
-        home.write_environment(folder / "env", connection, plant)
+        up_folder.write_environment(folder / "env", connection, plant)
         apply = f"sparecast apply --plant {shlex.quote(str(plant))} --broker {connection.broker}"
         token = "SPARECAST_TOKEN" if own_token else f"the token in {folder / 'token'}"
         say(

@@ -70,11 +70,11 @@ async def _submit(request: Request) -> Response[str]:
     async with console.writing:  # a second click must see what the first one sent
         preview = compare(upload.found, console.state)
         is_sendable = preview.new and (typed.get("partial") or not preview.faults)
-        if not (is_sendable and typed.get("send") == _seal(preview)):
+        if not (is_sendable and typed.get("send") == _fingerprint(preview)):
             changed = (
                 "Nothing was sent. Look at this preview, and send it." if "send" in typed else None
             )
-            data |= {"preview": preview, "seal": _seal(preview), "warning": changed}
+            data |= {"preview": preview, "fingerprint": _fingerprint(preview), "warning": changed}
             return shown(view, _page(console, typed, **data))
         result = await _send(console, preview, typed.get("by") or "console")
     done = {"preview": preview, **result._asdict()}
@@ -106,7 +106,7 @@ async def _send(console: Console, preview: Preview, by: str) -> Result:
     return outcomes.result()
 
 
-def _seal(preview: Preview) -> str:
+def _fingerprint(preview: Preview) -> str:
     """What was shown is what is sent. A time of "now" may have moved on."""
     events = [replace(event, time=0) for _, event in preview.events]
     return digest(preview.summary(), *events)

@@ -24,7 +24,7 @@ from ..projection.journal.index import Entry
 from ..projection.projection import Projection
 from ..projection.stock.order_lines import OrderLine, line_named
 from ..report.words import day, moment
-from .shelf import slips
+from .unlikely_values import unlikely_values
 
 _SKEW = 300 * SECOND  # between sound clocks; the nearest time zone is half an hour off
 _OLDEST = 30 * 365 * DAY  # no bearing is in service for longer
@@ -67,7 +67,7 @@ def doubts(event: Event, state: Projection) -> list[Doubt]:
     if isinstance(event, StockEvent):
         found += _of_order(event, entries, state)
         found += _of_count(event, entries, state)
-        found += (Doubt(code, text, False) for code, text in slips(event, state))
+        found += (Doubt(code, text, False) for code, text in unlikely_values(event, state))
     return [*found, *_of_repeat(event, entries, state)]
 
 
@@ -108,8 +108,8 @@ def _check_reversal(event: Event, state: Projection) -> None:
     """An id that is not known here may be one that the pipeline still knows."""
     target = _target(event, state)
     if target and not state.journal.stands(target):
-        fate = "has been undone already" if state.journal.is_undone(target) else "was rejected"
-        raise Refusal("already_reversed", f"the entry {event.reverses!r} {fate}")
+        outcome = "has been undone already" if state.journal.is_undone(target) else "was rejected"
+        raise Refusal("already_reversed", f"the entry {event.reverses!r} {outcome}")
 
 
 def _of_order(event: StockEvent, entries: list[Entry], state: Projection) -> Iterator[Doubt]:
@@ -217,7 +217,7 @@ def _of_repeat(event: Event, entries: list[Entry], state: Projection) -> Iterato
     elif event.event in ("counted", "price"):
         return
     else:
-        same, within = next((e for e in entries if _gist(e.event) == _gist(event)), None), DAY
+        same, within = next((e for e in entries if _content(e.event) == _content(event)), None), DAY
     if same and abs(event.time - same.event.time) < within:
         when = moment(same.event.time, state.zone)
         by = f" by {same.event.by}" if same.event.by else ""
@@ -234,5 +234,5 @@ def _overlap(entry: Entry, event: MachineEvent) -> bool:
     return len(components - {None, ALL_COMPONENTS}) <= 1
 
 
-def _gist(event: Event) -> Event:
+def _content(event: Event) -> Event:
     return replace(event, time=0, id=None, by=None, note=None, entered=None)

@@ -25,7 +25,7 @@ _LAST = {"events": 5000, "rejected": 5000, "latest": 5000, "stock": 500, "demand
 def record(
     connection: Connection, fields: dict[str, Any], sender: str, confirmed: bool, wait_s: float
 ) -> None:
-    """Write the event and print its fate. Raises `Refusal` or `InputError`."""
+    """Write the event and print its outcome. Raises `Refusal` or `InputError`."""
     event_of(fields if "machine" in fields else {"part": "?"} | fields)  # a slip needs no Kafka
     state = Projection(None, connection.prefix)
     with closing(Follower(connection, None, tuple(_LAST), _LAST)) as follower:
@@ -37,9 +37,9 @@ def record(
         else:
             _check(event, state, confirmed)
             entry = _write(connection, event, state, retry)
-        fate = partial(state.journal.outcome, entry)
-        follow_until(lambda: fate().status != "pending", state, follower, wait_s)
-    outcome = fate()
+        outcome_now = partial(state.journal.outcome, entry)
+        follow_until(lambda: outcome_now().status != "pending", state, follower, wait_s)
+    outcome = outcome_now()
     if outcome.status == "rejected":
         raise InputError(f"the event was rejected: {outcome.detail}")
     if state.journal.is_undone(entry):

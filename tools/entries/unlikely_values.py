@@ -10,7 +10,7 @@ _FACTOR = 5  # a digit too many or too few is a factor of ten
 _SMALL = 5  # spares; a count that is off by no more than this is an ordinary one
 
 
-def slips(event: StockEvent, state: Projection) -> Iterator[tuple[str, str]]:
+def unlikely_values(event: StockEvent, state: Projection) -> Iterator[tuple[str, str]]:
     """A code and a sentence for each."""
     part = state.plant.parts.get(event.part) if state.plant and event.price else None
     usual = part.costs.unit if part else 0.0

@@ -26,7 +26,7 @@ from .export import Export, read_export
 from .kinds.counts import take_counts
 from .kinds.movements import take_movements
 from .kinds.orders import take_orders
-from .kinds.readings import Sheet, read_sheet, take_readings
+from .kinds.readings import RouteSheet, read_sheet, take_readings
 from .kinds.work_orders import take_work_orders
 from .preview import Preview
 
@@ -40,7 +40,7 @@ _TAKERS = {
 
 def read_file(
     path: Path, read: ReadOptions, plant: Plant, now: int, as_of: int | None = None
-) -> Export | Sheet:
+) -> Export | RouteSheet:
     """`read.holds` is its kind. It needs no projection, so any thread may do it."""
     if as_of and as_of > now + 60 * SECOND:
         raise InputError("the time of the export is yet to come")
@@ -49,18 +49,18 @@ def read_file(
     read, notes = replace(read, usual_zone=plant.timezone), list[str]()
     with kept(notes):
         if read.holds == "readings":
-            found: Export | Sheet = read_sheet(path, read, plant, now)
+            found: Export | RouteSheet = read_sheet(path, read, plant, now)
         else:
             found = read_export(path, read, plant, now, as_of)
     found.preview.notes += notes
     return found
 
 
-def compare(found: Export | Sheet, projection: Projection) -> Preview:
+def compare(found: Export | RouteSheet, projection: Projection) -> Preview:
     """Finish the preview, by what has been booked."""
     preview = found.preview
     with kept(preview.notes):
-        if isinstance(found, Sheet):
+        if isinstance(found, RouteSheet):
             take_readings(found, projection)
         else:
             _TAKERS[preview.kind](found, Booked(projection, preview, found.now))

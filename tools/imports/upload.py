@@ -15,7 +15,7 @@ from ..files.options import ReadOptions
 from ..files.proposal.tables import open_tables
 from .export import Export
 from .importer import read_file
-from .kinds.readings import Sheet
+from .kinds.readings import RouteSheet
 from .options import export_time, options_for, stated_keys
 
 COLUMN = "column:"  # before a role, in a field's name
@@ -30,7 +30,7 @@ class Upload:
 
     roles: tuple[str, ...] = ()
     headers: list[str] = field(default_factory=list)
-    found: Export | Sheet | None = None
+    found: Export | RouteSheet | None = None
     error: str | None = None
 
 

@@ -64,7 +64,7 @@ def summary(items: list[Notification]) -> Message:
     name = id_from(*sorted(item.id for item in items))
     if len(items) == 1:
         return replace(single(items[0]), id=name, kind="summary")
-    return Message(id=name, kind="summary", title=_census(items), lines=_lines(items), items=items)
+    return Message(id=name, kind="summary", title=_counts(items), lines=_lines(items), items=items)
 
 
 def digest(day: str, items: list[Notification], notices: Sequence[str], most: int) -> Message:
@@ -73,13 +73,13 @@ def digest(day: str, items: list[Notification], notices: Sequence[str], most: in
     return Message(
         id=f"digest-{day}",
         kind="digest",
-        title=f"Daily digest of {day}: {_census(items) or quiet}",
+        title=f"Daily digest of {day}: {_counts(items) or quiet}",
         lines=[*notices, *_lines(items)] or ["No failure, advice, late order or bad sensor."],
         items=items[:most],
     )
 
 
-def _census(items: list[Notification]) -> str:
+def _counts(items: list[Notification]) -> str:
     counts = Counter(item.kind for item in items)
     return ", ".join(f"{counts[k]:,} {_NOUNS[k][counts[k] > 1]}" for k in KINDS if counts[k])
 

@@ -1,4 +1,7 @@
-"""Looks at the projection every few seconds, and sends what is news."""
+"""Looks at the projection every few seconds, and sends what is news.
+
+It compares how things stand, so what begins and ends between two looks is never sent.
+"""
 
 import asyncio
 import logging

@@ -93,7 +93,11 @@ class Worth:
         """The estimate, or why there is none. The rate is the journal's unless one is given.
 
         Each part that was caught is taken to have been about to fail, but no more of them than
-        the earlier rate of failure leaves room for.
+        the earlier rate of failure leaves room for:
+
+            room    = max(what failures used to cost − what they have cost, 0)
+            avoided = min(failure cost of the parts caught, room)
+            saved   = avoided − planned cost of the parts caught
         """
         failed = [case.costs for case in self.cases if case.kind in ("missed", "warned")]
         caught = [case.costs for case in self.cases if case.kind == "caught"]

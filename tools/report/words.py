@@ -10,8 +10,8 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def census(machines: int, components: int) -> str:
-    """The size of a fleet."""
+def fleet_size(machines: int, components: int) -> str:
+    """Such as "3 machines with 5 components"."""
     more = f" with {count(components, 'component')}" if components > machines else ""
     return count(machines, "machine") + more
 

@@ -31,7 +31,7 @@ def content(path):
 
 def test_no_file_that_is_cut_short_or_damaged_gives_other_content(tmp_path):
     whole, path = SAMPLE.read_bytes(), tmp_path / "backup.zip"
-    expected = content(SAMPLE)
+    expected, opened = content(SAMPLE), 0
     for at in [*range(0, len(whole), 499), *range(len(whole) - 450, len(whole))]:
         path.write_bytes(whole[:at])
         with pytest.raises(InputError, match="cut off"), open_backup(path):
@@ -43,6 +43,8 @@ def test_no_file_that_is_cut_short_or_damaged_gives_other_content(tmp_path):
         except InputError:
             continue
         assert content(path) == expected  # a zip has bytes that mean nothing
+        opened += 1
+    assert 0 < opened < 450
 
 
 def test_a_later_format_is_refused(tmp_path):
@@ -52,7 +54,7 @@ def test_a_later_format_is_refused(tmp_path):
 
 def test_neither_a_failure_nor_another_deployment_pushes_a_backup_out(tmp_path, monkeypatch):
     def back_up(day, deployment, fails=False):
-        def take(connection, path, warn):
+        def take(connection, path):
             manifest = copy(path, time=f"2026-03-{day:02}T00:00:00Z", deployment=deployment)
             if fails:
                 raise InputError("Kafka went away")

@@ -11,13 +11,13 @@ from ...report.sections.view import Badge
 from ...report.words import money
 from .view import ConsoleView
 
-_DEEDS = {"installed": "replaced", "removed": "taken out", "price": "priced", "reversed": "undo"}
+_ACTIONS = {"installed": "replaced", "removed": "taken out", "price": "priced", "reversed": "undo"}
 _IN_HEADING = ("component", "quantity", "spare", "reverses", "store", "to")
 _STYLES = {"pending": "pending", "taken": "healthy", "rejected": "replace", "undone": "struck"}
 _MOST_SENT = 200
 
 
-class Fate(NamedTuple):
+class EntryState(NamedTuple):
     """What became of an entry. `remark` may mark code with `backticks`."""
 
     badge: Badge
@@ -32,9 +32,9 @@ class Sent(NamedTuple):
     again: bool
 
 
-def deed(event: Event, view: ConsoleView) -> str:
+def action(event: Event, view: ConsoleView) -> str:
     """Such as "received at north"."""
-    said = _DEEDS.get(event.event, event.event.replace("_", " "))
+    said = _ACTIONS.get(event.event, event.event.replace("_", " "))
     if isinstance(event, MachineEvent):
         return said if event.spare else f"in place since {view.day(event.time)}"
     if event.to:
@@ -68,14 +68,14 @@ def target_of(event: Event, view: ConsoleView) -> Event | None:
     return next((e.event for e in found if subject_of(e.event) == subject_of(event)), None)
 
 
-def fate(entry: Entry, view: ConsoleView) -> Fate:
+def state_of(entry: Entry, view: ConsoleView) -> EntryState:
     """Its state, with why it was rejected or changed nothing."""
     journal = view.state.journal
     outcome, booked = journal.outcome(entry), journal.booked(entry)
     state = "undone" if outcome.status == "taken" and journal.is_undone(entry) else outcome.status
     detail = outcome.detail or (booked.detail if booked and state == "taken" else None)
     remark = [detail and f"{detail[:300]}.", outcome.reason and cure(outcome.reason)]
-    return Fate(Badge(state, _STYLES[state]), " ".join(filter(None, remark)))
+    return EntryState(Badge(state, _STYLES[state]), " ".join(filter(None, remark)))
 
 
 def change(entry: Entry, view: ConsoleView, part: str | None = None) -> str | None:
@@ -94,5 +94,5 @@ def sent(view: ConsoleView) -> Sent:
     """From the address: `sent` has PARTITION-OFFSET for each entry, and "-again" for a repeat."""
     marks = [f"{mark}-".split("-") for mark in view.query.get("sent", "").split()[:_MOST_SENT]]
     found = list(filter(None, (view.state.journal.at(mark[0], mark[1]) for mark in marks)))
-    states = Counter(fate(entry, view).badge.text for entry in found)
+    states = Counter(state_of(entry, view).badge.text for entry in found)
     return Sent(found, states, all("again" in mark for mark in marks))

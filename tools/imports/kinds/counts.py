@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
+from ....models.stockroom.stores import Stores
 from ....schemas.codecs.documents.document import Document, digest, plain_number
 from ....schemas.records.inputs import StockEvent
 from ....schemas.times import SECOND, from_datetime, to_datetime
@@ -103,13 +104,13 @@ def _compare(
     export: Export, latest: dict[tuple[str, str | None], StockEvent], booked: Booked
 ) -> None:
     stock, differences = booked.projection.stock, export.preview.differences
-    listed_stores = {store for _, store in latest}
+    listed_stores, stores = {store for _, store in latest}, Stores(export.plant.stores)
     for part, settings in export.plant.parts.items():
+        opening = stores.opening_stock(settings)
         for store in listed_stores:
             event, level = latest.get((part, store)), stock.level(part, store)
-            given = settings.on_hand
-            opening = given.get(store or "", 0) if isinstance(given, dict) else given
-            own = level.on_hand if level else 0 if stock.update(part) else opening
+            at_first = opening.get(store, 0) if store else sum(opening.values())
+            own = level.on_hand if level else 0 if stock.update(part) else at_first
             whose = f"{part} in {store}" if store else part
             if event is None and own:
                 differences.append(

@@ -17,7 +17,7 @@ _POSTED_WITHIN = 3 * DAY  # of the day on which someone typed the same movement 
 _IMPORTED = tuple(f"{series}/" for series in SERIES.values())
 
 
-class Twins:
+class Duplicates:
     """`claimed` has the part and the id of each of the file's own documents."""
 
     def __init__(self, booked: Booked, claimed: set[tuple[str, str]]) -> None:
@@ -25,7 +25,7 @@ class Twins:
         self._by_number: dict[tuple[str, str], dict[str, list[Booking]]] = {}
 
     def claim(self, event: StockEvent) -> Booking | None:
-        """Each entry is the twin of one document at most."""
+        """Each entry is the duplicate of one document at most."""
         for booking in self._candidates(event):
             other, within = cast(StockEvent, booking.event), DAY
             if not is_imported(booking):  # with no quantity, it is all that was open of an order

@@ -13,8 +13,8 @@ from ...files.notes import note
 from ..booked import Booked, Booking
 from ..export import Export, Line
 from ..preview import Remark
+from .duplicates import Duplicates, are_alike, is_imported
 from .orders import own_ref
-from .twins import Twins, are_alike, is_imported
 
 _NUMBER_REUSED_AFTER = 100 * DAY
 
@@ -22,7 +22,7 @@ _NUMBER_REUSED_AFTER = 100 * DAY
 def take_movements(export: Export, booked: Booked) -> None:
     """In the order of their times, so that a reversal follows what it reverses."""
     preview, lines = export.preview, _told_apart(export)
-    twins = Twins(booked, {(_event(line).part, line.document.id) for line in lines})
+    duplicates = Duplicates(booked, {(_event(line).part, line.document.id) for line in lines})
     fresh: dict[tuple[str, str], StockEvent] = {}
     known_at: dict[tuple[str, str | None], int] = {}
     for line in sorted(lines, key=lambda line: (_event(line).time, bool(line.document.undoes))):
@@ -39,8 +39,8 @@ def take_movements(export: Export, booked: Booked) -> None:
             continue
         if booked.settle(number, document, _is_same):
             continue
-        twin = twins.claim(event)
-        if twin and (is_imported(twin) or not booked.can_reverse(twin)):
+        duplicate = duplicates.claim(event)
+        if duplicate and (is_imported(duplicate) or not booked.can_reverse(duplicate)):
             preview.known += 1
             continue
         if event.order:
@@ -63,13 +63,15 @@ def take_movements(export: Export, booked: Booked) -> None:
                 continue
             event = _reversing(event, target, known_at[place], booked)
         fresh[event.part, document.id] = event
-        if twin:
+        if duplicate:
             note(
-                f"{document.id} takes the place of entry {twin.event.id}, the same movement",
-                "twin",
+                f"{document.id} takes the place of entry {duplicate.event.id}, the same movement",
+                "duplicate",
                 1,
             )
-        preview.send(number, *([reversal_of(twin.event, export.now)] if twin else []), event)
+        preview.send(
+            number, *([reversal_of(duplicate.event, export.now)] if duplicate else []), event
+        )
 
 
 def _event(line: Line) -> StockEvent:

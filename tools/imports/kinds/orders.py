@@ -17,7 +17,11 @@ from ..preview import Remark
 
 
 def take_orders(export: Export, booked: Booked) -> None:
-    """An order that the file lacks stays as it is, and is listed."""
+    """An order that the file lacks stays as it is, and is listed.
+
+    What the file shows as delivered is no longer on order, but reaches the shelf only by a receipt
+    or a count.
+    """
     lines, stock = _merged(export), booked.projection.stock
     of_number = Counter((e.part, _number(e.ref)) for e in map(_placing, lines))
     met: set[tuple[str, str]] = set()
@@ -96,7 +100,10 @@ def _merged(export: Export) -> list[Line]:
 
 
 def _approved(placed: StockEvent, own: list[Purchase], line: Line) -> Purchase | None:
-    """The order of Sparecast's that a new purchase order carries out, lest it count twice."""
+    """The order of Sparecast's that a new purchase order carries out, lest it count twice.
+
+    Of the approved ones with no number yet, it is the oldest of that quantity, or else the oldest.
+    """
     if placed.order:
         return next((order for order in own if order.id == placed.order), None)
     if line.document.is_void or getattr(line.document.events[-1], "outstanding", None) == 0:

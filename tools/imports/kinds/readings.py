@@ -28,7 +28,7 @@ _TOO_OLD = "it is not after the last reading, so it was imported before or comes
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RouteSheet:
     """Readings in time order, and the events that were among them."""
 
     plant: Plant
@@ -38,7 +38,7 @@ class Sheet:
     now: int
 
 
-def read_sheet(path: Path, read: ReadOptions, plant: Plant, now: int) -> Sheet:
+def read_sheet(path: Path, read: ReadOptions, plant: Plant, now: int) -> RouteSheet:
     """As any history is read. Raises `InputError`."""
     preview = Preview(path.name, "readings", zone_of(plant.timezone))
     with open_history(path, None, read.for_plant(plant)) as history:
@@ -46,10 +46,10 @@ def read_sheet(path: Path, read: ReadOptions, plant: Plant, now: int) -> Sheet:
             note(line)
         preview.mapping = next(iter(history.survey.mappings.proposals()), None)
         events, history.events = list(dict.fromkeys(history.events)), []
-        return Sheet(plant, list(items_of(history)), events, preview, now)
+        return RouteSheet(plant, list(items_of(history)), events, preview, now)
 
 
-def take_readings(sheet: Sheet, projection: Projection) -> None:
+def take_readings(sheet: RouteSheet, projection: Projection) -> None:
     """A worker takes no reading that is older than a component's last one."""
     preview, find = sheet.preview, sheet.plant.component_finder()
 

@@ -131,7 +131,7 @@ def warning_codes(health: Health) -> list[str]:
     return list(dict.fromkeys(stuck + health.warnings))
 
 
-def doubts(health: Health) -> list[str]:
+def notable_warnings(health: Health) -> list[str]:
     """The warnings that single a component out."""
     return [code for code in warning_codes(health) if code not in _COMMON]
 

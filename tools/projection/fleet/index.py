@@ -18,8 +18,8 @@ from .component import (
     State,
     component_name,
     decode_state,
-    doubts,
     key_of,
+    notable_warnings,
 )
 from .intake import Intake
 from .urgency import DUE, due_from, is_advised, is_planned, urgency
@@ -256,5 +256,5 @@ def _columns(state: State) -> tuple[object, ...]:
         parse_time(health.replace_at) if health.replace_at else LATEST,
         NEVER if is_advised(health) else due_from(health),
         *(state.silent_from(), is_planned(health, NEVER), bool(health.acknowledged_at)),
-        *(bool(doubts(health)), state.faulty is not None),
+        *(bool(notable_warnings(health)), state.faulty is not None),
     )

@@ -2,7 +2,12 @@
 
 from ....models.warnings import MEANINGS
 from ....schemas.records.outputs import Health
-from ...projection.fleet.component import ComponentState, doubts, sensor_fault, warning_codes
+from ...projection.fleet.component import (
+    ComponentState,
+    notable_warnings,
+    sensor_fault,
+    warning_codes,
+)
 from ...projection.fleet.index import Filter
 from ...projection.fleet.urgency import is_due
 from .view import Badge, View
@@ -10,7 +15,7 @@ from .view import Badge, View
 
 def state_badges(component: ComponentState, view: View) -> list[Badge]:
     """The advice or the stage, a stop, and whatever casts doubt on them."""
-    health, codes = component.latest, doubts(component.latest)
+    health, codes = component.latest, notable_warnings(component.latest)
     advice = "replace" if is_due(health, view.now) else health.action
     state = health.stage if advice == "run" or health.stage == "failed" else advice
     states: list[str] = [state]

@@ -83,7 +83,7 @@ class View:
 
     def position_href(self, label: str) -> str | None:
         """The same for a component as an order names it: MACHINE or MACHINE/COMPONENT."""
-        return self.machine_href(label) or self.machine_href(label.rpartition("/")[0])
+        return None
 
     def order_buttons(self, line: OrderLine) -> list[Button]:
         """What can be done about advice or an order."""

@@ -33,6 +33,6 @@ def is_confirmed(event: Event, values: Mapping[str, str], doubt: Doubt) -> bool:
 
 
 def showing(page: URL, sent: Iterable[Sent]) -> URL:
-    """The address of a page with the fate of these entries above it."""
+    """The address of a page with the outcome of these entries above it."""
     marks = ("{}-{}".format(*one.entry.place or ()) + "-again" * one.repeat for one in sent)
     return page.update_query(sent=" ".join(marks))

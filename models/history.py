@@ -1,11 +1,21 @@
-"""A history, cut into the lives of single parts."""
+"""A history: as it was read, and cut into the lives of single parts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Series:
+    """The readings of one machine, or of one of its measuring points, in time order."""
+
+    machine: str
+    component: str | None
+    times: Ints
+    features: dict[str, Floats]
 
 
 @dataclass(frozen=True)

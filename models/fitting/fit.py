@@ -17,6 +17,7 @@ from ...schemas.times import parse_duration
 from ..history import Unit
 from ..progress import Progress, silent
 from .auto.fit import fit_auto
+from .auto.forecasters import FitOptions
 from .baselines import fit_neural, fit_no_updating, fit_weibull
 from .checked import checked
 from .crossings import to_threshold
@@ -62,7 +63,9 @@ def fit(
 ) -> Model:
     """Learn the named model. Signal, threshold and duty are chosen where they are None.
 
-    Zones give the threshold, where D begins, unless there is one already.
+    Zones give the threshold, where D begins, unless there is one already. `life` and `carry_drift`
+    are for the papers' models, and `duty` and the catalogue life `l10` for "auto". The notes end
+    with a check of the fleet, but for `neural` and for lives that were `watched_late`.
     """
     check_name(model)
     if threshold is not None and not math.isfinite(threshold):
@@ -81,7 +84,7 @@ def fit(
         signal, threshold = zones.signal(units, signal), threshold or zones.limits[-1]
     history, (units, said) = units, of_known_age(units)
     if model == "auto":
-        fitted = fit_auto(units, signal, threshold, progress, duty, _l10_s(l10))
+        fitted = fit_auto(units, FitOptions(signal, threshold, duty, l10_s=_l10_s(l10)), progress)
     elif model == "filter":
         fitted = _checked(fit_filter(units, signal, threshold, progress)[0], units, threshold)
     else:

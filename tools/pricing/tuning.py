@@ -87,11 +87,11 @@ def poisson_level(part: Part, machines: int, cycle_s: float) -> int:
     the binomial one, since a Poisson law would overstock a small pool.
     """
     mean = machines * economics.horizon_s(part) / cycle_s
-    target = min(economics.service_level(part), 1 - 1e-9)
+    target = np.clip(economics.service_level(part), 0, 1 - 1e-9)  # costs can put it below 0
     level = stats.poisson.ppf(target, mean)
     if mean < machines / 4:
         level = min(level, stats.binom.ppf(target, machines, mean / machines))
-    return int(level)
+    return max(int(level), 0)
 
 
 def pooled_level(part: Part, users: Sequence[tuple[int, float, int]]) -> int:

@@ -4,11 +4,11 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...history import Series
 from ..neighbours import TOGETHER, speed_name
 from ..rows import ABSENT, UNUSABLE
 from ..rules import NOTHING, Rules
@@ -17,19 +17,6 @@ from .lives import Point
 _NO_AMPLITUDE = re.compile(r"temp|kurt|crest|skew|load", re.IGNORECASE)  # a stop hardly lowers it
 _STEP, _DEEP = math.log(3), math.log(10)
 _FEWEST_RUNNING = 0.1  # of the readings; high ones that are rarer are bursts
-
-
-class Series(Protocol):
-    """The readings of one measuring point, in time order."""
-
-    @property
-    def machine(self) -> str: ...
-    @property
-    def component(self) -> str | None: ...
-    @property
-    def times(self) -> Ints: ...
-    @property
-    def features(self) -> dict[str, Floats]: ...
 
 
 def points_of(

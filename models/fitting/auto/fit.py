@@ -8,7 +8,7 @@ from ....schemas.config.model import Model
 from ....schemas.config.model.blend import Shares
 from ....schemas.errors import InputError
 from ...history import Unit
-from ...progress import Progress, silent
+from ...progress import Progress
 from ...validation.folds import FOLDS, folds
 from ..baselines import fit_weibull
 from ..checked import checked, with_check
@@ -27,14 +27,7 @@ ENOUGH_CHECKED = (25, 60)  # failures, with one feature and with several
 RARELY_WORN = 0.25  # of all lives; with fewer, the filter's own law of onset is all that age tells
 
 
-def fit_auto(
-    units: Sequence[Unit],
-    signal: str | None,
-    threshold: float | None,
-    progress: Progress = silent,
-    duty: Sequence[str] | None = None,
-    l10_s: float | None = None,
-) -> Model:
+def fit_auto(units: Sequence[Unit], asked: FitOptions, progress: Progress) -> Model:
     """The plain filter where nothing else earns a share, and otherwise a `blend` model.
 
     Columns that count time or tell when a life ends are set aside, and duty and the filter are
@@ -43,11 +36,12 @@ def fit_auto(
     model are scored on those, and `shares.choose` mixes them. If no feature shows wear, the model
     is a Weibull life. The blend's own score is a little optimistic: it was chosen on those lives.
     """
+    signal, duty = asked.signal, asked.duty
     choose_signal(units, signal)
     aside = leaks(units, [*(duty or ()), *([signal] if signal else [])])
     units = without(units, aside)
-    asked, said = FitOptions(signal, threshold, duty, l10_s=l10_s), notes.on_leaks(aside)
-    free = not signal and threshold is None and not duty
+    said = notes.on_leaks(aside)
+    free = not signal and asked.threshold is None and not duty
     try:
         fitted = Forecasters(units, asked, lambda what, share: progress(what, 0.2 * (share or 0)))
     except InputError as error:

@@ -98,11 +98,8 @@ def test_a_step_that_stays_flat_leaves_a_warning_and_no_advice():
     )
     records = monitor.update(CASES / "step-change" / "r.csv")
     assert "replace" not in {h.action for h in records if h.machine == "daily"}
-    for health in monitor.health():
-        assert (health.stage, health.action) == (
-            "healthy",
-            "run",
-        ) and "new_level" in health.warnings
+    last = {(h.stage, h.action, "new_level" in h.warnings) for h in monitor.health()}
+    assert last == {("healthy", "run", True)}
 
 
 def test_an_oil_level_is_no_velocity():

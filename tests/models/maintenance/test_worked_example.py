@@ -24,6 +24,7 @@ def test_the_worked_example_gives_what_the_page_says(tmp_path):
     plant = text.replace("base-stock", "joint") + "planned = 400\nfailure = 6000\n"
     (tmp_path / "plant.toml").write_text(plant)
     health, _, (order,) = run()
+    assert len(health) >= 3
     for h in health[-3:]:
         dates = f"{h['order_at'][:10]} | {h['replace_at'][:10]}"
         assert f"| {h['machine']} | `{h['action']}` | {dates} |" in PAGE

@@ -142,6 +142,8 @@ def test_the_command_scores_prices_and_reports(files, tmp_path):
 
 def test_bad_input_names_the_cure(files):
     assert "--events" in sparecast("backtest", files[0], status=2).stderr
+    refused = sparecast("fit", files[0], "-o", files[0].with_name("m.json"), status=2)
+    assert "--threshold" in refused.stderr and "`threshold`" not in refused.stderr
     assert "'weibull'" in sparecast("backtest", *files, "--model", "wiebull", status=2).stderr
     assert "--cap" in sparecast("backtest", *files, "--cap", "125", status=2).stderr
 

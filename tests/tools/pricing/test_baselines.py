@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sparecast.models.economics import service_level
 from sparecast.models.history import Unit
 from sparecast.tools.pricing import candidates, tuning
 from sparecast.tools.pricing.baselines import FixedBaseStock
@@ -73,6 +74,11 @@ def test_the_poisson_level_is_its_quantile(machines, level):
     assert tuning.poisson_level(part, machines, 32 * DAY) == min(
         stats.poisson.ppf(level, machines / 8), stats.binom.ppf(level, machines, 1 / 8)
     )
+
+
+def test_a_spare_that_costs_more_than_its_shortage_is_not_stocked():
+    part = small_site(discount=0.5, costs={"unit": 1000, "emergency": 10}).component.part
+    assert service_level(part) < 0 and tuning.poisson_level(part, 200, 8 * DAY) == 0
 
 
 def test_the_pool_studys_fixed_levels_match_a_stockroom():

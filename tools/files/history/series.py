@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ....models.arrays import Floats, Ints
 from ....models.condition.fault_codes import fault_codes
+from ....models.history import Series
 from ....schemas.errors import InputError
 from ....schemas.records.events import ALL_COMPONENTS
 from ....schemas.records.inputs import MachineEvent
@@ -21,16 +21,6 @@ from .events import standing
 from .merging import features_of, join, merge_rows, series_rows, times_of
 from .messages import decoded_tables
 from .reader import History, open_history
-
-
-@dataclass(frozen=True)
-class Series:
-    """The readings of one machine, or of one of its measuring points, in time order."""
-
-    machine: str
-    component: str | None
-    times: Ints
-    features: dict[str, Floats]
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import closing
 from pathlib import Path
 
 import pyarrow as pa
@@ -41,7 +41,7 @@ class _CsvFile:
 
 
 def write_history(
-    batches: Iterable[pa.RecordBatch], features: Iterable[str], folder: Path, named: bool = False
+    batches: Iterable[pa.RecordBatch], features: Iterable[str], folder: Path, named: bool
 ) -> Counter[str]:
     """Write `readings.csv` and `events.csv`. Returns the number of readings and of each event.
 
@@ -51,11 +51,11 @@ def write_history(
     columns = {"machine": pa.string(), "time": TIME, **component}
     columns |= dict.fromkeys(features, pa.float64())
     counts: Counter[str] = Counter()
-    with ExitStack() as files:
-        readings = _CsvFile(folder / "readings.csv", pa.schema(columns))
-        files.callback(readings.close)
-        events = _CsvFile(folder / "events.csv", pa.schema([*EVENTS, *component.items()]))
-        files.callback(events.close)
+    event_columns = [*EVENTS, *component.items()]
+    with (
+        closing(_CsvFile(folder / "readings.csv", pa.schema(columns))) as readings,
+        closing(_CsvFile(folder / "events.csv", pa.schema(event_columns))) as events,
+    ):
         for batch in batches:
             if is_events(batch):
                 events.add(batch)

@@ -1,7 +1,5 @@
 """Writing a simulated plant's settings, without ever replacing a real plant's files."""
 
-import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import msgspec
 from ....models.economics import DAY_S
 from ....schemas.config.model import Model, save_model
 from ....schemas.config.plant import Plant
+from ....schemas.config.sources.proposal import toml_key, toml_value
 from ....schemas.errors import InputError
 
 HEADING = "# A simulated plant. Simulating into this folder again replaces its files."
@@ -90,22 +89,14 @@ def _settings(settings: msgspec.Struct) -> dict[str, Any]:
 
 
 def _section(parent: str, name: str, table: dict[str, Any]) -> list[str]:
-    place = f"{parent}.{_key(name)}"
+    place = f"{parent}.{toml_key(name)}"
     lines, inner = ["", f"[{place}]"], []
     for key, value in table.items():
         if not isinstance(value, dict):
-            lines.append(f"{_key(key)} = {_toml(value)}")
+            lines.append(f"{toml_key(key)} = {toml_value(value)}")
         elif value:
             inner += _section(place, key, value)
     return lines + inner
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _duration(seconds: float) -> str:

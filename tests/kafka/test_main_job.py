@@ -2,7 +2,7 @@
 
 from sparecast.schemas.config.model import load_model
 from sparecast.schemas.times import parse_time
-from sparecast.tools.simulation.fleet.crew import Call, Terms, answer
+from sparecast.tools.simulation.fleet.crew import Call, answer
 from sparecast.tools.simulation.fleet.limit import best_limit
 from sparecast.tools.simulation.fleet.trial import halfway
 from support import shared_data, sparecast
@@ -67,8 +67,8 @@ def fleet_job(rig, every):
     history.write(folder)
     records = through_kafka(rig, readings, "--events", events)
     assert records["orders"] and not records["rejected"]
-    advice = answer(calls_in(records["health"], start), history, Terms(), start)
-    return advice, best_limit(history, Terms(), start).outcome
+    advice = answer(calls_in(records["health"], start), history, start)
+    return advice, best_limit(history, start).outcome
 
 
 def test_advice_for_a_fleet_beats_the_best_alarm_limit(rig):

@@ -8,6 +8,8 @@ import msgspec
 
 from .history import DAY, REPAIR, Episode, History
 
+PLANNED, FAILURE = 1500.0, 12000.0  # the costs of a swap and of a failure
+NOTICE = 3 * DAY  # that the crew needs
 MUTED = 60 * DAY  # after a swap, so that a level that stays high is not paid for again and again
 
 
@@ -17,14 +19,6 @@ class Call(NamedTuple):
     time: int
     machine: str
     point: str
-
-
-class Terms(NamedTuple):
-    """What a swap and a failure cost, and how long the crew needs."""
-
-    planned: float = 1500
-    failure: float = 12000
-    notice: int = 3 * DAY
 
 
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
@@ -44,8 +38,8 @@ class Crew:
     fault or rise would have ended anyway.
     """
 
-    def __init__(self, history: History, terms: Terms, start: int) -> None:
-        self._terms, self._end = terms, int(history.times[-1])
+    def __init__(self, history: History, start: int) -> None:
+        self._end = int(history.times[-1])
         self._open: dict[str, list[Episode]] = defaultdict(list)
         for episode in history.episodes:
             if episode.what != "step" and episode.end >= start:
@@ -60,7 +54,7 @@ class Crew:
             e.what == "fault"
             and e.point == point
             and e.end + REPAIR - call >= 0
-            and e.end <= call + self._terms.notice
+            and e.end <= call + NOTICE
             for e in self._open[machine]
         )
 
@@ -82,17 +76,17 @@ class Crew:
     def outcome(self) -> Outcome:
         """The account so far."""
         failures, swaps, caught = len(self.failures()), len(self.swaps), len(self.caught)
-        cost = swaps * self._terms.planned + failures * self._terms.failure
+        cost = swaps * PLANNED + failures * FAILURE
         return Outcome(cost=cost, caught=caught, failures=failures, false_swaps=swaps - caught)
 
 
-def answer(calls: Iterable[Call], history: History, terms: Terms, start: int) -> Outcome:
+def answer(calls: Iterable[Call], history: History, start: int) -> Outcome:
     """What comes of the calls of a rule that is not told of the swaps."""
-    crew, end = Crew(history, terms, start), history.times[-1]
+    crew, end = Crew(history, start), history.times[-1]
     muted: dict[tuple[str, str], int] = {}
     for time, machine, point in sorted(calls):
         heard = time > max(crew.unread[machine], muted.get((machine, point), 0))
-        if heard and time + terms.notice <= end and not crew.is_too_late(machine, point, time):
-            crew.swap(machine, point, time + terms.notice)
+        if heard and time + NOTICE <= end and not crew.is_too_late(machine, point, time):
+            crew.swap(machine, point, time + NOTICE)
             muted[machine, point] = time + MUTED
     return crew.outcome()

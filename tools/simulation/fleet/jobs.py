@@ -12,7 +12,7 @@ from ....schemas.times import SECOND, say_duration
 from ...terminal import out, plain, print_table, progress
 from ..jobs import say_next
 from ..plant.plant_file import claim, write_plant
-from .crew import Terms
+from .crew import FAILURE, NOTICE, PLANNED
 from .generate import simulate_plant
 from .history import DAY, YEAR, History
 from .stock_trial import stock_trial
@@ -53,9 +53,9 @@ def to_files(history: History, folder: Path, room: Stockroom | None) -> None:
         show("Fitting a model to the first half", None)
         model = fitted(history.before(halfway(history)))
     if room:
-        room.write(folder, model, history.points, Terms())
+        room.write(folder, model, history.points)
     else:
-        write_plant(plant_of(history, model, Terms()), folder)
+        write_plant(plant_of(history, model), folder)
     history.write(folder)
     failures = sum(event.event == "failed" for event in history.events)
     harmless = sum(episode.what != "fault" for episode in history.episodes)
@@ -83,10 +83,10 @@ def to_table(history: History, as_json: bool) -> None:
         return
     out.print(f"Simulated: {found.components:,} bearings for {found.years:.1f} years", style="bold")
     out.print(_table(found))
-    terms, limit = Terms(), found.limit
+    limit = found.limit
     out.print(
-        f"A swap costs {terms.planned:,.0f} and needs {say_duration(terms.notice / SECOND)} of "
-        f"notice; a failure costs {terms.failure:,.0f}. The model was fitted to as long a time "
+        f"A swap costs {PLANNED:,.0f} and needs {say_duration(NOTICE / SECOND)} of "
+        f"notice; a failure costs {FAILURE:,.0f}. The model was fitted to as long a time "
         f"before. The limit was chosen in hindsight: {limit.level:g} mm/s, for "
         f"{limit.online_readings} in a row, or {limit.route_readings} on a route.\n"
         f"Not at `run` at the end: {found.not_at_run / found.components:.1%}. Summed over the "

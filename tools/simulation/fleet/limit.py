@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from ....models.arrays import Floats, Ints
-from .crew import Call, Outcome, Terms, answer
+from .crew import Call, Outcome, answer
 from .history import DAY, History
 
 LIMITS = np.geomspace(2.5, 15, 38).round(2)  # mm/s, 5 % apart
@@ -32,7 +32,7 @@ class _Machine(NamedTuple):
     confirmed: dict[int, Floats]  # by readings in a row: the level that each point has held
 
 
-def best_limit(history: History, terms: Terms, start: int) -> Limit:
+def best_limit(history: History, start: int) -> Limit:
     """The cheapest from `start` on. It skips resting readings, and blames the highest point."""
     machines, found = list(_machines(history, start)), []
     for level in LIMITS.tolist():
@@ -44,10 +44,10 @@ def best_limit(history: History, terms: Terms, start: int) -> Limit:
             calls[machine.on_route, count] += _calls(machine, count, level, history.points)
         # The two kinds of machine do not affect each other, so each is tuned alone.
         online, route = (
-            min(IN_A_ROW, key=lambda n: answer(calls[kind, n], history, terms, start).cost)
+            min(IN_A_ROW, key=lambda n: answer(calls[kind, n], history, start).cost)
             for kind in (False, True)
         )
-        outcome = answer(calls[False, online] + calls[True, route], history, terms, start)
+        outcome = answer(calls[False, online] + calls[True, route], history, start)
         found.append(
             Limit(level=level, online_readings=online, route_readings=route, outcome=outcome)
         )

@@ -15,7 +15,7 @@ from ....schemas.records.outputs import Demand
 from ....schemas.times import SECOND, format_time, parse_time
 from ....streams.pipeline.in_memory import Pipeline
 from ...plants import open_plant
-from .crew import Crew, Terms
+from .crew import Crew
 from .history import DAY, YEAR, History
 from .min_max import Movement, least_value, scaled_shelf, shelf_of
 from .stockroom import KINDS, STORES, Issue, Stockroom
@@ -55,18 +55,18 @@ class StockTrial(msgspec.Struct, frozen=True):
 
 def stock_trial(history: History, room: Stockroom, model: Model | None = None) -> StockTrial:
     """Orders are followed from the start, and judged over the second half, as swaps are."""
-    start, end, terms = halfway(history), int(history.times[-1]), Terms()
+    start, end = halfway(history), int(history.times[-1])
     model = model or fitted(history.before(start))
     with tempfile.TemporaryDirectory(prefix="sparecast-") as folder:
-        pipeline = Pipeline(open_plant(room.write(Path(folder), model, history.points, terms)))
+        pipeline = Pipeline(open_plant(room.write(Path(folder), model, history.points)))
     needs: dict[Line, list[Movement]] = defaultdict(list)
     receipts: dict[Line, list[Movement]] = defaultdict(list)
     reviews: dict[Line, list[Demand]] = defaultdict(list)
     for time, part, store, quantity in room.issues:
         needs[part, store].append((time, quantity))
     issues = [(issue.time, _message(issue)) for issue in room.issues]
-    crew = Crew(history, terms, start)
-    steps = follow(history, pipeline, crew, start, terms.notice, issues)
+    crew = Crew(history, start)
+    steps = follow(history, pipeline, crew, start, issues)
     # Parts that no machine reports on are reviewed, period by period, once the history ends.
     for events, outputs in chain(steps, (([], rest) for rest in pipeline.finish())):
         for time, machine, point, event in events:

@@ -14,7 +14,7 @@ import numpy as np
 from ....schemas.config.model import Model, save_model
 from ....schemas.times import SECOND, format_time
 from ..plant.plant_file import HEADING
-from .crew import Terms
+from .crew import FAILURE, NOTICE, PLANNED
 from .history import DAY, YEAR, History
 from .traits import Traits
 
@@ -68,10 +68,10 @@ class Stockroom:
     fitted: dict[tuple[str, str], str]  # a machine and a position, to the part
     issues: list[Issue]
 
-    def write(self, folder: Path, model: Model, points: Sequence[str], terms: Terms) -> Path:
+    def write(self, folder: Path, model: Model, points: Sequence[str]) -> Path:
         """Write the lists, the issues, the model and a plant file, and return the last's path."""
         plant = folder / "plant.toml"
-        plant.write_text(_plant_file(model, points, terms), encoding="utf-8")
+        plant.write_text(_plant_file(model, points), encoding="utf-8")
         save_model(model, folder / "model.json")
         _write(folder / "assets.csv", "machine site", self.store_of.items())
         bom = ((*position, part) for position, part in self.fitted.items())
@@ -122,7 +122,7 @@ def stockroom_for(history: History, seed: int) -> Stockroom:
     return Stockroom(items, store_of, fitted, sorted(issues))
 
 
-def _plant_file(model: Model, points: Sequence[str], terms: Terms) -> str:
+def _plant_file(model: Model, points: Sequence[str]) -> str:
     lines = [HEADING, "", "[register]"]
     lines += [f'{name} = "{name}.csv"' for name in ("assets", "bom", "stock")]
     lines += ["", '[parts."*"]', 'review_every = "7d"', "assume_delivery = true"]
@@ -132,8 +132,8 @@ def _plant_file(model: Model, points: Sequence[str], terms: Terms) -> str:
     for point in points:
         lines += ["", f"[components.{point}]", 'model = "model.json"', 'publish_every = "30d"']
         lines += [f'features = {{ {model.signal} = "{point}" }}']
-        lines += [f'notice = "{terms.notice / DAY:g}d"']
-        lines += [f"costs = {{ planned = {terms.planned:g}, failure = {terms.failure:g} }}"]
+        lines += [f'notice = "{NOTICE / DAY:g}d"']
+        lines += [f"costs = {{ planned = {PLANNED:g}, failure = {FAILURE:g} }}"]
     return "\n".join(lines) + "\n"
 
 

@@ -21,7 +21,7 @@ from ...files.history.reader import open_history
 from ...files.options import ReadOptions
 from ...files.points.one_model import plant_around
 from ...files.points.training import read_training
-from .crew import Crew, Outcome, Terms
+from .crew import FAILURE, NOTICE, PLANNED, Crew, Outcome
 from .history import DAY, YEAR, Event, History, event_table, failure_events
 from .limit import Limit, best_limit
 
@@ -40,39 +40,29 @@ class Trial(msgspec.Struct, frozen=True, kw_only=True):
     forecast: float  # spares, summed over the reviews whose horizon has passed
     needed: int  # the swaps and failures within those horizons
 
-    def __str__(self) -> str:
-        ours, limit = self.advice, self.limit.outcome
-        return (
-            f"cost {ours.cost / (limit.cost or np.nan):.2f} of the limit's "
-            f"({self.limit.level:g} mm/s); caught {ours.caught} to {limit.caught}, failures "
-            f"{ours.failures} to {limit.failures}, false swaps {ours.false_swaps} to "
-            f"{limit.false_swaps}; not at run {self.not_at_run / self.components:.1%}; "
-            f"forecast over need {self.forecast / (self.needed or np.nan):.2f}"
-        )
-
 
 def halfway(history: History) -> int:
     """The instant that parts a history's first half from its second."""
     return int(history.times[0] + history.times[-1]) // 2 // DAY * DAY
 
 
-def fitted(history: History, **options: Any) -> Model:
+def fitted(history: History) -> Model:
     """What `sparecast fit` makes of the history's files."""
     with tempfile.TemporaryDirectory(prefix="sparecast-") as folder:
         training = read_training(*history.write(Path(folder)), ReadOptions(), None)
-    return training.described(fit(training.units, **options))
+    return training.described(fit(training.units))
 
 
-def plant_of(history: History, model: Model, terms: Terms, **fields: Any) -> Plant:
+def plant_of(history: History, model: Model, **fields: Any) -> Plant:
     """A component for each point, all taking one bearing. See `with_fields`."""
     costs = {"unit": 120, "emergency": 500, "holding_per_day": 0.1}
     usual = {
         "lead_time_s": 14 * DAY / SECOND,
         "review_every_s": 7 * DAY / SECOND,
         "publish_every_s": 30 * DAY / SECOND,
-        "notice_s": terms.notice / SECOND,
+        "notice_s": NOTICE / SECOND,
         "assume_delivery": True,
-        "costs": costs | {"planned": terms.planned, "failure": terms.failure},
+        "costs": costs | {"planned": PLANNED, "failure": FAILURE},
     }
     with tempfile.TemporaryDirectory(prefix="sparecast-") as folder:
         readings, _ = history.before(int(history.times[0]) + DAY).write(Path(folder))
@@ -81,22 +71,16 @@ def plant_of(history: History, model: Model, terms: Terms, **fields: Any) -> Pla
 
 
 def trial(
-    history: History,
-    model: Model | None = None,
-    *,
-    start: int | None = None,
-    terms: Terms | None = None,
-    plans: bool = True,
-    **fields: Any,
+    history: History, model: Model | None = None, *, start: int | None = None, **fields: Any
 ) -> Trial:
     """Follow the advice from `start`, by default halfway, with a model fitted to what came before.
 
-    Without `plans` no demand is forecast. `fields` change the plant: see `with_fields`.
+    `fields` change the plant: see `with_fields`.
     """
-    start, terms = start or halfway(history), terms or Terms()
-    plant = plant_of(history, model or fitted(history.before(start)), terms, **fields)
-    pipeline, crew = Pipeline(plant, plans), Crew(history, terms, start)
-    steps = follow(history, pipeline, crew, start, terms.notice)
+    start = start or halfway(history)
+    plant = plant_of(history, model or fitted(history.before(start)), **fields)
+    pipeline, crew = Pipeline(plant), Crew(history, start)
+    steps = follow(history, pipeline, crew, start)
     reviews = [review for _, outputs in steps for review in outputs.demand]
     needs, end = np.array(crew.swaps + crew.failures()), int(history.times[-1])
     forecast, needed = 0.0, 0
@@ -109,8 +93,8 @@ def trial(
         components=len(history.rows) * len(history.points),
         years=(end - start) / YEAR,
         advice=crew.outcome(),
-        limit=best_limit(history, terms, start),
-        run_to_failure=Crew(history, terms, start).outcome(),
+        limit=best_limit(history, start),
+        run_to_failure=Crew(history, start).outcome(),
         not_at_run=sum(health.action != "run" for health in pipeline.health()),
         forecast=forecast,
         needed=needed,
@@ -122,7 +106,6 @@ def follow(
     pipeline: Pipeline,
     crew: Crew,
     start: int,
-    notice: int,
     messages: Sequence[tuple[int, bytes]] = (),
 ) -> Iterator[tuple[list[Event], Outputs]]:
     """Each step's machine events and outputs. `messages` are further inputs, with their times.
@@ -131,13 +114,13 @@ def follow(
     """
     times, end = history.times, int(history.times[-1])
     earlier = [t for t in times[::_ROWS].tolist() if t < start]
-    bounds = sorted({*earlier, *range(start, end, notice), end + 1})
+    bounds = sorted({*earlier, *range(start, end, NOTICE), end + 1})
     read = np.ones(len(times), bool)
     called: dict[tuple[str, str], int] = {}
     for since, until in pairwise(bounds):
         events = []
         for (machine, point), call in list(called.items()):
-            if (time := call + notice) < until:
+            if (time := call + NOTICE) < until:
                 del called[machine, point]
                 crew.swap(machine, point, time)
                 own = history.rows[machine]

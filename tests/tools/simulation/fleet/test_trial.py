@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from sparecast.schemas.config.plant import load_plant
-from sparecast.tools.simulation.fleet.crew import Crew, Outcome, Terms
+from sparecast.tools.simulation.fleet.crew import Crew, Outcome
 from sparecast.tools.simulation.fleet.generate import START
 from sparecast.tools.simulation.fleet.history import DAY, TIME, Episode, History, failure_events
 from sparecast.tools.simulation.fleet.limit import best_limit
@@ -48,7 +48,7 @@ def fault(machine, start, end):
 
 def test_a_swap_counts_by_whether_its_own_bearing_had_a_fault():
     (a, caught), (b, missed) = fault("a", 10, 40.5), fault("b", 50, 80.5)
-    crew = Crew(history_of({"a": a, "b": b}, caught, missed), Terms(), START)
+    crew = Crew(history_of({"a": a, "b": b}, caught, missed), START)
     crew.swap("a", "motor_de", day(30))
     crew.swap("b", "motor_de", day(20))
     crew.swap("b", "pump_de", day(70))
@@ -62,7 +62,7 @@ def test_the_limit_sees_past_spikes_rest_and_a_harmless_rise():
     worn[::2], spiky[5::10], dry[30:60] = 0.1, 30, 5
     rise = Episode("dry", "motor_de", "rise", day(29), day(60))
     history = history_of({"worn": worn, "spiky": spiky, "dry": dry}, episode, rise)
-    limit = best_limit(history, Terms(), START)
+    limit = best_limit(history, START)
     assert limit.outcome == Outcome(cost=1500, caught=1, failures=0, false_swaps=0)
     assert limit.level > 5 and limit.online_readings == 2
 

@@ -64,6 +64,12 @@ def test_the_table_says_what_cannot_be_known(tmp_path):
     assert int(seal["max"]) > 0 and not seal["note"]
 
 
+def test_a_slow_mover_that_gets_no_stock_has_a_note(tmp_path):
+    rows = issues("seal", [0, 250, 500])
+    (seal,) = levels(tmp_path, SEAL + "service_level = 0.7\n", rows).values()
+    assert (seal["max"], seal["fill_rate"]) == (0, 0) and "every need will wait" in seal["note"]
+
+
 def test_a_history_of_other_parts_is_refused(tmp_path):
     with pytest.raises(InputError, match="nothing for this plant"):
         levels(tmp_path, SEAL, issues("gasket", [0, 9]))

@@ -20,6 +20,7 @@ _NOTES = {
     "no_history": "no use on record, and less than a year watched: its levels cannot be known yet",
     "too_many": "too many are used to plan them singly: count it in packs",
 }
+_UNSTOCKED = "every need will wait: if one must be at hand, raise the part's service_level"
 
 
 @with_read_options
@@ -85,6 +86,9 @@ def command(
 
 def _row(record: Demand) -> dict[str, Any]:
     levels = record.levels or Levels()
+    notes = [_NOTES.get(warning, warning) for warning in record.warnings]
+    if _is_unstocked(levels):
+        notes.append(_UNSTOCKED)
     return {
         "part": record.part,
         "store": record.store,
@@ -92,8 +96,12 @@ def _row(record: Demand) -> dict[str, Any]:
         "stock_value_change": _change(levels.stock_value, levels.stock_value_now, 2),
         "service_change": _change(levels.service, levels.service_now, 4),
         "on_hand": record.on_hand,
-        "note": "; ".join(_NOTES.get(warning, warning) for warning in record.warnings) or None,
+        "note": "; ".join(notes) or None,
     }
+
+
+def _is_unstocked(levels: Levels) -> bool:
+    return levels.max == 0 and bool(levels.use_per_year)
 
 
 def _change(advised: float | None, now: float | None, digits: int) -> float | None:
@@ -111,9 +119,13 @@ def _write_csv(rows: Sequence[dict[str, Any]]) -> None:
 
 def _summary(lines: Sequence[Levels]) -> list[str]:
     known = [levels for levels in lines if levels.max is not None]
-    said = [f"Levels for {len(known):,} of {len(lines):,} lines; `note` says why not for the rest."]
-    if len(known) == len(lines):
-        said = []
+    said = []
+    if len(known) < len(lines):
+        said.append(
+            f"Levels for {len(known):,} of {len(lines):,} lines; `note` says why not for the rest."
+        )
+    if unstocked := sum(map(_is_unstocked, known)):
+        said.append(f"Lines that are used but get no stock: {unstocked:,}; see `note`.")
     if both := [levels for levels in known if levels.max_now is not None]:
 
         def total(name: str, by_use: bool = False) -> float:

@@ -55,7 +55,15 @@ def fractile(part: Part, price: float, next_price: float) -> float:
 
 
 def service_level(part: Part) -> float:
-    """The chance with which base stock covers demand: as given, or as the costs imply."""
+    """The chance with which base stock covers demand: as given, or as the costs imply.
+
+    With only a premium E, it is E/(E + the cost of holding one spare for a horizon).
+
+    >>> from sparecast.schemas.config.part import StockCosts
+    >>> costs = StockCosts(emergency=900, holding_per_day=10)
+    >>> round(service_level(Part(name="motor", lead_time_s=9 * DAY_S, costs=costs)), 3)
+    0.9
+    """
     if part.service_level is not None:
         return part.service_level
     unit = part.costs.unit

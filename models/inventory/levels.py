@@ -1,6 +1,8 @@
 """A steady minimum and maximum for a stock system to hold: at or below one, order up to the other.
 
-They rest on use in the long run, so they do not move with any machine's condition.
+They rest on use in the long run, so they do not move with any machine's condition. The minimum
+is one below the least stock that covers lead time plus review at the part's service level, and the
+maximum adds one order. A slow mover may meet that level with no stock, at a fill rate of 0.
 """
 
 from functools import lru_cache

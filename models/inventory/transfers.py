@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...schemas.config.store import Store, Transfer
 from ...schemas.records.outputs import Move
 from ...schemas.times import say_duration
-from .policies.decision import say_count
+from .policies.decision import say_count, say_money
 
 
 class Shortfall(NamedTuple):
@@ -34,7 +34,14 @@ def plan_moves(
 ) -> dict[str, Moves]:
     """The store that runs out first is served first, from the quickest and cheapest sender.
 
-    `surplus` is what each can give. A spare is promised once.
+    A store below its level takes from another if that is quicker than buying, or is cheaper and
+    still in time. One that is likely to run out before its supply comes takes what bridges the
+    gap. `surplus` is what each can give. A spare is promised once.
+
+    >>> north = Shortfall("north", 2, [], lasts_s=0, lead_s=30 * 86400, price=9239.5, ordering=0)
+    >>> south = Store(transfer=Transfer(lead_time_s=86400, cost=40))
+    >>> plan_moves([north], {"south": 1}, {"south": south})["north"].why
+    'Move 1 spare from south, ... costs 40, where buying takes 30 days and costs 9,239.50'
     """
     left, planned = dict(surplus), {}
     ways = {name: way for name in left if (way := stores[name].transfer)}
@@ -65,9 +72,9 @@ def _wanted(need: Shortfall, way: Transfer, moved: int, available: int) -> int:
 
 def _say(need: Shortfall, sender: str, way: Transfer, quantity: int, bridges: bool) -> str:
     said = f"Move {say_count(quantity, 'spare')} from {sender}, which stays covered: that takes "
-    said += f"{say_duration(way.lead_time_s)} and costs {way.cost:,.10g}, "
+    said += f"{say_duration(way.lead_time_s)} and costs {say_money(way.cost)}, "
     if bridges:
         return said + "and what is on its way would come too late"
-    cost = quantity * need.price + need.ordering
     said += f"where buying takes {say_duration(need.lead_s)}"
-    return said + f" and costs {cost:,.10g}" * bool(need.price)
+    cost = quantity * need.price + need.ordering
+    return f"{said} and costs {say_money(cost)}" if need.price else said

@@ -16,7 +16,18 @@ _SOURCES = {
 
 
 class BaseStock:
-    """The myopic level of Li and Ryan (2008), or the level for a given service."""
+    """The myopic level of Li and Ryan (2008), or the level for a given service.
+
+    It is the least y with P(D ≤ y) ≥ (p − c + α·c)/(h + p). D is the demand within lead time plus
+    review, h and p are the costs of a spare too many and too few for one review, c is `unit`, and
+    α is `discount`. The part's `service_level` replaces the right side; with no costs it is 95 %.
+
+    >>> from scipy.stats import poisson
+    >>> from sparecast.schemas.config.part import StockCosts
+    >>> part = Part(name="seal", costs=StockCosts(holding_per_day=2, shortage_per_day=38))
+    >>> economics.service_level(part), int(poisson(3).ppf(economics.service_level(part)))
+    (0.95, 6)
+    """
 
     def __init__(self, part: Part, users: Users) -> None:
         self._service = economics.service_level(part)

@@ -14,7 +14,13 @@ from .decision import Decision, Review, Users, say_chance, say_count
 
 
 class Critical:
-    """A machine keeps its claim to a spare until its part is replaced or found sound."""
+    """The stock for the policies of Elwany and Gebraeel (2008), and of Chen, Xu and Xiao.
+
+    `maintenance.renewal` has their formulas, which give each machine's order time. From the last
+    review before that time the machine has a claim to a spare, until its part is replaced or
+    found sound. The level is the sum of the claims, plus a base stock for unmonitored use. Spares
+    on hand and on order meet claims first, so one life gives one order.
+    """
 
     def __init__(self, part: Part, users: Users) -> None:
         for component, _ in users:

@@ -59,3 +59,8 @@ def say_chance(probability: float) -> str:
         if 1 < rounded < 99:
             return f"{rounded:g}%"
     return f"{min(max(round(100 * probability, 2), 0.01), 99.99):g}%"
+
+
+def say_money(amount: float) -> str:
+    """Such as "1,800" or "9,239.50"."""
+    return f"{amount:,.2f}".removesuffix(".00")

@@ -12,7 +12,17 @@ SUREST = 0.9999
 
 
 class Spot:
-    """The spot-market level of Li and Ryan (2008)."""
+    """The spot-market level of Li and Ryan (2008).
+
+    It is the least y with P(D ≤ y) ≥ (p − s + α·s')/(h + p), where s is the latest price and s'
+    the one expected at the next review. The other letters are as in `BaseStock`. Stock above
+    that is advised for sale. A price that is about to fall by 8 lowers the chance from 95 %:
+
+    >>> from sparecast.schemas.config.part import StockCosts
+    >>> part = Part(name="seal", costs=StockCosts(holding_per_day=2, shortage_per_day=38))
+    >>> economics.fractile(part, price=100, next_price=92)
+    0.75
+    """
 
     def __init__(self, part: Part, users: Users) -> None:
         economics.require_stock_costs(part)

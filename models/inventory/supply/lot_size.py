@@ -16,6 +16,11 @@ def lot_extra(
     cost of an order, h that of holding a spare, and λ is `per_s`. A lot lasts beyond the forecast,
     which is at its highest just when an order falls due, so that is the rate in the long run.
     `price_fall` is what a spare is expected to cost less at the next review, after `gap_s`.
+
+    >>> from sparecast.schemas.config.part import StockCosts
+    >>> part = Part(name="seal", costs=StockCosts(ordering=50, holding_per_day=0.1))
+    >>> lot_extra(part, per_s=0.1 / 86400, gap_s=86400)  # lots of √(2·50·0.1/0.1) = 10
+    9
     """
     losses = part.costs.unit * (1 - part.discount) + max(price_fall, 0.0)
     holding = economics.holding_per_s(part) + losses / part.review_every_s

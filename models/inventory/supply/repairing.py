@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...economics import DAY_S
 from ...stockroom.account import Account
 from ..demand.convolution import thinned
-from ..policies.decision import say_count
+from ..policies.decision import say_count, say_money
 from .shortage import Needs
 
 LEAST_WAIT_S = 14 * DAY_S  # a unit that waits for longer, and for a repair time, may be lost
@@ -45,8 +45,9 @@ def plan_repairs(
     if not repair or not (waiting := repairs.awaiting):
         return RepairPlan()
     price = price_of(part, account)
-    terms = f"A repair takes {say_duration(repair.time_s)} and costs {repair.cost:,.10g}; "
-    terms += f"a new one takes {say_duration(lead_s)}" + (f" and costs {price:,.10g}" * bool(price))
+    terms = f"A repair takes {say_duration(repair.time_s)} and costs {say_money(repair.cost)}; "
+    terms += f"a new one takes {say_duration(lead_s)}"
+    terms += f" and costs {say_money(price)}" if price else ""
     send = waiting
     if not repair_pays(part, account):
         send = min(waiting, max(short, 0)) if repair.time_s < lead_s else 0

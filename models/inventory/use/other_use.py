@@ -2,7 +2,7 @@
 
 Jobs are a renewal process with gamma gaps, so they may come more or less evenly than at random.
 A job takes a quantity that has been taken before, or a new one from a lognormal law. Timing and
-size are learnt apart, as by Croston (1972).
+size are learnt apart, as by Croston (1972). Seasons and trends are not foreseen.
 """
 
 import math
@@ -79,7 +79,15 @@ class OtherUse(NamedTuple):
 def learn(
     days: Sequence[int], quantities: Sequence[int], start: int, end: int, dated: bool
 ) -> OtherUse:
-    """From the jobs in [start, end), since use last changed. `dated`: their days are real."""
+    """From the jobs in [start, end), since use last changed. `dated`: their days are real.
+
+    The rate is (n + a)/(t + b), for n jobs in t days and a prior of a jobs in b days. Both n and
+    t fade over `MEMORY`. A record with no job says nothing until it is a year long.
+
+    >>> use = learn(range(0, 730, 10), [4] * 73, 0, 730, dated=True)  # 4 spares every 10 days
+    >>> round(use.per_s * DAY_S, 1), int(use.pmf(30 * DAY_S).argmax())
+    (0.4, 12)
+    """
     jobs, uneven, first = 0.0, 1.0, 0
     if days:
         times = np.array(days, np.float64)

@@ -4,10 +4,9 @@ from bisect import bisect_left, bisect_right
 
 import msgspec
 
-from ....schemas.times import NEVER, SECOND
+from ....schemas.times import DAY, NEVER
 from .other_use import OtherUse, learn
 
-DAY = 86400 * SECOND
 MOST_DAYS = 128  # with use: four months of a fast mover, and all the years of a slow one
 _MOST_INFERRED = 32  # days over which one count's loss is spread
 _WEEK, _LONGEST_UNCOUNTED = 7, 400  # days

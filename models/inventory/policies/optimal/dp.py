@@ -11,6 +11,15 @@ period in which the order arrives.
 
 The tables hold C + c·x, which is the same for every x ≤ 0. Their axes are the policy, the stock
 and each machine's state. Machines wear independently, so expectations go one axis at a time.
+
+One machine needs a spare with a chance of 0.2, in the last period. The myopic level is 1, but a
+spare that is left is worth nothing, so ordering none costs less: 0.2·30 against 10 + 0.8·1.
+
+>>> economy = Economy(unit=10, holding=1, shortage=30, discount=1, salvage=0, periods=1)
+>>> machine = Transition(moves=np.array([[[0.8]], [[0.2]]]), demand=np.array([[0.8, 0.2]]))
+>>> costs, myopic = costs_to_go(economy, [machine], None, stocks=2)
+>>> costs[OPTIMAL].ravel().round(6).tolist(), myopic.tolist()
+([6.0, 10.8], [1])
 """
 
 from collections.abc import Sequence

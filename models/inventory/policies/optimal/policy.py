@@ -1,5 +1,7 @@
 """`optimal`: the first decision of the dynamic programme, taken anew at each review."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .....schemas.config.part import Part
@@ -15,7 +17,12 @@ from .transitions import MOST_MACHINES, MOST_SPARES, Ageing, Learning
 
 
 class Optimal:
-    """This period's cost comes from the forecast itself, and the future's from the programme."""
+    """The optimal policy of Li and Ryan (2008); `dp` has the recursion and an example.
+
+    This period's cost comes from the forecast itself, and that of the other `periods` from the
+    programme, after which a spare is worth `terminal_value`. The level is never above that of
+    `BaseStock`, which decides where the pool is too large or has unmonitored use.
+    """
 
     def __init__(self, part: Part, users: Users) -> None:
         economics.require_stock_costs(part)
@@ -54,19 +61,14 @@ class Optimal:
         economy, count = self._economy, len(pool.machines)
         myopic = forecast.level(economy.fractile)
         if len(forecast.unread) > 1:
-            plain = self._fallback.decide(review)
-            why = 'Policy "optimal" can solve only for monitored use, so "base-stock" decided'
-            return Decision(plain.level, plain.policy, f"{why}. {plain.why}", extra=plain.extra)
+            return _instead(self._fallback.decide(review), "only for monitored use")
         if not count:
             return Decision(0, "optimal", "")
         if count > MOST_MACHINES or myopic > MOST_SPARES:
             plain = self._fallback.decide(review)
-            why = (
-                f'Policy "optimal" can solve for {MOST_MACHINES} machines and {MOST_SPARES} spares '
-                f"but this part has {say_count(count, pool.noun)} and needs {plain.level:,}, "
-                f'so "base-stock" decided. {plain.why}'
-            )
-            return Decision(plain.level, plain.policy, why, extra=plain.extra)
+            limit = f"for {MOST_MACHINES} machines and {MOST_SPARES} spares but this part has "
+            limit += f"{say_count(count, pool.noun)} and needs {plain.level:,}"
+            return _instead(plain, limit)
 
         # No level above the myopic one is ever optimal. Spares that are needed at once come off
         # the top, and their machines enter the programme with new parts.
@@ -86,6 +88,11 @@ class Optimal:
         why = f"{say_cover(pool, forecast, level)}, and costs least over the next {ahead}"
         extra = lot_extra(self._part, forecast.steady_per_s, review.gap_s, longest_s=self._in_use_s)
         return Decision(level, "optimal", why, details=details, extra=extra)
+
+
+def _instead(plain: Decision, limit: str) -> Decision:
+    why = f'Policy "optimal" can solve {limit}, so "base-stock" decided. {plain.why}'
+    return replace(plain, why=why)
 
 
 def _excess(cost: float, least: float) -> float | None:

@@ -29,7 +29,10 @@ Outlook = tuple[list[Transition], Floats | None]  # this period's steps, and the
 
 
 class Learning:
-    """Brownian wear, in which future readings are foreseen. Solved once, then looked up."""
+    """Brownian wear, in which future readings are foreseen.
+
+    It is solved once for each of a few variances of the drift, and then looked up.
+    """
 
     def __init__(self, part: Part, wear: BrownianWear, new: Rows, economy: Economy) -> None:
         self._wear, self._economy = wear, economy

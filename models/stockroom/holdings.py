@@ -5,8 +5,8 @@ from typing import NamedTuple
 import msgspec
 
 from ...schemas.errors import Refusal
-from ...schemas.times import EARLIEST, LATEST, NEVER, format_time
-from ..inventory.use.usage import DAY, Usage
+from ...schemas.times import DAY, EARLIEST, LATEST, NEVER, format_time
+from ..inventory.use.usage import Usage
 from .jobs import Job, keep, pair
 from .journal import Entry
 from .repairs import Repairs

@@ -77,34 +77,39 @@ def convert(data: object, kind: type[T], source: str, place: str = "") -> T:
         return msgspec.convert(data, kind)
     except msgspec.ValidationError as error:
         problem, _, inner = str(error).partition(" - at `$")
-        where = (place + inner.rstrip("`")).lstrip(".")
         problem = problem.replace("Object missing required field", "add the missing key")
-        raise InputError(": ".join(filter(None, (source, where, problem)))) from None
+        raise _error(source, place + inner.rstrip("`"), problem) from None
 
 
 def _checked(data: object, kind: inspect.Type, source: str, place: str) -> object:
-    if not isinstance(data, (float, str, dict)):
+    """Refuses what `msgspec` would let pass, or refuse without a cure."""
+    if isinstance(data, float):
+        if not math.isfinite(data):
+            raise _error(source, place, "must be a finite number")
+        # 2.0 may stand for a count, and 2 always stands for a float.
+        return int(data) if data.is_integer() and abs(data) < 2**53 else data
+    if not isinstance(data, str | dict):
         return data
-    at = f"{source}: {place.lstrip('.')}" if place else source
-    if isinstance(data, float) and not math.isfinite(data):
-        raise InputError(f"{at}: must be a finite number")
-    if isinstance(data, float) and data.is_integer() and abs(data) < 2**53:
-        return int(data)  # 2.0 may stand for a count, and 2 always stands for a float
-    if isinstance(kind, inspect.Metadata):
-        return _checked(data, kind.type, source, place)
-    if isinstance(kind, inspect.UnionType):
-        for member in kind.types:
-            data = _checked(data, member, source, place)
-    elif isinstance(kind, inspect.StructType) and isinstance(data, dict):
-        fields = {field.encode_name: field.type for field in kind.fields}
-        for key in data:
-            if key not in fields:
-                raise InputError(f"{at}: unknown key {key!r}; {nearest(key, fields)}")
-        return {k: _checked(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
-    elif isinstance(kind, inspect.DictType) and isinstance(data, dict):
-        return {k: _checked(v, kind.value_type, source, f"{place}.{k}") for k, v in data.items()}
-    elif isinstance(kind, inspect.LiteralType) and isinstance(data, str):
-        words = [value for value in kind.values if isinstance(value, str)]
-        if words and data not in words:
-            raise InputError(f"{at}: unknown value {data!r}; {nearest(data, words)}")
+    match kind:
+        case inspect.Metadata():
+            return _checked(data, kind.type, source, place)
+        case inspect.UnionType():
+            for member in kind.types:
+                data = _checked(data, member, source, place)
+        case inspect.StructType() if isinstance(data, dict):
+            fields = {field.encode_name: field.type for field in kind.fields}
+            for key in data:
+                if key not in fields:
+                    raise _error(source, place, f"unknown key {key!r}; {nearest(key, fields)}")
+            return {k: _checked(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
+        case inspect.DictType(value_type=inner) if isinstance(data, dict):
+            return {k: _checked(v, inner, source, f"{place}.{k}") for k, v in data.items()}
+        case inspect.LiteralType() if isinstance(data, str):
+            words = [value for value in kind.values if isinstance(value, str)]
+            if words and data not in words:
+                raise _error(source, place, f"unknown value {data!r}; {nearest(data, words)}")
     return data
+
+
+def _error(source: str, place: str, problem: str) -> InputError:
+    return InputError(": ".join(filter(None, (source, place.lstrip("."), problem))))

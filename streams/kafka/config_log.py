@@ -109,7 +109,7 @@ class History:
 
 def messages_for(plant: Plant, by: Publisher, at_least: int = 0) -> list[tuple[bytes, bytes]]:
     """The keys and values that publish a plant."""
-    packed = zlib.compress(plant.encoded)
+    packed = zlib.compress(plant.encoded, 1)  # a higher level takes seconds for many models
     starts, digest = range(0, len(packed), PIECE_BYTES), _digest(packed)
     pieces = [(_piece_key(digest, n), packed[at : at + PIECE_BYTES]) for n, at in enumerate(starts)]
     now = format_time(int(time.time()) * SECOND)

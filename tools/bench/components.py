@@ -48,7 +48,7 @@ def components(setting: Setting) -> Iterator[Figure]:
             load(run.connection, many_a_message(map(widened, workload.tables()[0])))
             first = _until_all_known(run, setting.machines)
             stored = _changelog_bytes(run.connection)
-            run.start()
+            restart_s = meter_of(run.start()).cpu_s()
             again = _until_all_known(run, setting.machines)
         label = f"{len(machines):,} components with {label}: to start, CPU-s"
         figures = (
@@ -56,7 +56,8 @@ def components(setting: Setting) -> Iterator[Figure]:
             ("read_cpu_s", "  until each machine has had three readings, CPU-s", first[0], None),
             ("peak_memory_mb", "  peak memory by then, MB", first[1] / MB, 700),
             ("changelog_mb", "  changelogs by then, MB", stored / MB, None),
-            ("restart_cpu_s", "  to restart, CPU-s", again[0], 10),
+            ("restart_cpu_s", "  to restart, CPU-s", restart_s, 10),
+            ("recounted_cpu_s", "  until its metrics count every machine, CPU-s", again[0], None),
             ("restart_memory_mb", "  its peak memory, MB", again[1] / MB, 700),
         )
         for name, label, value, most in figures:

@@ -100,7 +100,7 @@ class Networks:
         self._ranges, self._sizes = np.array(learned.ranges, np.float64), np.array(sizes)
         self._weights = np.array(
             [
-                np.concatenate([np.r_[layer.bias, np.ravel(layer.weights)] for layer in network])
+                [x for layer in network for row in (layer.bias, *layer.weights) for x in row]
                 for network in learned.networks
             ],
             np.float64,

@@ -1,6 +1,7 @@
 """Updates one component on its machines, from arriving rows to health records and reports."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -56,11 +57,18 @@ class ComponentUpdate:
         component = state.component
         self.state, self._quiet = state, quiet
         self._plausibility = Plausibility(component)
-        self._advance = Advance(state)
-        self._events = Events(state, self._advance)
         signal = fingerprint(component.model.signal)
         self._tags = (plant, component.key, signal, model_tag(component, state.tracker))
         self._plan_partition = partition_of(component.part.name, partitions)
+
+    @cached_property
+    def _advance(self) -> Advance:
+        """Made on use: its rules take long to work out, and a restart has many components."""
+        return Advance(self.state)
+
+    @cached_property
+    def _events(self) -> Events:
+        return Events(self.state, self._advance)
 
     def take(
         self, frames: Sequence[Features], out: Outputs, siblings: Sequence[ComponentState]

@@ -1,9 +1,10 @@
 """Stage two: the Bayesian update of each component in one partition."""
 
+import heapq
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress, groupby
+from itertools import compress, groupby, repeat
 
 import msgspec
 import numpy as np
@@ -19,7 +20,7 @@ from ..outputs import Outputs
 from ..state_codec import PlantAt, StatefulStage, StoredPages
 from .component import ComponentUpdate
 from .input_batch import InputBatch
-from .state import ComponentHead, ComponentState
+from .state import ComponentState
 
 _decode = msgspec.msgpack.Decoder(Features | Switch | format_1.Signals).decode
 _MOST_ROWS = 16384  # at a time, so that the working arrays stay in the processor's cache
@@ -110,17 +111,21 @@ class Update(StatefulStage[ComponentState]):
         """Components by stage, and the `most` urgent ones."""
         written = (c for c in self._plant.components.values() if not c.variant)
         stages = Counter({(c.part.name, c.name, stage): 0 for c in written for stage in STAGES})
-        urgent: list[Health] = []
-        for update in self._updates.values():
+        candidates: list[tuple[float, str, int]] = []  # by the median life last published
+        for key, update in self._updates.items():
             known, advice = update.state.known(), update.state.advice
             counts = np.bincount(advice["stage"][known], minlength=len(STAGES)).tolist()
             part, name = update.state.component.part.name, update.state.component.name
             stages.update({(part, name, stage): n for stage, n in zip(STAGES, counts, strict=True)})
             if len(known) > most:
                 known = known[np.argpartition(advice["urgency_s"][known], most)[:most]]
-            urgent += update.health(known)
+            candidates += zip(advice["urgency_s"][known].tolist(), repeat(key), known.tolist())
+        slots: dict[str, list[int]] = {}
+        for _, key, slot in heapq.nsmallest(most, candidates):
+            slots.setdefault(key, []).append(slot)
+        urgent = [h for key, own in slots.items() for h in self._updates[key].health(np.array(own))]
         urgent.sort(key=lambda record: (record.life_p50_s is None, record.life_p50_s, record.id))
-        return Census(dict(stages), urgent[:most])
+        return Census(dict(stages), urgent)
 
     def _use(self, plant: str, states: list[ComponentState]) -> None:
         super()._use(plant, states)
@@ -135,8 +140,7 @@ class Update(StatefulStage[ComponentState]):
             format_1.migrate_update(stored)
 
     def _restored(self, head: msgspec.Raw, stored: StoredPages, prefix: str) -> ComponentState:
-        decoded = msgspec.msgpack.decode(head, type=ComponentHead)
-        return ComponentState.restored(decoded, stored, prefix)
+        return ComponentState.restored(head, stored, prefix)
 
     def _current_format(self, frame: Features | format_1.Signals) -> Features:
         if isinstance(frame, Features):

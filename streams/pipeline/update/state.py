@@ -27,25 +27,32 @@ from .advice_state import new_advice_states
 from .event_log import Entry, EventLog, LogHead
 from .partials import Assembly
 
+_SETTINGS = "settings"
+
 Marks = dict[tuple[str, int], int]
 Reversal = tuple[str, str, int]  # its machine, the id that it names, and its position
 
 
-class ComponentHead(msgspec.Struct):
-    """A component's state, but for its machines."""
+class _Settings(msgspec.Struct):
+    """What no checkpoint changes. Earlier releases had it in the head."""
 
     component: Component
+    layouts: tuple[Layout, ...]
+
+
+class ComponentHead(msgspec.Struct):
+    """A component's state, but for its settings and its machines."""
+
     retired: bool
     pages: int
     per_page: int
-    layouts: tuple[Layout, ...]
     marks: list[tuple[str, int, int]]
     log: LogHead | None = None  # None before format 3
     answered: list[Reversal] = []
 
     def records(self) -> list[str]:
         """The names of its pages."""
-        return [*map(str, range(self.pages)), *(self.log.names() if self.log else ())]
+        return [_SETTINGS, *map(str, range(self.pages)), *(self.log.names() if self.log else ())]
 
 
 class _Page(msgspec.Struct):
@@ -59,8 +66,6 @@ class ComponentState:
 
     def __init__(self, component: Component, retired: bool = False) -> None:
         self.component = component
-        # The head is written at every checkpoint, and the index has a variant's machines.
-        self._stowed = stowed(replace(component, machines=()) if component.variant else component)
         self.retired = retired  # today's plant file has no such component on these machines
         self.tracker = tracker_for(component.model)
         self.standstill = Standstill(component)
@@ -73,6 +78,7 @@ class ComponentState:
         row_bytes = sum(table.itemsize for table in self._tables())
         self._per_page = max(1, PAGE_BYTES // row_bytes)
         self._dirty: set[int] = set()
+        self._has_stored_settings = False
 
     def slots(self, machines: pa.StringArray | list[str]) -> Ints:
         """The rows of machines that are about to change; -1 for a new one past the limit."""
@@ -137,22 +143,21 @@ class ComponentState:
 
     def head(self) -> ComponentHead:
         """What `restored` needs beside the pages."""
-        layouts = tuple(Layout.of(table.dtype) for table in self._tables())
         marks = [(*source, position) for source, position in sorted(self.marks.items())]
         pages = -(-len(self.index) // self._per_page)
-        log = self.log.head()
-        sizes = (pages, self._per_page)
-        return ComponentHead(
-            self._stowed, self.retired, *sizes, layouts, marks, log, sorted(self.answered)
-        )
+        log, answered = self.log.head(), sorted(self.answered)
+        return ComponentHead(self.retired, pages, self._per_page, marks, log, answered)
 
     def touch(self) -> None:
         """Have `changed` give every record."""
-        self._dirty = set(range(self.head().pages))
+        self._dirty, self._has_stored_settings = set(range(self.head().pages)), False
         self.log.touch()
 
     def changed(self, prefix: str) -> Iterator[tuple[str, object]]:
         """The records that changed since the last call."""
+        if not self._has_stored_settings:
+            self._has_stored_settings = True
+            yield prefix + _SETTINGS, self._settings()
         dirty, self._dirty = self._dirty, set()
         for number in sorted(dirty):
             rows = slice(number * self._per_page, (number + 1) * self._per_page)
@@ -163,24 +168,31 @@ class ComponentState:
         yield from self.log.changed(prefix)
 
     @classmethod
-    def restored(cls, head: ComponentHead, stored: StoredPages, prefix: str) -> "ComponentState":
+    def restored(cls, raw: msgspec.Raw, stored: StoredPages, prefix: str) -> "ComponentState":
         """The state that gave this head and the records named `prefix` and a number."""
-        state = cls(stored.unstowed(head.component), head.retired)
+        head = msgspec.msgpack.decode(raw, type=ComponentHead)
+        if apart := prefix + _SETTINGS in stored.pieces:
+            settings = stored.record(prefix + _SETTINGS, _Settings)
+        else:
+            settings = msgspec.msgpack.decode(raw, type=_Settings)
+        state, layouts = cls(stored.unstowed(settings.component), head.retired), settings.layouts
         state.marks = {(topic, partition): position for topic, partition, position in head.marks}
         state.answered = set(head.answered)
         for number in range(head.pages):
             page = stored.record(f"{prefix}{number}", _Page)
             slots = state.slots(page.machines)
             rows = slice(slots[0], slots[-1] + 1)
-            for layout, table, data in zip(head.layouts, state._tables(), page.tables, strict=True):
+            for layout, table, data in zip(layouts, state._tables(), page.tables, strict=True):
                 layout.read_into(table[rows], data)
             state.partials.update(page.partials)
         if head.log:
             state.log.restore(head.log, stored, prefix)
         state._dirty.clear()
-        if state.head() != head:  # this release lays state out otherwise, and writes it all
+        state._has_stored_settings = apart
+        if (state.head(), state._settings()) != (head, settings):
+            # This release lays state out otherwise, and writes it all.
             entries = [entry for entry in state.log.entries if entry.before]
-            past = _past(state.component, entries, head.layouts)
+            past = _past(state.component, entries, layouts)
             for slot, entry in enumerate(entries):
                 entry.before = past.copy_of(slot)
             state.touch()
@@ -192,7 +204,7 @@ class ComponentState:
         if not (entries := [entry for entry in entries if entry.before]):
             return
         past, restated = (
-            _past(old.component, entries, old.head().layouts),
+            _past(old.component, entries, old._settings().layouts),
             ComponentState(self.component),
         )
         slots = restated.adopt(past, past.index.names.to_pylist())
@@ -207,6 +219,11 @@ class ComponentState:
         blind = np.isnan(signal) & np.isfinite(values).all(axis=1)
         usable = (records["kind"] != READING) | blind | Plausibility(self.component).accepts(signal)
         self.log.restate(records, values, signal, usable)
+
+    def _settings(self) -> _Settings:
+        own = self.component  # the index has a variant's machines
+        layouts = tuple(Layout.of(table.dtype) for table in self._tables())
+        return _Settings(stowed(replace(own, machines=()) if own.variant else own), layouts)
 
     def _tables(self) -> tuple[Rows, ...]:
         return self.clocks, self.advice, self.states, self.latest

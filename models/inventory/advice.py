@@ -1,13 +1,12 @@
 """From a policy's decision to advice that a buyer can act on, and from advice to an order."""
 
-import numpy as np
-
 from ...schemas.config.part import Part
 from ...schemas.records.outputs import Advice, Demand, Order
 from ...schemas.times import LATEST, SECOND, format_time
 from .. import economics
 from ..stockroom.account import Account
 from ..stockroom.journal import Entry
+from .demand.convolution import beyond
 from .demand.forecast import PoolDemand
 from .policies.decision import Decision, Review
 from .reasons import order_reason
@@ -44,7 +43,7 @@ def advice_for(
     """The advice to order `demand.advised`. Advice that stands already keeps its id."""
     pool, forecast, lead_s = review.pool, review.forecast, review.lead.mean_s
     needed_at = min(pool.time + round(covered_for_s(part, review, by)) * SECOND, LATEST)
-    expedite = lead_s > 0 and bool(np.sum(by(lead_s)[review.position + 1 :]) >= EXPEDITE_FROM)
+    expedite = lead_s > 0 and beyond(by(lead_s), review.position) >= EXPEDITE_FROM
     rows = decision.at_risk or pooled.most_urgent(forecast, MOST_NAMED).tolist()
     standing = review.ledger.outlook.advice if part.approval else None
     return Advice(

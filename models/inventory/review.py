@@ -224,7 +224,7 @@ class Planner:
             stockout_probability=self._unknown_risk(pool.store)
             if NO_HISTORY in forecast.warnings
             else coming.stockout_probability(review.forecast.pmf),
-            machines=len(set(pool.machines)),
+            machines=pool.machine_count,
             components=len(pool),
             stale=sum(int(np.count_nonzero(group.stale)) for group in pool.groups),
             stopped=pool.stopped,

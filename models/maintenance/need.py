@@ -14,12 +14,14 @@ it moves only the rate, and never brings a pool's lives due at once.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Rows
 from ..interfaces import Life
+from ..jit import jit
 
 # Seconds count from the estimate. It is sent and stored as bytes.
 SWAP = np.dtype(
@@ -51,29 +53,60 @@ class NeedTime:
     """The distribution of T for n components, with the shapes of `Life`."""
 
     def __init__(self, life: Life, swaps: Rows) -> None:
-        self._life = life
-        self._soonest, self._offset, self._slope, self._latest = (
-            swaps[name].astype(np.float64)[:, None]
-            for name in ("soonest_s", "offset_s", "slope", "latest_s")
-        )
-        self._sound = swaps["sound"][:, None]
+        self.life, self._swaps = life, swaps
 
     def cdf(self, seconds: Floats) -> Floats:
         """P(T ≤ seconds)."""
-        swapped = np.maximum(seconds, (seconds - self._offset) / self._slope)
-        chance = self._life.cdf(np.where(seconds >= self._soonest, swapped, seconds))
-        if self._sound.any():
-            failed = self._life.cdf(seconds)
-            soonest = np.where(self._sound, self._soonest, 0.0)
-            noticed = np.maximum(soonest - self._offset, soonest)
-            skipped = np.diff(self._life.cdf(np.hstack((soonest, noticed))))
-            at_its_rate = np.maximum(failed, (chance - skipped) / np.maximum(1 - skipped, 1e-9))
-            chance = np.where(self._sound & (seconds >= self._soonest), at_its_rate, chance)
-        return np.where(seconds >= self._latest, 1.0, chance)
+        skipped, seconds = self._skipped, np.ascontiguousarray(seconds, np.float64)
+        failed = self.life.cdf(_life_times(self._swaps, seconds, len(skipped) > 0))
+        return _need_chances(self._swaps, seconds, failed, skipped)
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
         """Seconds; infinite where never reached. For a sound part they leave the margin out."""
-        life_s = self._life.quantiles(probabilities)
-        swap_s = np.maximum(self._soonest, self._offset + self._slope * life_s)
-        swap_s = np.where(self._sound, np.inf, swap_s)
-        return np.asarray(np.minimum(np.minimum(life_s, swap_s), self._latest))
+        life_s, swaps = self.life.quantiles(probabilities), self._swaps[:, None]
+        swap_s = np.maximum(swaps["soonest_s"], swaps["offset_s"] + swaps["slope"] * life_s)
+        swap_s = np.where(swaps["sound"], np.inf, swap_s)
+        return np.asarray(np.minimum(np.minimum(life_s, swap_s), swaps["latest_s"]))
+
+    @cached_property
+    def _skipped(self) -> Floats:
+        """The chance of failing within the margin after the soonest swap; none if none is sound."""
+        if not np.count_nonzero(sound := self._swaps["sound"]):
+            return np.zeros(0)
+        times_s = np.zeros((len(sound), 2))
+        times_s[sound, 0] = self._swaps["soonest_s"][sound]
+        times_s[:, 1] = times_s[:, 0] - np.minimum(self._swaps["offset_s"], 0) * sound
+        failed = self.life.cdf(times_s)
+        return failed[:, 1] - failed[:, 0]
+
+
+@jit
+def _life_times(swaps: Rows, seconds: Floats, any_sound: bool) -> Floats:
+    """The life that gives a need within each time; then, for sound parts, the times themselves."""
+    count = seconds.shape[1]
+    times = np.zeros((len(swaps), 2 * count if any_sound else count))
+    for i in range(len(swaps)):
+        swap = swaps[i]
+        for j in range(count):
+            times[i, j] = t = seconds[i if len(seconds) > 1 else 0, j]
+            if t >= swap["soonest_s"]:
+                times[i, j] = max(t, (t - swap["offset_s"]) / swap["slope"])
+                if swap["sound"]:
+                    times[i, count + j] = t
+    return times
+
+
+@jit
+def _need_chances(swaps: Rows, seconds: Floats, failed: Floats, skipped: Floats) -> Floats:
+    """From the life's distribution at `_life_times`."""
+    count = seconds.shape[1]
+    chances = np.empty((len(swaps), count))
+    for i in range(len(swaps)):
+        swap = swaps[i]
+        for j in range(count):
+            t, chance = seconds[i if len(seconds) > 1 else 0, j], failed[i, j]
+            if swap["sound"] and t >= swap["soonest_s"]:
+                at_its_rate = (chance - skipped[i]) / max(1 - skipped[i], 1e-9)
+                chance = max(failed[i, count + j], at_its_rate)
+            chances[i, j] = 1.0 if t >= swap["latest_s"] else chance
+    return chances

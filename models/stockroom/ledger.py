@@ -78,14 +78,14 @@ class Ledger(msgspec.Struct, dict=True):
         """One store's share."""
         return Account(self, store, self.outlooks.get(store) or Outlook())
 
-    def lead_times(self, stated: int, most: int) -> list[int]:
+    def lead_times(self, stated: int, most: int) -> tuple[int, ...]:
         """How long (µs) the latest delivered orders took, of those made under this lead time."""
         taken = (
             order.received_at - order.placed
             for order in reversed(self.current.orders.closed)
             if order.received_at is not None and order.lead == stated
         )
-        return list(islice((time for time in taken if time >= 0), most))
+        return tuple(islice((time for time in taken if time >= 0), most))
 
     def copy(self) -> "Ledger":
         """One that shares nothing with this."""

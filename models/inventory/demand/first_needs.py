@@ -1,46 +1,44 @@
 """When each position of a group will need its next spare, as seen from a review."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
+from ...arrays import Codes, Flags, Floats, Ints, Rows
 from ...interfaces import FAILED, REPLACE, Tracker
-from ...maintenance.need import NeedTime, no_swaps
+from ...jit import jit
+from ...maintenance.need import NeedTime
 from .pool import Group
 
 UNREPORTED = 0.05  # the chance that a silent machine's failure is not reported
 _SLIGHT = 0.01  # a smaller risk within a horizon is taken to be spread evenly over it
 _AT_ONCE = 16384  # laws of life; a whole pool's would outweigh its estimates
+_FEW = 256  # up to here, it is quicker to ask about all rows than to make the laws of some
 
 
 class FirstNeeds:
     """The reported need times, aged to the review. `pace` hastens all but the fixed dates."""
 
     def __init__(self, group: Group, tracker: Tracker, plug_in: bool, pace: float) -> None:
-        self.group, self.tracker = group, tracker
+        self.group, self._tracker = group, tracker
+        self._estimates = tracker.plug_in(group.estimates) if plug_in else group.estimates
         self.speed = pace * group.running_share  # seconds of wear in each second ahead
-        self.estimates = tracker.plug_in(group.estimates) if plug_in else group.estimates
         self.silent_s = np.maximum(group.silent_s, 0.0)
         self.down = group.empty | (group.stage == FAILED)
-        called = group.action == REPLACE
-        due_s = np.where(np.isnan(group.replace_in_s), np.inf, np.maximum(group.replace_in_s, 0.0))
-        due_s[self.down | (called & np.isinf(due_s))] = 0.0
-        fixed = self.down | called | group.component.stop_updating
-        self.latest_s = np.maximum(group.swaps["latest_s"] - self.silent_s, 0.0)
-        self.latest_s /= group.running_share
-        self.latest_s[fixed] = due_s[fixed]
-        self.due_s = due_s  # the advised date, which for most rows is only a median
-        self._swaps = group.swaps.copy()
-        if fixed.any():
-            self._swaps[fixed] = no_swaps(1)
-        self._swaps["latest_s"] = np.inf
+        self._swaps, is_dated = np.array(group.swaps), group.component.stop_updating
+        # The advised date, which for most rows is only a median, and the last possible one.
+        self.due_s, self.latest_s = _take_dates(
+            self._swaps, group.replace_in_s, self.silent_s, self.down, group.action, is_dated
+        )
         self._longest: tuple[float, Floats] | None = None  # a horizon so far, and its risks
+        is_few = 0 < len(self.down) <= _FEW
+        self._all = NeedTime(tracker.life(self._estimates), self._swaps) if is_few else None
 
         # The longer a worn part is silent, the likelier it is that it failed and nobody said so.
-        self.ruled_out = np.zeros(len(due_s))  # the chance of a failure that would be known by now
-        aged = np.flatnonzero(self.silent_s > 0)
-        for rows in _chunks(aged):
-            failed = tracker.life(self.estimates.take(rows)).cdf(self.silent_s[rows, None])
-            self.ruled_out[rows] = (1 - UNREPORTED) * failed[:, 0]
+        self._ruled_out = np.zeros(len(self.down))  # the chance of a failure that would be known
+        if len(aged := self.silent_s.nonzero()[0]):
+            failed = self._ask(lambda need, s: need.life.cdf(s), aged, self.silent_s[aged, None])
+            self._ruled_out[aged] = (1 - UNREPORTED) * failed[:, 0]
 
     def risk(self, horizon_s: float) -> Floats:
         """For each row, the chance of a need within the horizon."""
@@ -57,32 +55,79 @@ class FirstNeeds:
             unknown &= ~slight
         else:
             self._longest = horizon_s, risk
-        rows = np.flatnonzero(unknown)
-        risk[rows] = self.unscheduled(rows, reach_s[rows, None])[:, 0]
+        if len(rows := unknown.nonzero()[0]):
+            risk[rows] = self.unscheduled(rows, reach_s[rows].reshape(-1, 1))[:, 0]
         return risk
 
     def unscheduled(self, rows: Ints, seconds: Floats) -> Floats:
         """The chance of a need within each of a row's `seconds`, leaving `latest_s` aside."""
-        chance = np.empty(seconds.shape)
-        for some in _chunks(np.arange(len(rows))):
-            own = rows[some]
-            times_s = self.silent_s[own, None] + self.speed[own, None] * seconds[some]
-            chance[some] = self._need(own).cdf(times_s)
-        ruled_out = self.ruled_out[rows, None]
-        return np.clip((chance - ruled_out) / (1 - ruled_out), 0.0, 1.0)
+        times_s = _since_estimates(rows, seconds, self.silent_s, self.speed)
+        return _given_silence(rows, self._ask(NeedTime.cdf, rows, times_s), self._ruled_out)
+
+    def nth_failure(self, rows: Ints, horizon_s: float, nth: int) -> Floats:
+        """The chance that a row's part and its successors fail `nth` times within the horizon."""
+        times_s = self.silent_s + self.speed * horizon_s
+        failed = self._ask(lambda need, s: need.life.nth_failure(s, nth), rows, times_s[rows])
+        return failed * (~self.down / (1 - self._ruled_out))[rows]
 
     def median_s(self, wanted: Flags) -> Floats:
         """When the wanted rows' needs come, those that are down first; infinite for the others."""
         soon_s = np.full(len(wanted), np.inf)
-        for rows in _chunks(np.flatnonzero(wanted)):
-            need_s = self._need(rows).quantiles([0.5])[:, 0] - self.silent_s[rows]
-            soon_s[rows] = np.minimum(need_s / self.speed[rows], self.latest_s[rows])
+        if len(rows := wanted.nonzero()[0]):
+            silent_s = self.silent_s[rows]
+            need_s = self._ask(lambda need, _: need.quantiles([0.5])[:, 0], rows, silent_s)
+            soon_s[rows] = np.minimum((need_s - silent_s) / self.speed[rows], self.latest_s[rows])
         soon_s[self.down] = -np.inf
         return soon_s
 
-    def _need(self, rows: Ints) -> NeedTime:
-        return NeedTime(self.tracker.life(self.estimates.take(rows)), self._swaps.take(rows))
+    def _ask(self, ask: Callable[[NeedTime, Floats], Floats], rows: Ints, times: Floats) -> Floats:
+        """What the laws of some rows, which are in rising order, say about their times."""
+        if self._all and len(rows) == len(self.down):
+            return ask(self._all, times)
+        if self._all:
+            padded = np.zeros((len(self.down), *times.shape[1:]))
+            padded[rows] = times
+            return ask(self._all, padded)[rows]
+        answers = np.empty(times.shape)
+        for start in range(0, len(rows), _AT_ONCE):
+            some = slice(start, start + _AT_ONCE)
+            life = self._tracker.life(self._estimates.take(rows[some]))
+            answers[some] = ask(NeedTime(life, self._swaps.take(rows[some])), times[some])
+        return answers
 
 
-def _chunks(rows: Ints) -> list[Ints]:
-    return [rows[start : start + _AT_ONCE] for start in range(0, len(rows), _AT_ONCE)]
+@jit
+def _take_dates(
+    swaps: Rows, replace_in_s: Floats, silent_s: Floats, down: Flags, action: Codes, is_dated: bool
+) -> tuple[Floats, Floats]:
+    """Each row's advised and latest date. `swaps` are left with what moves with the life."""
+    due_s, latest_s = np.empty(len(swaps)), np.empty(len(swaps))
+    for i in range(len(swaps)):
+        swap, called = swaps[i], action[i] == REPLACE
+        due_s[i] = np.inf if np.isnan(replace_in_s[i]) else max(replace_in_s[i], 0.0)
+        if down[i] or (called and due_s[i] == np.inf):
+            due_s[i] = 0.0
+        if down[i] or called or is_dated:
+            latest_s[i], swap["soonest_s"], swap["sound"] = due_s[i], np.inf, False
+        else:
+            latest_s[i] = max(swap["latest_s"] - silent_s[i], 0.0) / swap["running_share"]
+        swap["latest_s"] = np.inf
+    return due_s, latest_s
+
+
+@jit
+def _since_estimates(rows: Ints, seconds: Floats, silent_s: Floats, speed: Floats) -> Floats:
+    times_s = np.empty(seconds.shape)
+    for i in range(len(rows)):
+        for j in range(seconds.shape[1]):
+            times_s[i, j] = silent_s[rows[i]] + speed[rows[i]] * seconds[i, j]
+    return times_s
+
+
+@jit
+def _given_silence(rows: Ints, chances: Floats, ruled_out: Floats) -> Floats:
+    for i in range(len(rows)):
+        known = ruled_out[rows[i]]
+        for j in range(chances.shape[1]):
+            chances[i, j] = min(max((chances[i, j] - known) / (1 - known), 0.0), 1.0)
+    return chances

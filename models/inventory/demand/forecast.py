@@ -1,8 +1,8 @@
 """How many spares a pool of machines will need (Li and Ryan, 2008)."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +13,19 @@ from ... import economics
 from ...arrays import Floats, Ints
 from ...interfaces import Tracker
 from ..use.other_use import OtherUse, rounded
-from .convolution import sum_of_multiples
+from .convolution import beyond, moments, quantile, sum_of_multiples
 from .first_needs import FirstNeeds
+from .monitored import NEGLIGIBLE, Monitored
 from .pool import Pool
-from .sources import AtRandom, Monitored, Source, renewal_rate
-from .successors import NEGLIGIBLE, Successors
+from .sources import AtRandom, Source
+from .successors import Successors
 
 SUREST = 1 - 1e-9
 NO_HISTORY, TOO_MANY = "no_history", "too_many"
 _NO_ROWS, _NOTHING = np.zeros(0), np.ones(1)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Forecast:
     """Demand within a horizon."""
 
@@ -37,39 +38,34 @@ class Forecast:
     listed: float = 0.0  # the mean for the listed components
     steady_per_s: float = 0.0  # spares, in the long run
     warnings: tuple[str, ...] = ()  # NO_HISTORY or TOO_MANY
+    mean: float = field(init=False)  # of the number of spares
+    variance: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.mean, self.variance = moments(self.pmf)
 
     @property
     def known(self) -> bool:
         """False if the pmf lacks a source that may be all of the demand."""
         return not self.warnings
 
-    @cached_property
-    def mean(self) -> float:
-        """The expected number of spares."""
-        return _mean(self.pmf)
-
-    @cached_property
+    @property
     def sources(self) -> dict[str, float]:
         """The mean, by where it comes from."""
         unread = _mean(self.unread) if len(self.risk) else self.mean
-        means = self.mean - unread, self.listed, unread - self.listed
-        names = "monitored", "listed", "other"
-        return {name: round(max(mean, 0.0), 6) for name, mean in zip(names, means, strict=True)}
-
-    @property
-    def variance(self) -> float:
-        """Of the number of spares."""
-        return float((self.pmf * (np.arange(len(self.pmf)) - self.mean) ** 2).sum())
+        return {
+            "monitored": round(max(self.mean - unread, 0.0), 6),
+            "listed": round(self.listed, 6),
+            "other": round(max(unread - self.listed, 0.0), 6),
+        }
 
     def level(self, probability: float) -> int:
         """The least stock that covers demand with this probability, and every need of today."""
-        covered = self.pmf.cumsum()
-        level = min(int(covered.searchsorted(min(probability, SUREST))), len(covered) - 1)
-        return max(level, self.at_once)
+        return max(quantile(self.pmf, min(probability, SUREST)), self.at_once)
 
     def beyond(self, stock: int) -> float:
         """The chance that demand exceeds this stock."""
-        return min(float(self.pmf[stock + 1 :].sum()), 1.0)
+        return min(beyond(self.pmf, stock), 1.0)
 
 
 class SteadyUse(NamedTuple):
@@ -118,12 +114,12 @@ class PoolDemand:
     def forecast(self, horizon_s: float) -> Forecast:
         """Demand within a horizon, with each machine's and each source's part in it."""
         pool, running_s = self._pool, self._running_s(horizon_s)
-        pmf, unread = self.by(horizon_s), _total(self._unread, running_s)
+        pmf, unread = _total(self._sources, running_s), _total(self._unread, running_s)
         risk, due_s, at_once = _NO_ROWS, _NO_ROWS, 0
         if self._monitored:
             risk = np.concatenate([own.risk(running_s) for own in self._monitored])
             due_s = np.concatenate([own.needs.due_s for own in self._monitored])
-            at_once = int(pool.quantity[due_s == 0].sum())
+            at_once = sum(own.at_once for own in self._monitored)
         listed = _mean(_total(self._listed, running_s)) if self._listed else 0.0
         warnings = () if len(risk) or self._listed or pool.other.known else (NO_HISTORY,)
         if pool.other.known and pool.other.sizes and not self.steady.other.known:
@@ -155,26 +151,23 @@ class Forecaster:
         self._plug_in, self._trackers = part.plug_in, trackers
         self._horizon_s = economics.horizon_s(part)
         self._successors: dict[str, Successors] = {}
-        self._rates: dict[str, float] = {}
 
     def demand(self, pool: Pool) -> PoolDemand:
         """The pool's components, the sound parts that false calls will take, and other use."""
         monitored, false_calls, steady = [], [], []
         for group in pool.groups:
             component = group.component
-            tracker = self._trackers[component.key]
-            if component.key not in self._successors:
-                self._successors[component.key] = Successors(component, tracker)
+            tracker, successors = self._trackers[component.key], self._new_parts(component)
             needs = FirstNeeds(group, tracker, self._plug_in, pool.pace)
-            monitored.append(Monitored(needs, self._successors[component.key]))
+            monitored.append(Monitored(needs, successors))
             calls = tracker.false_alarm_rate if economics.swaps_pay(component) else 0.0
-            running = float(needs.speed.sum())
+            running = math.fsum(needs.speed.tolist())
             if calls:
                 false_calls.append(
                     AtRandom(calls * running, component.quantity, component.notice_s)
                 )
-            steady.append((rounded((self._rate(component) + calls) * running), component.quantity))
-        listed = [(self._rate(c) * machines, c.quantity) for c, machines in pool.listed if machines]
+            steady.append((rounded((successors.rate + calls) * running), component.quantity))
+        listed = [(self._new_parts(c).rate * n, c.quantity) for c, n in pool.listed if n]
         other = pool.other
         # Where components explain the stock and nothing else has been used, there is no other use.
         if other.is_too_many(self._horizon_s) or ((len(pool) or listed) and not other.sizes):
@@ -183,21 +176,23 @@ class Forecaster:
             other = other._replace(usual_size=float(max(fitted)))
         # Nothing reports the replacements of listed components, so issues include them.
         other = other.less(sum(per_s * quantity for per_s, quantity in listed))
-        use = SteadyUse((*steady, *listed), other._replace(used=0))
+        use = SteadyUse((*steady, *listed), other._replace(used=0) if other.used else other)
         return PoolDemand(pool, monitored, false_calls, [AtRandom(*jobs) for jobs in listed], use)
 
-    def _rate(self, component: Component) -> float:
-        if component.key not in self._rates:
-            self._rates[component.key] = renewal_rate(component, self._trackers[component.key])
-        return self._rates[component.key]
+    def _new_parts(self, component: Component) -> Successors:
+        if component.key not in self._successors:
+            self._successors[component.key] = Successors(component, self._trackers[component.key])
+        return self._successors[component.key]
 
 
 def _total(sources: Sequence[Source], running_s: float) -> Floats:
     if len(sources) == 1 and sources[0].quantity == 1 and not isinstance(sources[0], AtRandom):
         return sources[0].pmf(running_s)
+    if not sources:
+        return _NOTHING
     jobs = [source.pmf(running_s) for source in sources]
-    return sum_of_multiples(jobs, [source.quantity for source in sources]) if jobs else _NOTHING
+    return sum_of_multiples(jobs, [source.quantity for source in sources])
 
 
 def _mean(pmf: Floats) -> float:
-    return float((pmf * np.arange(len(pmf))).sum()) if len(pmf) > 1 else 0.0
+    return moments(pmf)[0] if len(pmf) > 1 else 0.0

@@ -21,9 +21,9 @@ _LONGEST = 10  # medians; a cycle's law may never reach 1
 
 def guessed_ages(group: Group) -> Flags:
     """The undated parts under such a model, in a plant that has shown that it is not new."""
-    in_service = undated(group.estimates).any() or (group.life_number > 0).any()
-    if in_service and group.taken_for_new is not None:
-        return group.taken_for_new
+    guessed = group.taken_for_new
+    if guessed is not None and (undated(group.estimates).any() or group.life_number.any()):
+        return guessed
     return np.zeros(len(group.machines), bool)
 
 

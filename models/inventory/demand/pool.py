@@ -1,8 +1,9 @@
 """What a review knows about the components that share a part."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...arrays import Codes, Flags, Floats, Ints, Rows
 from ..use.other_use import OtherUse
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Group:
     """One component on all its machines, sorted by name. Durations count from the review."""
 
@@ -48,7 +49,7 @@ class Listed(NamedTuple):
     machines: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pool:
     """A group for each component of the part. Its rows are those of the groups, in turn."""
 
@@ -63,10 +64,19 @@ class Pool:
     drawn: int = 0  # spares that have been issued for needs of its rows, and are not yet installed
     listed: Sequence[Listed] = ()
     other: OtherUse = OtherUse()  # noqa: RUF009 - it cannot change
+    machines: list[str] = field(init=False)  # of each row
+    machine_count: int = field(init=False)  # a machine may have several rows
+
+    def __post_init__(self) -> None:
+        self.machines = [machine for group in self.groups for machine in group.machines]
+        self.machine_count = len(set(self.machines) if len(self.groups) > 1 else self.machines)
 
     def running_s(self, seconds: float) -> float:
         """How much of the time ahead is not taken up by shutdowns."""
-        return seconds - sum(max(min(end, seconds) - start, 0.0) for start, end in self.shutdowns_s)
+        lost_s = 0.0
+        for start, end in self.shutdowns_s:
+            lost_s += max(min(end, seconds) - start, 0.0)
+        return seconds - lost_s
 
     def running_again_s(self, seconds: float) -> float:
         """The first time from then on that is in no shutdown."""
@@ -82,11 +92,6 @@ class Pool:
         return np.concatenate([getattr(g, name) for g in self.groups] or [np.zeros(0, bool)])
 
     @cached_property
-    def machines(self) -> list[str]:
-        """The machine of each row."""
-        return [machine for group in self.groups for machine in group.machines]
-
-    @cached_property
     def quantity(self) -> Ints:
         """The spares that one replacement takes, for each row."""
         quantities = np.array([group.component.quantity for group in self.groups], np.int64)
@@ -99,9 +104,6 @@ class Pool:
 
     def label(self, row: int) -> str:
         """The machine and component of one row."""
-        return self.groups[int(self._group_of[row])].component.label(self.machines[row])
-
-    @cached_property
-    def _group_of(self) -> Ints:
-        sizes = [len(group.machines) for group in self.groups]
-        return np.repeat(np.arange(len(sizes)), np.array(sizes, np.int64))
+        ends = accumulate(len(group.machines) for group in self.groups)
+        group = next(group for group, end in zip(self.groups, ends, strict=True) if row < end)
+        return group.component.label(self.machines[row])

@@ -94,12 +94,11 @@ class Scorecard(msgspec.Struct):
 
     def settle(self, pool: Pool, on_hand: int, gap_s: float) -> None:
         """Score the forecasts that have run out, at a review that was expected after `gap_s`."""
-        self.quantity = int(pool.quantity.sum()) / len(pool) if len(pool) else 1.0
+        spares = sum(group.component.quantity * len(group.machines) for group in pool.groups)
+        self.quantity = spares / len(pool) if len(pool) else 1.0
         self.used = pool.other.used
-        if (
-            self.open and len(pool) and self._stood(pool, gap_s)
-        ):  # what followed then says nothing about them
-            self.open = []
+        if self.open and len(pool) and self._stood(pool, gap_s):
+            self.open = []  # what followed then says nothing about them
         if ended := [forecast for forecast in self.open if forecast.ends <= pool.time]:
             # A swap that is put off for want of a spare is a need, though none was taken.
             put_off = (pool.column("action") == REPLACE) & (pool.column("replace_in_s") < 0)
@@ -123,7 +122,8 @@ class Scorecard(msgspec.Struct):
         weight = min(max(gap / horizon, 1 / MOST_OPEN), 1.0)
         numbers = (forecast.mean, forecast.variance, pace, forecast.level(CHECKED_LEVEL))
         kept = OpenForecast(time, time + horizon, weight, *numbers, base_stock, service)
-        kept.unread, kept.used = forecast.sources["listed"] + forecast.sources["other"], self.used
+        sources = forecast.sources
+        kept.unread, kept.used = sources["listed"] + sources["other"], self.used
         self.open.append(kept)
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 from ....schemas.config.part import Part
 from ....schemas.times import SECOND
 from ...arrays import Floats
+from ...jit import jit
 from ...stockroom.ledger import Ledger
 from ..demand.forecast import Forecast
 
@@ -37,23 +39,13 @@ class LeadTime:
         if not part.learn_lead_time:
             return stated
         taken = ledger.lead_times(round(part.lead_time_s * SECOND), MOST_DELIVERIES)
-        if len(taken) < FEWEST_DELIVERIES:
-            return stated
-        taken_s = np.array(taken) / SECOND
-        lacking = max(ENOUGH_DELIVERIES - len(taken), 0)
-        count = len(taken) + lacking
-        mean_s = float(taken_s.sum() + lacking * stated.mean_s) / count
-        squares = float(((taken_s - mean_s) ** 2).sum())
-        squares += lacking * (stated.sd_s**2 + (stated.mean_s - mean_s) ** 2)
-        # The variance of the next delivery, which includes the doubt about the mean.
-        sd_s = math.sqrt(squares / (count - 1) * (1 + 1 / count))
-        return cls(mean_s, sd_s if sd_s > 1e-6 * mean_s else 0.0, len(taken))
+        return _learnt(stated, taken) if len(taken) >= FEWEST_DELIVERIES else stated
 
-    def survival(self, seconds: Floats) -> Floats:
+    def survival(self, seconds: float) -> float:
         """P(lead time > seconds)."""
         if not self.sd_s:
-            return np.asarray(seconds < self.mean_s, float)
-        return np.asarray(special.gammaincc(self._shape, np.maximum(seconds, 0) / self._scale_s))
+            return float(seconds < self.mean_s)
+        return float(special.gammaincc(self._shape, max(seconds, 0) / self._scale_s))
 
     def quantile(self, probability: float) -> float:
         """The time within which this share of orders comes."""
@@ -71,15 +63,14 @@ class LeadTime:
             return central
         pmfs = {s: forecast(s + gap_s).pmf for s in map(self.quantile, _FORECAST_AT)}
         pmfs[self.mean_s] = central.pmf
-        nodes = sorted(pmfs)
+        nodes = tuple(sorted(pmfs))
         total = np.zeros(2 * max(map(len, pmfs.values())))
-        for low, high in pairwise(nodes):
-            weights = -np.diff(self.survival(np.linspace(low, high, _STEPS + 1)))
-            _add_between(total, pmfs[low], pmfs[high], weights)
-        certain = int(np.argmax(pmfs[nodes[0]] > 0))  # no lead time has less demand than this
-        total[certain] += total[:certain].sum()
-        total[:certain] = 0.0
-        return replace(central, pmf=np.trim_zeros(total, "b") / total.sum())
+        for (low, high), weights in zip(pairwise(nodes), _weights(self, nodes), strict=True):
+            _add_between(total, np.array(pmfs[low]), np.array(pmfs[high]), weights)
+        if certain := int(pmfs[nodes[0]].nonzero()[0][0]):  # no lead time has less demand
+            total[certain] += total[:certain].sum()
+            total[:certain] = 0.0
+        return replace(central, pmf=total[: total.nonzero()[0][-1] + 1] / total.sum())
 
     @property
     def _shape(self) -> float:
@@ -90,16 +81,41 @@ class LeadTime:
         return self.sd_s**2 / self.mean_s
 
 
+@lru_cache(1024)
+def _learnt(stated: LeadTime, taken: tuple[int, ...]) -> LeadTime:
+    taken_s = np.array(taken) / SECOND
+    lacking = max(ENOUGH_DELIVERIES - len(taken), 0)
+    count = len(taken) + lacking
+    mean_s = float(taken_s.sum() + lacking * stated.mean_s) / count
+    squares = float(((taken_s - mean_s) ** 2).sum())
+    squares += lacking * (stated.sd_s**2 + (stated.mean_s - mean_s) ** 2)
+    # The variance of the next delivery, which includes the doubt about the mean.
+    sd_s = math.sqrt(squares / (count - 1) * (1 + 1 / count))
+    return LeadTime(mean_s, sd_s if sd_s > 1e-6 * mean_s else 0.0, len(taken))
+
+
+@lru_cache(1024)
+def _weights(lead: LeadTime, nodes: tuple[float, ...]) -> Floats:
+    """For each two nodes, the chances of a lead time in each step between them."""
+    edges_s = np.linspace(nodes[:-1], nodes[1:], _STEPS + 1, axis=1)
+    beyond = special.gammaincc(lead._shape, edges_s / lead._scale_s)
+    return np.ascontiguousarray(-np.diff(beyond))
+
+
+@jit
 def _add_between(total: Floats, first: Floats, last: Floats, weights: Floats) -> None:
     """Add the weighted pmfs of evenly spaced horizons, given those at the two ends.
 
     Each is a blend of the ends, moved towards its own mean by whole spares. A plain blend would
     leave a large pool's demand in lumps.
     """
-    rise = float(last @ np.arange(len(last)) - first @ np.arange(len(first)))
-    for step, weight in enumerate(weights.tolist()):
+    rise = 0.0
+    for k in range(max(len(first), len(last))):
+        rise += k * ((last[k] if k < len(last) else 0.0) - (first[k] if k < len(first) else 0.0))
+    for step, weight in enumerate(weights):
         share = (step + 0.5) / len(weights)
-        up, down = (max(int(rise * part), 0) for part in (share, 1 - share))
-        total[up : up + len(first)] += weight * (1 - share) * first
-        total[: len(last) - down] += weight * share * last[down:]
-        total[0] += weight * share * last[:down].sum()
+        up, down = max(int(rise * share), 0), max(int(rise * (1 - share)), 0)
+        for k in range(len(first)):
+            total[up + k] += weight * (1 - share) * first[k]
+        for k in range(len(last)):
+            total[max(k - down, 0)] += weight * share * last[k]

@@ -1,5 +1,6 @@
 """What the spares on order are worth once some are overdue, and what to do about each order."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 from ....schemas.records.outputs import OpenOrder
 from ....schemas.times import EARLIEST, LATEST, SECOND
 from ...arrays import Floats
+from ...jit import jit
 from ...stockroom.account import Account
 from ...stockroom.repairs import Lot
+from ..demand.convolution import beyond, moments
 from .lead_time import LeadTime
 from .shortage import chance_of_shortage
 
@@ -60,20 +63,20 @@ class OpenOrders:
         """The chance that demand exceeds the spares on hand and those that come in time."""
         coming = [arrival for arrival in self._arrivals if arrival.time < before]
         sure = self._on_hand + sum(arrival.quantity for arrival in coming if arrival.chance == 1)
-        short = pmf[sure + 1 :]  # by 1, 2, ...
-        for _, quantity, chance in coming if len(short) else ():
-            if 0 < chance < 1:
-                relieved = short[quantity:]
-                short = (1 - chance) * short
-                short[: len(relieved)] += chance * relieved
-        return min(float(short.sum()), 1.0) if len(short) else 0.0
+        unsure = [arrival for arrival in coming if 0 < arrival.chance < 1]
+        if not unsure or sure + 1 >= len(pmf):
+            return min(beyond(pmf, sure), 1.0)
+        short = pmf[sure + 1 :].copy()
+        for _, quantity, chance in unsure:
+            short = _relieved(short, quantity, chance)
+        return min(float(short.sum()), 1.0)
 
     def tight_dates(self, pmf: Floats) -> list[int]:
         """The arrivals before which the shelf is likeliest to be empty. `pmf` is the horizon's."""
         arrivals = {at for at, _, _ in self._arrivals if self._time < at < self._end}
         if not (dates := [at for at in arrivals if self._beyond(pmf, at) > _NEGLIGIBLE]):
             return []
-        rate = float(pmf @ np.arange(len(pmf))) / (self._end - self._time)
+        rate = moments(pmf)[0] / (self._end - self._time)
         dates.sort(key=lambda at: (self._stock_before(at) - rate * (at - self._time), at))
         return sorted(dates[:_MOST_DATES])
 
@@ -108,7 +111,7 @@ class OpenOrders:
 
     def _take_orders(self, lead: LeadTime, received_at: int) -> int:
         """Returns how many of their spares are not to be counted on."""
-        time, lost = self._time, 0.0
+        time, lost, chase_after_s = self._time, 0.0, lead.quantile(CHASE_AFTER)
         stalled: tuple[int, float] | None = None  # an order's date, and its chance
         for order in self._orders:
             # A promised date moves the whole distribution of the lead time.
@@ -116,7 +119,7 @@ class OpenOrders:
             overdue, age_s = order.due < time, (time - placed) / SECOND
             usual = min(placed + round(lead.mean_s * SECOND), self._end - 1)
             own = _chance_in_time(lead, age_s, self._horizon_s) if overdue else 1.0
-            chase = overdue and (order.promised or age_s > lead.quantile(CHASE_AFTER))
+            chase = overdue and (order.promised or age_s > chase_after_s)
             self._advice.append("replace" if own < REPLACE_BELOW else "chase" if chase else "wait")
             # A supplier that has sent nothing since an order fell due is no likelier to send later
             # ones, and would not send their replacements either.
@@ -147,12 +150,23 @@ class OpenOrders:
         return self._on_hand + sum(quantity for at, quantity, _ in self._arrivals if at < time)
 
     def _beyond(self, pmf: Floats, time: int) -> float:
-        return float(pmf[self._stock_before(time) + 1 :].sum())
+        return beyond(pmf, self._stock_before(time))
+
+
+@jit
+def _relieved(short: Floats, quantity: int, chance: float) -> Floats:
+    """The chances of being short by 1, 2, …, once so many spares may have come."""
+    for k in range(len(short)):
+        later = short[k + quantity] if k + quantity < len(short) else 0.0
+        short[k] = (1 - chance) * short[k] + chance * later
+    return short
 
 
 def _chance_in_time(lead: LeadTime, age_s: float, horizon_s: float) -> float:
     """P(an order comes within the horizon | it has not come at this age)."""
-    seconds = np.array([age_s, age_s + horizon_s])
-    delayed = np.exp(-np.maximum(seconds - lead.mean_s, 0) / (DELAY * horizon_s))
-    now, then = (1 - HELD_UP) * lead.survival(seconds) + HELD_UP * (LOST + (1 - LOST) * delayed)
-    return float(1 - then / now)
+
+    def outstanding(seconds: float) -> float:
+        delayed = math.exp(-max(seconds - lead.mean_s, 0) / (DELAY * horizon_s))
+        return (1 - HELD_UP) * lead.survival(seconds) + HELD_UP * (LOST + (1 - LOST) * delayed)
+
+    return 1 - outstanding(age_s + horizon_s) / outstanding(age_s)

@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from ...arrays import Floats
-from ..demand.convolution import thinned
+from ..demand.convolution import beyond, moments, thinned
 
 Needs = Callable[[float], Floats]  # the pmf of demand from now until so many seconds from now
 
@@ -21,11 +19,11 @@ def chance_of_shortage(pmfs: Sequence[Floats], stocks: Sequence[int]) -> float:
     fall between the dates independently of the others, which is exact for Poisson demand and for
     like machines. The result is kept between the largest of the dates' own chances and their sum.
     """
-    own = [float(pmf[stock + 1 :].sum()) for pmf, stock in zip(pmfs, stocks, strict=True)]
+    own = [beyond(pmf, stock) for pmf, stock in zip(pmfs, stocks, strict=True)]
     least, most = max(own), min(sum(own), 1.0)
     if most - least < _CLOSE or len(pmfs[-1]) > _MOST_THINNED:
         return min(least, 1.0)
-    means = [float(pmf @ np.arange(len(pmf))) for pmf in pmfs]
+    means = [moments(pmf)[0] for pmf in pmfs]
     covered = pmfs[-1][: stocks[-1] + 1]
     for k in reversed(range(len(pmfs) - 1)):
         share = min(means[k] / means[k + 1], 1.0) if means[k + 1] else 0.0
@@ -42,7 +40,7 @@ def enough_until_s(
     """
 
     def runs_out(seconds: float) -> bool:
-        return bool(needs(seconds)[stock + 1 :].sum() > risk)
+        return beyond(needs(seconds), stock) > risk
 
     low, high = (0.0, lead_s) if runs_out(lead_s) else (lead_s, horizon_s)
     while high - low > min(max(_DAY_S, horizon_s / 32), horizon_s / 8):

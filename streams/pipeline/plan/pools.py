@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from ....models.inventory.demand.pool import Listed, Pool
 from ....models.inventory.use.other_use import OtherUse
 from ....models.stockroom.stores import WHOLE
 from ....schemas.times import NEVER
-from .snapshots import SnapshotCodec
-from .standstill import PoolStandstill, Reports
+from .snapshots import SnapshotCodec, time_of
+from .standstill import PoolStandstill
 from .state import SEPARATOR, PartState
 
 
@@ -67,30 +68,26 @@ class Pools:
         state, groups, reports, was_read = self._state, [], [], False
         unread = dict(self._listed.get(store, ()))
         for codec, slots, machines in self._positions.get(store, ()):
-            snapshots = [state.snapshots[slot] for slot in slots.tolist()]
-            found = Reports.of(list(filter(None, snapshots)))
-            is_real = found.time != NEVER  # else its only record has been reversed
-            if np.count_nonzero(is_real) < len(slots):
-                known = np.fromiter(map(bool, snapshots), bool, len(snapshots))
-                known[known] = is_real
-                slots, machines = slots[known], machines.filter(known)
-                snapshots = [state.snapshots[slot] for slot in slots.tolist()]
-                found = Reports.of(snapshots)
+            # A machine has no snapshot before a review reaches it, and none with a time once its
+            # only record has been reversed.
+            own, names = slots.tolist(), machines.to_pylist()
+            known = [bool(s) and time_of(s) != NEVER for s in map(state.snapshots.__getitem__, own)]
+            if not all(known):
+                own, names = list(compress(own, known)), list(compress(names, known))
+            tables = codec.unpack([state.snapshots[slot] for slot in own])
             if heard_slots is None:
-                fresh = found.time >= start
+                fresh = tables.rows["time"] >= start
             else:
-                fresh = np.fromiter(map(heard_slots.__contains__, slots.tolist()), bool, len(slots))
-                was_read |= bool(fresh.any())
-            groups.append(codec.group(time, machines.to_pylist(), snapshots, fresh))
-            reports.append(found)
-            unread[codec.component.key] = unread.get(codec.component.key, 0) - len(slots)
+                heard = [slot in heard_slots for slot in own]
+                fresh, was_read = np.array(heard, bool), was_read or any(heard)
+            groups.append(codec.group(time, names, tables, fresh))
+            reports.append(tables.rows)
+            unread[codec.component.key] = unread.get(codec.component.key, 0) - len(own)
         listed = [Listed(state.codecs[key].component, n) for key, n in unread.items() if n > 0]
         groups = counted_once(groups, lambda key: state.codecs[key].tracker)
         pool = Pool(start, time, groups, listed=listed, store=store, other=other)
         if self._standstill and reports:
-            silences = state.stock.at(store).silences
-            joined = Reports(*map(np.concatenate, zip(*reports, strict=True)))
-            pool = self._standstill.discount(pool, joined, silences)
+            pool = self._standstill.discount(pool, reports, state.stock.at(store).silences)
         return pool, was_read
 
     def _sort(self) -> None:

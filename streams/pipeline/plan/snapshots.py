@@ -3,15 +3,16 @@
 import struct
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ....models.arrays import Flags, Floats, Ints, Rows
+from ....models.arrays import Flags, Floats, Rows
 from ....models.condition.rows import STUCK, UNANNOUNCED
 from ....models.degradation.registry import tracker_for
 from ....models.interfaces import HOLD, INSTALL, READ, estimates_of
 from ....models.inventory.demand.pool import Group
+from ....models.jit import jit
 from ....models.maintenance.action_rule import ActionRule
 from ....models.maintenance.need import SWAP
 from ....schemas.config.component import Component
@@ -37,15 +38,12 @@ def time_of(snapshot: bytes) -> int:
     return int(_SERIAL_AND_TIME.unpack_from(snapshot)[1])
 
 
-def unpacked(snapshots: Sequence[bytes], kinds: Sequence[np.dtype[Any]]) -> list[Rows]:
-    """The rows with which each snapshot begins. NumPy copies bytes faster than fields."""
-    tables = [np.empty((len(snapshots), kind.itemsize), np.uint8) for kind in kinds]
-    for start in range(0, len(snapshots), _AT_ONCE):
-        some, at = snapshots[start : start + _AT_ONCE], 0
-        packed = np.frombuffer(b"".join(some), np.uint8).reshape(len(some), -1)
-        for table in tables:
-            table[start : start + _AT_ONCE] = packed[:, at : (at := at + table.shape[1])]
-    return [np.ndarray(len(table), kind, table) for table, kind in zip(tables, kinds, strict=True)]
+class Tables(NamedTuple):
+    """The three parts of some snapshots, with a row for each."""
+
+    rows: Rows
+    estimates: Rows
+    swaps: Rows
 
 
 class SnapshotCodec:
@@ -56,13 +54,11 @@ class SnapshotCodec:
         self.tracker = tracker_for(component.model)
         self.signal = fingerprint(component.model.signal)
         self.model = model_tag(component, self.tracker)
-        self._dtype = np.dtype(
-            [("row", RISK_ROW), ("estimate", self.tracker.estimate_dtype), ("swap", SWAP)]
-        )
+        self._kinds = RISK_ROW, self.tracker.estimate_dtype, SWAP
         self.tag = f"{self.model}+swap/3"
         self._format_1 = format_1.Estimates(component, self.tracker.estimate_dtype)
         self._every = report_every(component)
-        self.size = self._dtype.itemsize
+        self.size = sum(kind.itemsize for kind in self._kinds)
 
     def pack(
         self, rows: Rows, estimates: bytes, swaps: bytes, signal: str, model: str
@@ -93,34 +89,38 @@ class SnapshotCodec:
         estimates = b"".join(snapshot[RISK_ROW.itemsize : end] for snapshot in snapshots)
         return self.pack(rows, estimates, b"", signal, model)
 
-    def group(self, time: int, machines: list[str], snapshots: list[bytes], heard: Flags) -> Group:
+    def unpack(self, snapshots: Sequence[bytes]) -> Tables:
+        """Copies them as bytes, which NumPy does faster than fields."""
+        tables = [np.empty((len(snapshots), kind.itemsize), np.uint8) for kind in self._kinds]
+        for start in range(0, len(snapshots), _AT_ONCE):
+            some, at = snapshots[start : start + _AT_ONCE], 0
+            packed = np.ndarray((len(some), self.size), np.uint8, b"".join(some))
+            for table in tables:
+                table[start : start + _AT_ONCE] = packed[:, at : (at := at + table.shape[1])]
+        return Tables(*map(np.ndarray, [len(snapshots)] * len(tables), self._kinds, tables))
+
+    def group(self, time: int, machines: list[str], tables: Tables, heard: Flags) -> Group:
         """`heard` marks the machines that have a reading in this review."""
-        kinds = RISK_ROW, self.tracker.estimate_dtype, SWAP
-        rows, estimates, swaps = unpacked(snapshots, kinds)
-        silent_s = np.maximum(time - rows["estimated"], 0) / SECOND
-        overdue = ~heard if heard.all() else ~heard & (silent_s >= self._next_report_s(rows))
-        unannounced = (rows["flags"] & UNANNOUNCED != 0) & (rows["life_number"] == 0)
+        rows = tables.rows
+        silent_s, order_in_s, replace_in_s, stale = _at_review(rows, heard, time, self._every)
+        taken_for_new = None
+        if self.component.model.undated:
+            taken_for_new = (rows["flags"] & UNANNOUNCED != 0) & (rows["life_number"] == 0)
         return Group(
             component=self.component,
             machines=machines,
-            estimates=estimates,
+            estimates=tables.estimates,
             silent_s=silent_s,
             stage=rows["stage"].copy(),
             empty=rows["empty"].copy(),
-            stale=~rows["empty"] & (overdue | (rows["flags"] & STUCK != 0)),
+            stale=stale,
             life_number=rows["life_number"].astype(np.int64),
             action=rows["action"].copy(),
-            order_in_s=_until(rows["order_at"], time),
-            replace_in_s=_until(rows["replace_at"], time),
-            swaps=swaps,
-            taken_for_new=unannounced if self.component.model.undated else None,
+            order_in_s=order_in_s,
+            replace_in_s=replace_in_s,
+            swaps=tables.swaps,
+            taken_for_new=taken_for_new,
         )
-
-    def _next_report_s(self, rows: Rows) -> Floats:
-        """How long after each estimate the reading is due that would bring the next snapshot."""
-        wait_s = (self._every - rows["estimated"] % self._every) / SECOND
-        interval_s = np.where(rows["interval_s"] > 0, rows["interval_s"], wait_s)
-        return np.asarray(np.ceil(wait_s / interval_s - 1e-9) * interval_s)
 
     def _swaps_afresh(self, rows: Rows, estimates: bytes) -> bytes:
         """What update would have sent with these estimates."""
@@ -148,5 +148,22 @@ class SnapshotCodec:
         return rows, estimates.tobytes()
 
 
-def _until(instants: Ints, time: int) -> Floats:
-    return np.where(instants == NEVER, np.nan, (instants - time) / SECOND)
+@jit
+def _at_review(
+    rows: Rows, heard: Flags, time: int, every: int
+) -> tuple[Floats, Floats, Floats, Flags]:
+    """The `silent_s`, `order_in_s`, `replace_in_s` and `stale` of a `Group`."""
+    silent_s, order_in_s = np.empty(len(rows)), np.empty(len(rows))
+    replace_in_s, stale = np.empty(len(rows)), np.empty(len(rows), np.bool_)
+    for i in range(len(rows)):
+        row = rows[i]
+        silent_s[i] = max(time - row["estimated"], 0) / SECOND
+        order_at, replace_at = row["order_at"], row["replace_at"]
+        order_in_s[i] = np.nan if order_at == NEVER else (order_at - time) / SECOND
+        replace_in_s[i] = np.nan if replace_at == NEVER else (replace_at - time) / SECOND
+        # It is overdue after the reading that would have brought the next snapshot.
+        wait_s = (every - row["estimated"] % every) / SECOND
+        interval_s = row["interval_s"] if row["interval_s"] > 0 else wait_s
+        overdue = not heard[i] and silent_s[i] >= np.ceil(wait_s / interval_s - 1e-9) * interval_s
+        stale[i] = not row["empty"] and (overdue or row["flags"] & STUCK != 0)
+    return silent_s, order_in_s, replace_in_s, stale

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from statistics import median
 
 import numpy as np
 
-from ....models.arrays import Codes, Floats, Ints
+from ....models.arrays import Floats, Ints, Rows
 from ....models.condition.rows import STANDING
 from ....models.interfaces import REPLACE
 from ....models.inventory.demand.pool import Group, Pool
@@ -14,24 +14,9 @@ from ....models.inventory.demand.silence import FEWEST_MACHINES, Silences
 from ....models.maintenance.calendar import Calendars, time_down, upcoming
 from ....models.maintenance.shutdown_swaps import ShutdownSwaps
 from ....schemas.times import LATEST, SECOND
-from ..messages import RISK_ROW
-from .snapshots import SnapshotCodec, unpacked
+from .snapshots import SnapshotCodec
 
 _SHUTDOWNS_AHEAD = 4  # to which a forecast brings swaps forward
-
-
-class Reports(NamedTuple):
-    """What `PoolStandstill` needs of each snapshot."""
-
-    time: Ints
-    interval_s: Floats
-    flags: Codes
-
-    @classmethod
-    def of(cls, snapshots: Sequence[bytes]) -> "Reports":
-        """In their order."""
-        (rows,) = unpacked(snapshots, [RISK_ROW])
-        return cls(*(rows[name].copy() for name in cls._fields))
 
 
 class PoolStandstill:
@@ -43,13 +28,13 @@ class PoolStandstill:
         self._last_end = max((s.end for s in codecs[0].component.shutdowns), default=None)
         self._swaps = {c.component.key: ShutdownSwaps(c.component, c.tracker) for c in codecs}
 
-    def discount(self, pool: Pool, reports: Reports, silences: Silences) -> Pool:
-        """The pool with running time in place of silence. `reports` has a row for each of its."""
-        time, reported = pool.time, np.minimum(reports.time, pool.time)
-        stopped = reports.flags & STANDING != 0
-        votes = len(set(pool.machines)) >= FEWEST_MACHINES
-        if not len(reported) or not (votes or silences.spans or self._last_end or stopped.any()):
+    def discount(self, pool: Pool, reports: Sequence[Rows], silences: Silences) -> Pool:
+        """The pool with running time in place of silence. `reports` are its groups' RISK_ROWs."""
+        stopped = (_joined(reports, "flags") & STANDING).astype(bool)
+        votes, any_stopped = pool.machine_count >= FEWEST_MACHINES, np.count_nonzero(stopped)
+        if not len(stopped) or not (votes or silences.spans or self._last_end or any_stopped):
             return pool
+        time, reported = pool.time, np.minimum(_joined(reports, "time"), pool.time)
         planned, numbers = np.zeros(len(reported), np.int64), None
         resting = stopped.copy()
         if self._last_end is not None and self._last_end > reported.min():
@@ -64,12 +49,12 @@ class PoolStandstill:
                     resting[rows] |= pool.column("stale")[rows]
 
         running = ~stopped & ~pool.column("empty")
-        interval_s = float(np.median(reports.interval_s[running])) if running.any() else 0.0
+        interval_s = median(_joined(reports, "interval_s")[running].tolist() or [0.0])
         usual = round(max(interval_s, self._every_s) * SECOND)
         if votes:
             silences.observe(time, reported[running], usual)
         silent = silences.lost(reported, usual)
-        if numbers is None and not (stopped.any() or silent.any()):
+        if numbers is None and not (any_stopped or np.count_nonzero(silent)):
             return pool
         lost = np.where(stopped, time - reported, np.maximum(planned, silent))
 
@@ -112,6 +97,10 @@ class PoolStandstill:
         windows = np.array(shared, np.int64).reshape(1, -1, 2)
         start_s, end_s, _ = upcoming(windows, np.array([time]))
         return tuple(zip(start_s[0].tolist(), end_s[0].tolist(), strict=True))
+
+
+def _joined(tables: Sequence[Rows], name: str) -> Rows:
+    return tables[0][name] if len(tables) == 1 else np.concatenate([t[name] for t in tables])
 
 
 def _without(group: Group, lost_s: Floats, planned_s: Floats) -> Group:

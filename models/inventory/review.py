@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import msgspec
-import numpy as np
 
 from ...schemas.config.part import Part, in_store
 from ...schemas.errors import InputError
@@ -78,11 +77,12 @@ class Assessment:
 class Planner:
     """Reviews one part's stock. Raises `InputError` for settings that cannot work.
 
-    `part` is for one that no component takes.
+    A review has two steps, so that moves can be planned between them: `assess` each store, and
+    then `advise` it. `users` are the components that take the part, if any do.
     """
 
-    def __init__(self, users: Users, part: Part | None = None) -> None:
-        self._part = part = part or users[0][0].part
+    def __init__(self, users: Users, part: Part) -> None:
+        self._part = part
         for component, _ in users:
             if component.stop_updating and part.policy not in economics.CRITICAL:
                 raise InputError(
@@ -93,23 +93,15 @@ class Planner:
         self._forecaster = Forecaster(part, {c.key: tracker for c, tracker in users})
         self._service, self._has_components = economics.service_level(part), bool(users)
 
-    def review(
-        self, pool: Pool, ledger: Ledger, gap_s: float | None = None, card: Scorecard | None = None
-    ) -> tuple[Demand, list[Order]]:
-        """Both steps, for a store on its own."""
-        ledger.advance(self._part, pool.time)
-        name = f"{self._part.name}@{format_time(pool.review)}"
-        return self.advise(self.assess(pool, ledger, gap_s, card or Scorecard()), ledger, name)
-
     def assess(
-        self, pool: Pool, ledger: Ledger, gap_s: float | None, card: Scorecard, scored: bool = True
+        self, pool: Pool, ledger: Ledger, gap_s: float, card: Scorecard, scored: bool = True
     ) -> Assessment:
-        """The next review is expected after `gap_s`; by default, after `review_every`.
+        """The next review is expected after `gap_s`.
 
         The forecast is corrected by the score on `card`, and if `scored` is entered there.
         """
         part, account = self._part, ledger.at(pool.store)
-        lead, gap_s = LeadTime.of(part, ledger), pool.running_again_s(gap_s or part.review_every_s)
+        lead, gap_s = LeadTime.of(part, ledger), pool.running_again_s(gap_s)
         if scored:
             card.settle(pool, account.on_hand, gap_s)
         if (pace := card.pace) != pool.pace:
@@ -226,7 +218,7 @@ class Planner:
             else coming.stockout_probability(review.forecast.pmf),
             machines=pool.machine_count,
             components=len(pool),
-            stale=sum(int(np.count_nonzero(group.stale)) for group in pool.groups),
+            stale=sum(group.stale.tolist().count(True) for group in pool.groups),
             stopped=pool.stopped,
             open_orders=coming.records(curve),
             lead_time_s=review.lead.mean_s,

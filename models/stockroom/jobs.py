@@ -2,12 +2,11 @@
 
 import msgspec
 
-from ...schemas.times import SECOND
+from ...schemas.times import DAY
 
-_DAY = 86400 * SECOND
-SAME_JOB = 7 * _DAY  # on one machine
-_SAME_REF = 100 * _DAY  # under one work order, whose spares may be drawn long ahead
-_MOST = 512
+SAME_JOB = 7 * DAY  # on one machine
+_SAME_REF = 100 * DAY  # under one work order, whose spares may be drawn long ahead
+_MOST = 512  # unpaired reports that are kept
 
 
 class Job(msgspec.Struct, array_like=True):

@@ -13,7 +13,7 @@ from ...schemas.config.part import Part
 from ...schemas.errors import Refusal
 from ...schemas.records.inputs import StockEvent, content_id, id_of
 from ...schemas.records.outputs import Order
-from ...schemas.times import LATEST, NEVER, SECOND, parse_time
+from ...schemas.times import DAY, LATEST, NEVER, SECOND, parse_time
 from .account import Account, Outlook
 from .balances import Balances
 from .holdings import Holding
@@ -22,16 +22,21 @@ from .orders import OrderLine
 from .shelf import Shelf
 from .stores import WHOLE, Stores
 
-# An entry can be reversed while it is in the journal: for so long, and while it is among the
-# fewest. Then it is folded into the opening balances.
-KEPT = 100 * 86400 * SECOND
+# An entry can be reversed while it is in the journal. It leaves, and is folded into the opening
+# balances, once it was booked longer ago than KEPT and is not among the latest FEWEST_ENTRIES.
+KEPT = 100 * DAY
 FEWEST_ENTRIES, MOST_ENTRIES = 256, 100_000
 REMEMBERED_EVENTS = 4096  # that have left the journal, so as to know a repeat
 _NO_STORES = Stores()
 
 
 class Ledger(msgspec.Struct, dict=True):
-    """Stored as msgpack, without `current`. Its size is bounded, however long it runs."""
+    """Stored as msgpack, without `current`. Its size is bounded, however long it runs.
+
+    A late entry is put in its place in time, and the journal is folded afresh. A reversal gives
+    the balances of a journal without any entry of that id. An event that comes again under its id
+    is booked once, even with a new time; with another quantity it is refused as `duplicate_id`.
+    """
 
     opening: Balances  # before the journal
     journal: list[Entry] = []  # by time, and within one instant as they were booked

@@ -21,7 +21,7 @@ from ...schemas.records.inputs import MachineEvent, StockEvent, id_of
 from ...schemas.times import EARLIEST, NEVER, format_time, parse_time
 from .messages import Origin
 from .plan.clock import ClockState
-from .plan.state import News
+from .plan.state import PendingEvent
 from .state_codec import FORMAT, StoredPages
 
 _MOVEMENTS = (USED, ADDED, "counted")
@@ -109,12 +109,12 @@ def _order(
     return order
 
 
-def _news(item: list[Any], part: str) -> News:
+def _news(item: list[Any], part: str) -> PendingEvent:
     if item[0] == _TAKE:
         time, machine, emergency = item[1:4]
         quantity = item[4] if len(item) > 4 else 1
         entry = Entry.used(part, MachineEvent(machine, time, "installed", emergency), quantity)
-        return News(time, [entry], takes=[(time, quantity)])
+        return PendingEvent(time, [entry], takes=[(time, quantity)])
     event = msgspec.convert(item[1], StockEvent)
     entry = Entry.of(msgspec.structs.replace(event, id=id_of(event)))
-    return News(event.time, [entry], msgspec.convert(item[2], Origin))
+    return PendingEvent(event.time, [entry], msgspec.convert(item[2], Origin))

@@ -8,6 +8,7 @@ from scipy import stats
 from sparecast.models.degradation.registry import tracker_for
 from sparecast.models.interfaces import DEGRADING, new_part
 from sparecast.models.inventory.demand.pool import Group, Pool
+from sparecast.models.inventory.demand.scorecard import Scorecard
 from sparecast.models.inventory.review import Planner
 from sparecast.models.maintenance.need import no_swaps
 from sparecast.models.stockroom.journal import Entry
@@ -74,14 +75,18 @@ def pool_of(estimates, time=0, **columns):
 
 
 def planner_of(*components):
-    return Planner([(component, tracker_for(component.model)) for component in components])
+    return Planner([(c, tracker_for(c.model)) for c in components], components[0].part)
 
 
 def review(component, pool, ledger=None, planner=None):
     """Reviews what `pool_of` gave as this component's pool."""
     pool = replace(pool, groups=[replace(pool.groups[0], component=component)])
     planner = planner or planner_of(component)
-    return planner.review(pool, ledger or Ledger.of(component.part))
+    part = component.part
+    ledger = ledger or Ledger.of(part)
+    ledger.advance(part, pool.time)
+    found = planner.assess(pool, ledger, part.review_every_s, Scorecard())
+    return planner.advise(found, ledger, f"{part.name}@{format_time(pool.review)}")
 
 
 def passage(t, distance, drift, diffusion):

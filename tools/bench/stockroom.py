@@ -11,14 +11,13 @@ import msgspec
 import numpy as np
 
 from ...schemas.config.model import Model
-from ...schemas.times import SECOND, format_time
+from ...schemas.times import DAY, SECOND, format_time
 from ..simulation.plant.example import BEARING, example_model
 from ..virtual_plant.plant_state import START
 from .harness.deployment import own_environment
 from .harness.setting import Figure, Setting, WrongResult
 
 STORES = ("north", "east", "south", "west", "central")
-_DAY = 86400 * SECOND
 _DAYS = 8  # the first, and a week: the rate of other use is learnt anew once in each
 _WORN = 0.02  # the share of machines whose signal is rising
 _ISSUES = 6  # of each part with no component, in the three years before
@@ -28,39 +27,28 @@ def stockroom(setting: Setting) -> Iterator[Figure]:
     """Two runs differ by a week of readings, issues and reviews."""
     parts, model = 2 * setting.machines, example_model(setting.model_name)
 
-    def cost(parts: int, days: int, evenly: bool) -> tuple[float, int]:
+    def cost(parts: int, days: int) -> tuple[float, int]:
         setting.show(f"Reviewing {parts:,} parts for {days} days")
         with TemporaryDirectory(dir=setting.folder) as folder:
-            write_stockroom(Path(folder), model, parts, days, evenly)
+            write_stockroom(Path(folder), model, parts, days)
             return _run(Path(folder), parts, days)
 
-    def costs(evenly: bool) -> tuple[float, float, float]:
-        (first_s, _), (all_s, memory) = cost(parts, 1, evenly), cost(parts, _DAYS, evenly)
-        return (all_s - first_s) / (_DAYS - 1), first_s, memory / 1e6
-
-    cost(40, 2, False)  # compiles
-    day_s, first_s, memory = costs(False)
+    cost(40, _DAYS)  # compiles
+    (first_s, _), (all_s, memory) = cost(parts, 1), cost(parts, _DAYS)
     label = f"Stockroom of {parts:,} parts in {len(STORES)} stores: a day, CPU s"
-    yield Figure("stockroom_day_s", label, day_s, at_most=10)
+    yield Figure("stockroom_day_s", label, (all_s - first_s) / (_DAYS - 1), at_most=10)
     yield Figure("stockroom_first_day_s", "  starting, history and the first day, CPU s", first_s)
-    yield Figure("stockroom_memory_mb", "  most memory, MB", memory, at_most=1000)
-    label = "  a day, if every monitored part has a machine at every store, CPU s"
-    yield Figure("stockroom_even_day_s", label, costs(True)[0], at_most=10)
+    yield Figure("stockroom_memory_mb", "  most memory, MB", memory / 1e6, at_most=1000)
 
 
-def write_stockroom(folder: Path, model: Model, parts: int, days: int, evenly: bool) -> None:
-    """Every store holds every part. A monitored part is in five machines on average.
+def write_stockroom(folder: Path, model: Model, parts: int, days: int) -> None:
+    """Every store holds every part, and a monitored part is in a machine at every store.
 
-    Unless they are spread `evenly`, a few parts are in many and most in one or two, by Zipf's law.
+    That is the dearest way to place five machines, since each store then needs its own forecast.
     """
     (folder / "model.json").write_bytes(msgspec.json.encode(model))
     random, monitored = np.random.default_rng(0), parts // 10
-    shares = np.ones(monitored) if evenly else 1 / np.arange(1, monitored + 1)
-    further = np.round(shares / shares.sum() * (len(STORES) - 1) * monitored).astype(int)
-    fitted = [
-        [f"{STORES[(part + n) % len(STORES)]}-{part}-{n}" for n in range(1 + count)]
-        for part, count in enumerate(further.tolist())
-    ]
+    fitted = [[f"{store}-{part}" for store in STORES] for part in range(monitored)]
     way = 'transfer = { lead_time = "1d", cost = 40 }'
     plant = [f'[stores.{store}]\nmachines = ["{store}-*"]\n{way}' for store in STORES]
     for part in range(parts):
@@ -86,7 +74,7 @@ def write_stockroom(folder: Path, model: Model, parts: int, days: int, evenly: b
     readings = [f"machine,time,{BEARING.signal}"]
     for day in range(days):
         values = np.exp(BEARING.start + rises * day + random.normal(0, 0.03, len(rises)))
-        time = format_time(START + day * _DAY + _DAY // 2)
+        time = format_time(START + day * DAY + DAY // 2)
         readings += [f"{m},{time},{v:.4f}" for m, v in zip(machines_read, values, strict=True)]
     (folder / "readings.csv").write_text("\n".join(readings))
 

@@ -1,4 +1,13 @@
-"""How many spares a pool of machines will need (Li and Ryan, 2008)."""
+"""How many spares a pool of machines will need (Li and Ryan, 2008).
+
+Demand within a horizon t is a sum of independent sources, so its pmf is their convolution:
+
+    D(t) = Σ q·N(t) over monitored positions + false calls + listed components + other use
+
+N(t) is a position's replacements, given its readings, and q the spares that each takes. False
+calls and listed components are Poisson counts, at the rate that the fit counted and at the model's
+long-run rate. Other use is learnt from issues and counts.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

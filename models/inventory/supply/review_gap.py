@@ -4,11 +4,11 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ....schemas.times import SECOND
+from ....schemas.times import DAY
 
 REMEMBERED_REVIEWS = 256  # two weeks of hourly ones, for a plant that works two shifts
 _RECENT_GAPS = 12  # of daily reviews on working days, these hold two weekends
-_WEEK = 7 * 86400 * SECOND
+_WEEK = 7 * DAY
 
 
 def next_review_in(read: Sequence[int], start: int, every: int) -> int:

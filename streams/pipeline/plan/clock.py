@@ -11,12 +11,10 @@ from statistics import median
 
 import msgspec
 
-from ....schemas.times import NEVER, SECOND
+from ....schemas.times import DAY, NEVER, SECOND
 
 _USUAL_STEP = 1.5  # of a machine's interval between readings
-_VOTING = (
-    45 * 86400 * SECOND
-)  # a machine that is silent for longer has no say: over a monthly route
+_VOTING = 45 * DAY  # a machine that is silent for longer, as beyond a monthly route, has no say
 
 
 class ClockState(msgspec.Struct):

@@ -22,16 +22,16 @@ from ....schemas.times import NEVER
 from ..messages import RISK_ROW, EventReport, Risks, StockMessage
 from ..outputs import Outputs
 from .review_windows import ReviewWindows
-from .state import SEPARATOR, News, Period
+from .state import SEPARATOR, PendingEvent, Period
 
-# For the next review. So can a machine's events, but for two.
+# Stock events that wait for their period's review. So do a machine's, but a failure or reversal.
 _CAN_WAIT = ("received", "price", "issued")
 # Their reports have the time of the machine's last record, which may be weeks before their own.
 _KEEP_THE_CLOCK = ("reversed", "serviced", "dismissed", "acknowledged")
 
 
 class Intake:
-    """It closes a review at the very report that completes it."""
+    """Takes one part's frames, and holds a review at the very report that completes it."""
 
     def __init__(self, windows: ReviewWindows) -> None:
         self._windows, self._state, self._clock = windows, windows.state, windows.clock
@@ -67,7 +67,7 @@ class Intake:
             ):
                 self._withdraw(slot, time)
             if row in events or kind not in (READING, REFRESH):
-                item = News(time, slot=slot, report=report, failure=kind == FAILED_EVENT)
+                item = PendingEvent(time, slot=slot, report=report, failure=kind == FAILED_EVENT)
                 self._clock.note_rest(slot, bool(rows["empty"][row] or flags & STANDING))
                 item.urgent = kind in (FAILED_EVENT, REVERSED)
                 self._add_events(item, frame.component, events.get(row, []))
@@ -92,16 +92,14 @@ class Intake:
                 entry.event = replace(
                     entry.event, quantity=0 if frame.cause.emergency else entry.units
                 )
-            state.news.append(News(entry.time, [entry], origin, urgent=urgent))
+            state.pending.append(PendingEvent(entry.time, [entry], origin, urgent=urgent))
             state.stock.changed = state.dirty = True
 
-    def _add_events(self, item: News, key: str, events: list[EventReport]) -> None:
+    def _add_events(self, item: PendingEvent, key: str, events: list[EventReport]) -> None:
         stock, component = self._state.stock, self._state.codecs[key].component
-        spares, ends = (
-            component.quantity,
-            ("failed", "removed") if stock.part.repair else ("failed",),
-        )
-        for _, event, stands, took in ((e.row, e.event, e.stands, e.took) for e in events):
+        spares = component.quantity
+        ends = ("failed", "removed") if stock.part.repair else ("failed",)
+        for event, stands, took in ((e.event, e.stands, e.took) for e in events):
             if not stands and event.event in ("failed", "removed"):
                 item.not_down_since = event.time
             if event.event in _KEEP_THE_CLOCK and (event.event == "reversed" or not item.urgent):
@@ -114,7 +112,7 @@ class Intake:
                 if stands and took:
                     item.takes.append((event.time, spares))
         item.takes += [(report.event.time, -spares) for report in events if report.gives_back]
-        self._state.news.append(item)
+        self._state.pending.append(item)
         stock.changed |= bool(item.entries) or (stock.clock.anchor is None and not stock.read)
         self._state.dirty = True
 
@@ -132,11 +130,9 @@ class Intake:
             self._file(slot, report, start).heard.add(slot)
         elif start != before:  # its review would have seen it, had it come in time
             state.advance({slot: report})
-            if (
-                not stock.read or start > stock.read[-1]
-            ):  # as of a round that is typed in days later
+            if not stock.read or start > stock.read[-1]:  # as of a round that is typed in late
                 stock.read = [*stock.read, start][-REMEMBERED_REVIEWS:]
-                state.news.append(News(stock.ledger.clock, urgent=True))
+                state.pending.append(PendingEvent(stock.ledger.clock, urgent=True))
         else:
             state.later[slot] = report
         if was_last and stock.started:
@@ -162,7 +158,7 @@ class Intake:
                 state.dirty_periods.add(start)
                 if not period.seen:
                     del state.periods[start]
-        for item in state.news:
+        for item in state.pending:
             if item.slot == slot and item.time > time:
                 item.time, state.dirty = time if time != NEVER else item.time, True
 

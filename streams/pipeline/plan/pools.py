@@ -29,7 +29,7 @@ class _Positions(NamedTuple):
 
 
 class Pools:
-    """Of one part."""
+    """One part's pools, one for each store."""
 
     def __init__(self, state: PartState) -> None:
         self._state, self._sorted = state, -1

@@ -1,7 +1,7 @@
 """When one part's reviews are held.
 
-Time is cut into periods of `review_every`, and each has one review. News that cannot wait for it
-is answered by a further one. All of them are placed by the records' own times, so they are the
+Time is cut into periods of `review_every`, and each has one review. An event that cannot wait for
+it is answered by a further one. All of them are placed by the records' own times, so they are the
 same whether those came live or as a backlog.
 """
 
@@ -51,15 +51,15 @@ class ReviewWindows:
         return max(closed + 2 * self._every - 1, NEVER if now is None else now + _SKEW)
 
     def unanswered(self, now: int | None) -> set[int]:
-        """The times of the news that a tick should answer."""
+        """The times of the events that a tick should answer."""
         stock = self.state.stock
-        if not self.state.news:
+        if not self.state.pending:
             return set()
         closed, reach = max([stock.closed, *self.due()]), self.reach(now)
         unreviewed = closed + self._every if stock.answers[0] <= closed else reach + 1
         return {
             item.time
-            for item in self.state.news
+            for item in self.state.pending
             if item.time <= reach
             and (item.urgent or unreviewed <= item.time < closed + 2 * self._every)
         }
@@ -105,7 +105,7 @@ class ReviewWindows:
             since = self._first_period(stock.clock.anchor[2] if stock.clock.anchor else time)
         elif not self.state.codecs and stock.ledger.opened is None:
             self._reviewer.open(since)
-        self.state.news.sort(key=lambda item: item.time)
+        self.state.pending.sort(key=lambda item: item.time)
         first = max(self._period_of(since), last - _MOST_UNREAD_PERIODS * self._every)
         for start in range(first, last + 1, self._every):
             self._hold(start, out)
@@ -118,11 +118,11 @@ class ReviewWindows:
             self._hold(start, out, time)
 
     def answer(self, through: int, out: Outputs) -> None:
-        """Answer the news that has been waiting for a tick, up to this instant."""
+        """Answer the events that have been waiting for a tick, up to this instant."""
         state, stock = self.state, self.state.stock
         if due := self.due():  # the tick is older than a backlog, whose reviews come first
             through = NEVER if stock.closed == NEVER else min(through, due[0] - 1)
-        state.news.sort(key=lambda item: item.time)
+        state.pending.sort(key=lambda item: item.time)
         near = stock.closed + 2 * self._every - 1 if stock.closed != NEVER else through
         self._answer_urgent(min(through, near), out)
         times = [time for time in self.unanswered(through) if time <= through]
@@ -132,15 +132,15 @@ class ReviewWindows:
             self._reviewer.answer(max(*times, stock.ledger.clock), max(times), out)
 
     def review_now(self, out: Outputs) -> None:
-        """One review of every component's latest report, with all news up to it."""
+        """One review of every component's latest report, with all events up to it."""
         state = self.state
         state.advance(state.later)
         for period in state.periods.values():
             state.advance(period.seen | period.after)
-        for item in state.news:
+        for item in state.pending:
             state.advance({item.slot: item.report} if item.report else {})
         state.periods = {}
-        state.news.sort(key=lambda item: item.time)
+        state.pending.sort(key=lambda item: item.time)
         reports = enumerate(state.snapshots)
         if times := {slot: time_of(r) for slot, r in reports if r and time_of(r) != NEVER}:
             start = self._period_of(time := max(times.values()))
@@ -163,7 +163,7 @@ class ReviewWindows:
     def _hold_through(self, first: int, last: int, out: Outputs) -> None:
         """Review every period up to `last`. A part that has had no review begins with `first`."""
         state, stock = self.state, self.state.stock
-        state.news.sort(key=lambda item: item.time)
+        state.pending.sort(key=lambda item: item.time)
         read = (start for start, period in state.periods.items() if period.heard)
         for start in sorted({last, *(start for start in read if start < last)}):
             if start <= stock.closed or (stock.closed == NEVER and start < first):
@@ -187,28 +187,28 @@ class ReviewWindows:
         for earlier in [at for at in state.periods if at < start]:
             state.advance(state.periods.pop(earlier).seen)
         state.advance(period.seen)
-        has_news = state.news and state.news[0].time <= time
-        if period.heard or has_news or stock.answers[0] != start:
+        has_events = state.pending and state.pending[0].time <= time
+        if period.heard or has_events or stock.answers[0] != start:
             self._reviewer.review_period(start, time, period.heard, out)
         state.dirty_pages.update(slot // state.per_page for slot in period.after)
         state.later, stock.closed, state.dirty = period.after, start, True
         stock.clock.reached = max(stock.clock.reached, start)
 
     def _answer_urgent(self, through: int, out: Outputs) -> None:
-        """One review for each instant with urgent news. What came late is answered together."""
+        """One review for each instant with urgent events. What came late is answered together."""
         state, ledger = self.state, self.state.stock.ledger
         while (first := self._first_urgent(through)) is not None:
             time = max(first, ledger.clock)
-            news = state.news[: bisect_right(state.news, time, key=lambda item: item.time)]
-            latest = {item.slot: item for item in news}
-            for item in news:  # a part that failed and was replaced at once needs no answer
+            pending = state.pending[: bisect_right(state.pending, time, key=lambda item: item.time)]
+            latest = {item.slot: item for item in pending}
+            for item in pending:  # a part that failed and was replaced at once needs no answer
                 if item.failure and latest[item.slot].takes:
                     item.urgent = False
-            if any(item.urgent for item in news):
+            if any(item.urgent for item in pending):
                 self._reviewer.answer(time, time, out)
 
     def _first_urgent(self, through: int) -> int | None:
-        for item in self.state.news:
+        for item in self.state.pending:
             if item.time > through:
                 break
             if item.urgent:

@@ -1,4 +1,4 @@
-"""Holds one review of a part: books the news that it reaches, and reviews each store."""
+"""Holds one review of a part: books the events that it reaches, and reviews each store."""
 
 from bisect import bisect_right
 from collections.abc import Collection
@@ -11,20 +11,19 @@ from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS, next_revi
 from ....models.inventory.transfers import Moves, plan_moves
 from ....models.inventory.use.usage import Usage
 from ....schemas.records.outputs import Demand
-from ....schemas.times import NEVER, SECOND, format_time
+from ....schemas.times import DAY, NEVER, SECOND, format_time
 from ..outputs import Outputs, rejected
 from .pools import Pools
 from .published import book_published, period_of
 from .snapshots import serial_of, time_of
-from .state import SEPARATOR, News, PartState, Steady
+from .state import SEPARATOR, PartState, PendingEvent, Steady
 from .stock import post, refusals_by_place
 
 _NO_USE = Usage()
-_DAY = 86400 * SECOND
 
 
 class Reviewer:
-    """The state's news must be sorted by time."""
+    """The state's pending events must be sorted by time."""
 
     def __init__(self, state: PartState) -> None:
         self._state = state
@@ -38,26 +37,26 @@ class Reviewer:
         if heard:
             if not stock.read or start < stock.read[0]:
                 first = min(time_of(state.snapshots[slot]) for slot in heard)
-                self.open(max(start, first // _DAY * _DAY))
+                self.open(max(start, first // DAY * DAY))
             stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
 
-        def waits(item: News) -> bool:
+        def waits(item: PendingEvent) -> bool:
             if item.slot in heard and item.time >= start:
                 return serial_of(item.report) > serial_of(state.snapshots[item.slot])
             # An answer to advice needs this review's, if none stands.
             answers = any(entry.event.event in ("approved", "declined") for entry in item.entries)
             return answers and item.time == time and not stock.ledger.has_advice
 
-        news = self._reached(time) if state.news else []
-        state.news[:0] = filter(waits, news)
+        pending = self._reached(time) if state.pending else []
+        state.pending[:0] = filter(waits, pending)
         gap = next_review_in(stock.read, start, state.every)
         if not heard:  # it is held at the period's end
             gap = max(gap - state.every, state.every)
-        self._book([item for item in news if not waits(item)], time, out)
+        self._book([item for item in pending if not waits(item)], time, out)
         self._hold(start, time, 0, heard, gap, out)
 
     def answer(self, time: int, through: int, out: Outputs) -> None:
-        """A further review at `time`, for the news up to `through`."""
+        """A further review at `time`, for the events up to `through`."""
         state, stock = self._state, self._state.stock
         start = time // state.every * state.every
         stock.answers = (start, stock.answers[1] + 1 if stock.answers[0] == start else 1)
@@ -65,44 +64,46 @@ class Reviewer:
         gap = max(next_review_in(stock.read, start, state.every) - (time - start), state.every)
         self._hold(start, time, stock.answers[1], None, gap, out)
 
-    def _reached(self, time: int) -> list[News]:
-        """Take out the news up to this instant, and whatever that reverses."""
-        news = self._state.news
-        count = bisect_right(news, time, key=lambda item: item.time)
-        reached, news[:count] = news[:count], []
+    def _reached(self, time: int) -> list[PendingEvent]:
+        """Take out the events up to this instant, and whatever they reverse."""
+        pending = self._state.pending
+        count = bisect_right(pending, time, key=lambda item: item.time)
+        reached, pending[:count] = pending[:count], []
         if targets := {entry.event.reverses for n in reached for entry in n.entries} - {None}:
-            ahead = [bool(n.origin) and n.entries[0].event.id in targets for n in news]
-            reached += [item for item, is_target in zip(news, ahead, strict=True) if is_target]
-            news[:] = [item for item, is_target in zip(news, ahead, strict=True) if not is_target]
+            ahead = [bool(n.origin) and n.entries[0].event.id in targets for n in pending]
+            reached += [item for item, is_target in zip(pending, ahead, strict=True) if is_target]
+            pending[:] = [
+                item for item, is_target in zip(pending, ahead, strict=True) if not is_target
+            ]
         return reached
 
     def open(self, time: int) -> None:
         """The ledger opens with the first reading, or with a count or a receipt before it."""
-        entries = (entry for item in self._state.news for entry in item.entries)
+        entries = (entry for item in self._state.pending for entry in item.entries)
         earlier = (e.time for e in entries if e.event.event in ("counted", "received"))
         self._state.stock.ledger.open(min([time, *earlier]))
 
-    def _book(self, news: list[News], time: int, out: Outputs) -> dict[str, str]:
+    def _book(self, pending: list[PendingEvent], time: int, out: Outputs) -> dict[str, str]:
         state, stock, ledger = self._state, self._state.stock, self._state.stock.ledger
         # A worker reviews a part with no component before it has heard anything of it.
         is_untouched = stock.clock.anchor and not (state.codecs or ledger.journal)
         if ledger.opened is None or is_untouched:  # no machine has been read
-            ledger.open(min([time, *(entry.time for n in news for entry in n.entries)]))
-        if not news:
+            ledger.open(min([time, *(entry.time for n in pending for entry in n.entries)]))
+        if not pending:
             return {}
-        for item in news:
+        for item in pending:
             if item.report:
                 state.advance({item.slot: item.report})
             if item.takes or item.not_down_since is not None:
                 self._score(item, time)
         for own in stock.reviews.values():
             own.steady = None
-        orders, refused = post(ledger, state, news, self.pools.stores())
+        orders, refused = post(ledger, state, pending, self.pools.stores())
         out.orders += orders
         out.rejected += [rejected(why, origin, why.time or 0) for origin, why in refused]
         return refusals_by_place(refused)
 
-    def _score(self, item: News, time: int) -> None:
+    def _score(self, item: PendingEvent, time: int) -> None:
         state, causes = self._state, (entry.cause for entry in item.entries if entry.cause)
         machine = next((cause.machine for cause in causes), None)
         if machine is None and item.slot >= 0:

@@ -11,7 +11,7 @@ from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.errors import Refusal
 from ....schemas.records.outputs import Demand, Order, Stock
-from ....schemas.times import LATEST, NEVER, SECOND
+from ....schemas.times import DAY, LATEST, NEVER
 from .. import format_1, format_2, messages
 from ..messages import RISK_ROW, Risks, StockMessage, Tick
 from ..outputs import Outputs, place_of, rejected
@@ -23,7 +23,7 @@ from .snapshots import serial_of, time_of
 from .state import SEPARATOR, PartHead, PartState, StockState
 
 Report = tuple[str, int, int]  # a position's key, and the report's serial and time
-_YEAR = 366 * 86400 * SECOND
+_YEAR = 366 * DAY
 _RECORDS_AT_ONCE = 4096
 
 
@@ -57,7 +57,7 @@ class Plan(StatefulStage[PartState]):
         found = {("", "unheard", NEVER)} if self._unheard and now is not None else set()
         for name, windows in self._windows.items():
             stock = windows.state.stock
-            if windows.state.periods or windows.state.news:  # the timer asks often
+            if windows.state.periods or windows.state.pending:  # the timer asks often
                 found |= {(name, "review", start) for start in windows.due()}
                 found |= {(name, "answer", time) for time in windows.unanswered(now)}
             if windows.idle_until(now) is not None:
@@ -107,7 +107,7 @@ class Plan(StatefulStage[PartState]):
         """
         out = Outputs()
         for windows in (w for w in self._windows.values() if w.state.periods):
-            windows.close(time - round(windows.state.stock.part.review_every_s * SECOND), out)
+            windows.close(time - windows.state.every, out)
         return out
 
     def review_now(self) -> Outputs:
@@ -129,7 +129,7 @@ class Plan(StatefulStage[PartState]):
     def stock(self, now: int) -> list[Stock]:
         """Each part's stock as it stands. Nothing changes, so a replay need not know of this."""
         records = []
-        for windows in (w for w in self._windows.values() if _has_news(w.state)):
+        for windows in (w for w in self._windows.values() if _is_in_use(w.state)):
             stock = windows.state.stock
             before = stock.published, stock.changed, stock.refused
             records.append(windows.publish_stock(windows.reach(now)))
@@ -166,11 +166,11 @@ class Plan(StatefulStage[PartState]):
     def get(self, part: str) -> StockState | None:
         """A copy of one part's ledger and last review."""
         windows = self._windows.get(part)
-        return deepcopy(windows.state.stock) if windows and _has_news(windows.state) else None
+        return deepcopy(windows.state.stock) if windows and _is_in_use(windows.state) else None
 
     def keys(self) -> list[str]:
         """The parts that this partition has heard of."""
-        return [name for name, windows in self._windows.items() if _has_news(windows.state)]
+        return [name for name, windows in self._windows.items() if _is_in_use(windows.state)]
 
     def _take_up(self, plant: Plant) -> None:
         self._plant, self._parts, self._stores = plant, plant.parts, Stores(plant.stores)
@@ -236,7 +236,7 @@ class Plan(StatefulStage[PartState]):
                 windows.state.stock.started = windows.state.dirty = True
                 windows.close(tick.through[name], out)
             is_silent = True
-            if tick.now is not None and _has_news(windows.state):
+            if tick.now is not None and _is_in_use(windows.state):
                 is_silent = not windows.note_wall_clock(tick.now)
             if name in tick.idle and is_silent:
                 windows.run_until(tick.idle[name], out)
@@ -255,7 +255,7 @@ class Plan(StatefulStage[PartState]):
         def stays(key: str, machine: str) -> bool:
             return any(component.key == key for component in find(machine))
 
-        for state in filter(_has_news, self._states):
+        for state in filter(_is_in_use, self._states):
             stock = state.stock
             if part := self._parts.get(stock.part.name):
                 states.append(state.under(part, plant.users(part.name), self._stores, stays))
@@ -266,7 +266,7 @@ class Plan(StatefulStage[PartState]):
         self._use(version, states)
 
 
-def _has_news(state: PartState) -> bool:
+def _is_in_use(state: PartState) -> bool:
     """False for a part as the plant file opened it, such as one that another partition keeps."""
     stock = state.stock
     return any(
@@ -289,7 +289,7 @@ def _believed(states: list[PartState]) -> list[int]:
         for start, period in state.periods.items():
             if period.heard and start - reached <= state.stock.max_gap:
                 times.add(max(map(time_of, period.seen.values())))
-        times.update(item.time for item in state.news)
+        times.update(item.time for item in state.pending)
     found = sorted(times)
     return found[:-1] if len(found) > 1 and found[-1] - found[-2] > _YEAR else found
 

@@ -27,7 +27,7 @@ from .snapshots import SnapshotCodec, serial_of
 SEPARATOR = "\0"  # a key is the component's key, this, and the machine's
 
 
-class News(msgspec.Struct, omit_defaults=True):
+class PendingEvent(msgspec.Struct, omit_defaults=True):
     """An event of the part, or of one of its machines, that no review has reached yet."""
 
     time: int
@@ -147,13 +147,13 @@ class PartState:
         # Reports since the last period's review. An answer must not see them: in a backlog it
         # could not, since only a machine's latest is kept.
         self.later: dict[int, bytes] = {}
-        self.news: list[News] = []
+        self.pending: list[PendingEvent] = []
         self.periods: dict[int, Period] = {}
         largest = max((codec.size for codec in self.codecs.values()), default=0)
         self.per_page = max(1, PAGE_BYTES // (largest + 64))
         self.dirty_pages: set[int] = set()
         self.dirty_periods: set[int] = set()
-        self.dirty = True  # the stock or the news
+        self.dirty = True  # the stock or the pending events
 
     @classmethod
     def opening(cls, part: Part, components: list[Component], stores: Stores) -> "PartState":
@@ -201,9 +201,9 @@ class PartState:
         state.later = carried(self.later)
         state.stock.clock.behind = {moved[slot] for slot in old.clock.behind if slot in moved}
         state.stock.clock.resting = {moved[slot] for slot in old.clock.resting if slot in moved}
-        for item in self.news:
+        for item in self.pending:
             slot, report = next(iter(carried({item.slot: item.report}).items()), (-1, b""))
-            state.news.append(replace(item, slot=slot, report=report))
+            state.pending.append(replace(item, slot=slot, report=report))
         for start, period in self.periods.items():
             heard = {moved[slot] for slot in period.heard if slot in moved}
             state.periods[start] = replace(
@@ -223,7 +223,7 @@ class PartState:
         stock.reviews = {name: own for name, own in stock.reviews.items() if name in stores.names}
         stock.changed = True
         if stock.ledger.clock != NEVER:  # so that each store has its advice at once
-            self.news.append(News(stock.ledger.clock, urgent=True))
+            self.pending.append(PendingEvent(stock.ledger.clock, urgent=True))
 
     def advance(self, reports: Mapping[int, bytes]) -> None:
         """Have the reviews see these, where they are the machines' latest."""
@@ -245,7 +245,7 @@ class PartState:
         """The records that changed since the last call."""
         if self.dirty:
             terms = replace(self.stock, components=list(map(stowed, self.stock.components)))
-            yield from ((f"{prefix}terms", terms), (f"{prefix}news", self.news))
+            yield from ((f"{prefix}terms", terms), (f"{prefix}news", self.pending))
         for number in self.dirty_pages:
             rows = slice(number * self.per_page, (number + 1) * self.per_page)
             columns = (self.snapshots[rows], self.serials[rows], self.reached[rows])
@@ -265,7 +265,7 @@ class PartState:
         stock = stored.record(f"{prefix}terms", StockState)
         stock.components = list(map(stored.unstowed, stock.components))
         state = cls(stock, stores)
-        state.news = stored.record(f"{prefix}news", list[News])
+        state.pending = stored.record(f"{prefix}news", list[PendingEvent])
         state.periods = {at: stored.record(f"{prefix}period/{at}", Period) for at in head.periods}
         for number in range(head.pages):
             page = stored.record(f"{prefix}machines/{number}", _Machines)

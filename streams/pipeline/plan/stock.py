@@ -17,7 +17,7 @@ from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.outputs import OpenOrder, Order, Stock, StoreStock
 from ....schemas.times import LATEST, NEVER, SECOND, format_time, parse_time
 from ..messages import Origin
-from .state import News, PartState
+from .state import PartState, PendingEvent
 
 # In one stock record.
 MOST_REFUSED, _MOST_CLOSED, _MOST_ENTRIES = 100, 100, 200
@@ -26,14 +26,14 @@ Refused = list[tuple[Origin, Refusal]]
 
 
 def post(
-    ledger: Ledger, state: PartState, news: Sequence[News], users: Collection[str]
+    ledger: Ledger, state: PartState, pending: Sequence[PendingEvent], users: Collection[str]
 ) -> tuple[list[Order], Refused]:
     """Book these. Returns the orders that they approve, and those of them that are refused.
 
     `users` are the stores whose machines take the part.
     """
     part, stores, orders, refused, booked = state.stock.part, state.stores, [], [], []
-    for entry, origin in _in_order(news):
+    for entry, origin in _in_order(pending):
         standing = {store: outlook.advice for store, outlook in ledger.outlooks.items()}
         try:
             if entry.cause:
@@ -57,14 +57,14 @@ def post(
     return orders, refused
 
 
-def _in_order(news: Sequence[News]) -> list[tuple[Entry, Origin | None]]:
+def _in_order(pending: Sequence[PendingEvent]) -> list[tuple[Entry, Origin | None]]:
     """Entries of one instant keep the order in which they were entered.
 
     A machine's events come by another way than a part's. Where `entered` does not tell, a spare
     is used after a delivery and before a count.
     """
     keyed, counted = [], set()
-    for item in news:
+    for item in pending:
         for entry in item.entries:
             if entry.event.event == "counted":
                 counted.add(entry.time)
@@ -79,23 +79,25 @@ def publish_stock(state: PartState, users: Collection[str], through: int = LATES
     Those are booked in a copy of the ledger, so no review depends on when this was called.
     """
     stock, review, ledger = state.stock, state.stock.latest, state.stock.ledger
-    arrived = sorted((item for item in state.news if item.entries), key=lambda item: item.time)
-    news = [
-        News(n.time, list(map(copy, n.entries)), n.origin) for n in arrived if n.time <= through
+    arrived = sorted((item for item in state.pending if item.entries), key=lambda item: item.time)
+    pending = [
+        PendingEvent(n.time, list(map(copy, n.entries)), n.origin)
+        for n in arrived
+        if n.time <= through
     ]
-    ahead = [entry for item in arrived[len(news) :] for entry in item.entries]
-    ledger = ledger.copy() if news else ledger
-    refused = stock.refused | refusals_by_place(post(ledger, state, news, users)[1])
+    ahead = [entry for item in arrived[len(pending) :] for entry in item.entries]
+    ledger = ledger.copy() if pending else ledger
+    refused = stock.refused | refusals_by_place(post(ledger, state, pending, users)[1])
     # An event may be dated years ahead, so only the reviews' time makes an order overdue.
     reviewed = parse_time(review.time) if review else NEVER
-    latest = max([reviewed, *(n.time for n in news), *(e.time for e in ledger.journal[-1:])])
+    latest = max([reviewed, *(n.time for n in pending), *(e.time for e in ledger.journal[-1:])])
     time = format_time(latest if latest != NEVER else 0)
     now, names, lead = ledger.current, state.stores.names, LeadTime.of(stock.part, ledger)
     known = [name for name in names if name in now.stores or name in stock.reviews] or names[:1]
     found = [_store_stock(state, ledger.at(name), lead, reviewed) for name in known]
     stores = [store for store, _ in found]
     worst = max(stores, key=lambda s: (s.advice is not None, s.shortage_probability or 0.0))
-    waiting = {id(entry) for item in news for entry in item.entries} | set(map(id, ahead))
+    waiting = {id(entry) for item in pending for entry in item.entries} | set(map(id, ahead))
     entries = [*ledger.journal[-_MOST_ENTRIES:], *ahead][-_MOST_ENTRIES:]
     stock.published += 1
     stock.changed, stock.refused, state.dirty = False, {}, True

@@ -1,7 +1,5 @@
 """A journal with an entry and its reversal ends as the journal without them."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from msgspec.structs import replace
@@ -59,8 +57,7 @@ def balances(events):
     for item in events:
         if isinstance(entry := item, StockEvent):
             entry = replace(Entry.of(item), store=item.store or "")
-        with suppress(Refusal):
-            ledger.book(entry if isinstance(entry, Entry) else Entry.used("bearing", item, 1), PART)
+        ledger.book(entry if isinstance(entry, Entry) else Entry.used("bearing", item, 1), PART)
         ledger = ledger.copy()  # as after a restart
     now = ledger.current
     return ledger.on_hand, now.orders, now.price, now.stores, now.issues, now.fittings

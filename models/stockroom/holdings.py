@@ -6,7 +6,7 @@ import msgspec
 
 from ...schemas.errors import Refusal
 from ...schemas.times import DAY, EARLIEST, LATEST, NEVER, format_time
-from ..inventory.use.usage import Usage
+from ..use.usage import Usage
 from .jobs import Job, keep, pair
 from .journal import Entry
 from .repairs import Repairs

@@ -10,7 +10,7 @@ import pytest
 from sparecast.models.inventory.demand.forecast import SteadyUse
 from sparecast.models.inventory.levels import _outcome
 from sparecast.models.inventory.supply.lead_time import LeadTime
-from sparecast.models.inventory.use.other_use import OtherUse
+from sparecast.models.use.other_use import OtherUse
 from sparecast.schemas.errors import InputError
 from sparecast.tools.simulation.studies import issues as study_issues
 from support import shared_data

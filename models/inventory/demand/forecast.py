@@ -21,7 +21,7 @@ from ....schemas.config.part import Part
 from ... import economics
 from ...arrays import Floats, Ints
 from ...interfaces import Tracker
-from ..use.other_use import OtherUse, rounded
+from ...use.other_use import OtherUse, rounded
 from .convolution import beyond, moments, quantile, sum_of_multiples
 from .first_needs import FirstNeeds
 from .monitored import NEGLIGIBLE, Monitored

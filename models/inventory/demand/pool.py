@@ -10,7 +10,7 @@ import numpy as np
 
 from ....schemas.config.component import Component
 from ...arrays import Codes, Flags, Floats, Ints, Rows
-from ..use.other_use import OtherUse
+from ...use.other_use import OtherUse
 
 
 @dataclass(slots=True)

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from ....models.arrays import Ints
 from ....models.inventory.demand.assemblies import counted_once
 from ....models.inventory.demand.pool import Listed, Pool
-from ....models.inventory.use.other_use import OtherUse
 from ....models.stockroom.stores import WHOLE
+from ....models.use.other_use import OtherUse
 from ....schemas.times import NEVER
 from .snapshots import SnapshotCodec, time_of
 from .standstill import PoolStandstill

@@ -9,7 +9,7 @@ from ....models.inventory.demand.issued_ahead import with_issues
 from ....models.inventory.review import NO_MOVES, Assessment, Planner
 from ....models.inventory.supply.review_gap import REMEMBERED_REVIEWS, next_review_in
 from ....models.inventory.transfers import Moves, plan_moves
-from ....models.inventory.use.usage import Usage
+from ....models.use.usage import Usage
 from ....schemas.records.outputs import Demand
 from ....schemas.times import DAY, NEVER, SECOND, format_time
 from ..outputs import Outputs, rejected

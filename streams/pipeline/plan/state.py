@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from ....models.inventory.demand.scorecard import Scorecard
 from ....models.inventory.demand.silence import Silences
-from ....models.inventory.use.other_use import OtherUse
 from ....models.stockroom.journal import Entry
 from ....models.stockroom.ledger import Ledger
 from ....models.stockroom.reorganising import reorganise
 from ....models.stockroom.stores import Stores
+from ....models.use.other_use import OtherUse
 from ....schemas.config.component import DEFAULT_MAX_GAP_S, Component
 from ....schemas.config.part import Part
 from ....schemas.records.outputs import Demand

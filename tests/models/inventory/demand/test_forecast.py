@@ -10,8 +10,8 @@ from sparecast.models.inventory.demand.convolution import pooled_pmf
 from sparecast.models.inventory.demand.first_needs import UNREPORTED
 from sparecast.models.inventory.demand.forecast import Forecaster
 from sparecast.models.inventory.demand.pool import Listed, Pool
-from sparecast.models.inventory.use.other_use import OtherUse
 from sparecast.models.maintenance.need import SWAP
+from sparecast.models.use.other_use import OtherUse
 from support import REFERENCE
 from support.stock import DAY, part_of, passage, pool_of, review, wear_one_period, worn
 from support.wear import linear

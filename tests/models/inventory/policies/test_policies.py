@@ -8,8 +8,8 @@ from sparecast.models import economics
 from sparecast.models.interfaces import FAILED, ORDER
 from sparecast.models.inventory.policies.optimal import dp
 from sparecast.models.inventory.policies.optimal.wear_chain import WearChain
-from sparecast.models.inventory.use.other_use import learn
 from sparecast.models.stockroom.ledger import Ledger
+from sparecast.models.use.other_use import learn
 from sparecast.schemas.errors import InputError
 from sparecast.schemas.records.inputs import StockEvent
 from support.stock import DAY, book, part_of, planner_of, pool_of, review, take, worn

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ...arrays import Floats
-from ...economics import DAY_S
-from ...jit import jit
+from ..arrays import Floats
+from ..economics import DAY_S
+from ..jit import jit
 from .use_changes import last_change, unevenness
 
 YEAR = 365.25  # days

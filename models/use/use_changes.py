@@ -2,8 +2,8 @@
 
 import math
 
-from ...arrays import Floats
-from ...jit import jit
+from ..arrays import Floats
+from ..jit import jit
 
 EVIDENCE = 7.0  # the log likelihood ratio that shows a change
 _SHORTEST_FALL = 56  # days; a shorter lull may be a shutdown, or issues yet to be imported

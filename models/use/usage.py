@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 
 import msgspec
 
-from ....schemas.times import DAY, NEVER
+from ...schemas.times import DAY, NEVER
 from .other_use import OtherUse, learn
 
 MOST_DAYS = 128  # with use: four months of a fast mover, and all the years of a slow one

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparecast.models.inventory.use.other_use import OtherUse
-from sparecast.models.inventory.use.usage import MOST_DAYS, Usage
+from sparecast.models.use.other_use import OtherUse
+from sparecast.models.use.usage import MOST_DAYS, Usage
 from sparecast.schemas.times import DAY
 
 DAY_S, DAYS = 86400.0, np.arange(1000)

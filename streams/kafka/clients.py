@@ -59,7 +59,7 @@ class _AsyncTokenProvider(AsyncTokenProvider):  # type: ignore[misc]
         return self._tokens.extensions
 
 
-class _LastComplaint(logging.Handler):
+class _BootstrapErrors(logging.Handler):
     """kafka-python raises a bare timeout when it cannot connect, and only logs the cause."""
 
     cause: Exception | None = None
@@ -81,8 +81,8 @@ def _timed_out(error: Exception) -> bool:
     return any(words in str(error).lower() for words in ("timeout", "timed out", "timedout"))
 
 
-_complaint = _LastComplaint()
-logging.getLogger("kafka").addHandler(_complaint)
+_bootstrap_errors = _BootstrapErrors()
+logging.getLogger("kafka").addHandler(_bootstrap_errors)
 
 
 def admin(connection: Connection, patience_s: float = CONNECT_S) -> Any:
@@ -196,7 +196,7 @@ def _first_to_answer(connection: Connection, patience_s: float) -> str:
         except Exception as error:
             outcomes.put(error)
 
-    _complaint.cause, last = None, _last_to_answer.get(connection.broker)
+    _bootstrap_errors.cause, last = None, _last_to_answer.get(connection.broker)
     servers = sorted(connection.servers(), key=lambda server: server != last)
     for turn, server in enumerate(servers):
         threading.Thread(target=attempt, args=(server, turn), daemon=True).start()
@@ -207,9 +207,9 @@ def _first_to_answer(connection: Connection, patience_s: float) -> str:
                 return outcome
             if not isinstance(outcome, errors.KafkaTimeoutError):
                 raise outcome
-        if _complaint.cause and _complaint.is_about_login():
-            raise _complaint.cause
-    cause = str(_complaint.cause or "").rpartition("Error: ")[2]
+        if _bootstrap_errors.cause and _bootstrap_errors.is_about_login():
+            raise _bootstrap_errors.cause
+    cause = str(_bootstrap_errors.cause or "").rpartition("Error: ")[2]
     raise Unreachable(_unreachable(connection, cause))
 
 

@@ -14,25 +14,25 @@ import time
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, Literal
+from functools import lru_cache, partial
+from typing import Literal
 
 import msgspec
 from kafka import TopicPartition, errors
-from kafka.admin import OffsetSpec
 
 from ...schemas.config.plant import Plant
 from ...schemas.config.register import PlantRegister
 from ...schemas.errors import InputError
 from ...schemas.times import SECOND, format_time
 from . import clients
-from .errors import Unreachable
+from .admin import KeptAdmin
+from .offsets import only_log
+from .reader import read_entries
 from .settings import CONFIG, Connection
-from .topics import describe, ensure_topics
+from .topics import ensure_topics
 
 FORMAT = 2  # since which a plant may have stores, a register or parts with no component
 PIECE_BYTES = 2**19  # within Kafka's default limit on a message
-_PATIENCE_S = 30.0
 
 Publisher = Literal["apply", "refit", "worker", "recovery"]
 
@@ -125,27 +125,28 @@ class ConfigLog:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._partition = TopicPartition(connection.topic(CONFIG), 0)
-        self._admin: Any = None
+        self._admin = KeptAdmin(connection)
         self._lock = threading.RLock()  # a call goes on in its thread after a cancellation
         self._edition, self._offset = "", 0
         self.history = History()
 
     def close(self) -> None:
         """Disconnect."""
-        with self._lock:
-            admin, self._admin = self._admin, None
-        if admin:
-            admin.close()
+        self._admin.close()
 
     def refresh(self) -> list[Version]:
         """Read to the present end of the topic, and give all versions."""
         with self._lock:
-            try:
-                with clients.explained(self._connection):
-                    self._catch_up()
-            except Unreachable:
-                self.close()  # it would keep asking a leader that has moved
-                raise
+            edition, end = self._admin.ask_now(partial(only_log, topic=self._partition.topic))
+            if edition != self._edition or end < self._offset:
+                self._edition, self._offset, self.history = edition, 0, History()
+            if end > self._offset:
+                for key, value in read_entries(
+                    self._connection, self._partition, self._offset, end
+                ):
+                    self.history.add(key, value)
+                self._offset = end
+                self.history.settle()
             return self.history.versions
 
     def publish(self, plant: Plant, by: Publisher, at_least: int = 0) -> Version:
@@ -161,33 +162,6 @@ class ConfigLog:
                     with suppress(errors.KafkaTimeoutError):  # it must not hide the send's error
                         producer.close(timeout=5)
             return self.refresh()[-1]
-
-    def _catch_up(self) -> None:
-        self._admin = admin = self._admin or clients.admin(self._connection)
-        edition, end = "", 0
-        if topic := describe(admin, [self._partition.topic]).get(self._partition.topic):
-            ends = admin.list_partition_offsets({self._partition: OffsetSpec.LATEST})
-            edition, end = topic.edition, ends[self._partition].offset
-        if edition != self._edition or end < self._offset:
-            self._edition, self._offset, self.history = edition, 0, History()
-        if end > self._offset:
-            self._read(end)
-
-    def _read(self, end: int) -> None:
-        consumer, deadline = clients.consumer(self._connection), time.monotonic() + _PATIENCE_S
-        try:
-            consumer.assign([self._partition])
-            consumer.seek(self._partition, self._offset)
-            while self._offset < end:
-                if time.monotonic() > deadline:
-                    raise Unreachable(f"{self._partition.topic} cannot be read to its end")
-                for record in consumer.poll(timeout_ms=200).get(self._partition, ()):
-                    if record.key and record.value:
-                        self.history.add(record.key, record.value)
-                self._offset = consumer.position(self._partition, timeout_ms=5000) or self._offset
-        finally:
-            consumer.close()
-        self.history.settle()
 
 
 @lru_cache(maxsize=4)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 
-from .topics import Topic
+from .topics import Topic, describe
 
 Offsets = dict[TopicPartition, int]
 
@@ -44,6 +44,13 @@ def end_offsets(admin: Any, topics: Mapping[str, Topic]) -> Offsets:
     # An open transaction is no lag: nobody can process it yet.
     found = admin.list_partition_offsets(wanted, "read_committed") if wanted else {}
     return {partition: end.offset for partition, end in found.items()}
+
+
+def only_log(admin: Any, topic: str) -> tuple[str, int]:
+    """The edition and the end of a topic with one partition; "" and 0 if it does not exist."""
+    if not (found := describe(admin, [topic])):
+        return "", 0
+    return found[topic].edition, end_offsets(admin, found)[TopicPartition(topic, 0)]
 
 
 def commits(admin: Any, group: str) -> dict[TopicPartition, Progress]:

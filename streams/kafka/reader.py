@@ -183,8 +183,16 @@ def read_compacted(connection: Connection, partition: tuple[str, int]) -> Iterat
         start = log.end
 
 
-def read_topic(connection: Connection, name: str, follow: bool = False) -> Iterator[dict[str, Any]]:
+def read_entries(
+    connection: Connection, partition: tuple[str, int], start: int = 0, end: int | None = None
+) -> Iterator[tuple[bytes, bytes]]:
+    """The key and value of those messages that have both, up to `end` or the present end."""
+    for batch in read_partitions(connection, {partition: start}, {partition: end} if end else None):
+        yield from ((m.key, m.value) for m in batch if m.key and m.value)
+
+
+def read_topic(connection: Connection, name: str) -> Iterator[dict[str, Any]]:
     """The records of an output topic, decoded, each `id` once."""
-    with TopicReader(connection, name, follow=follow) as reader:
+    with TopicReader(connection, name) as reader:
         for batch in reader.batches():
             yield from map(msgspec.json.decode, batch)

@@ -36,7 +36,7 @@ class _Formatter(logging.Formatter):
         return f"{line}\n{entry['exception']}" if record.exc_info else line
 
 
-class _Calm(logging.Filter):
+class _RepeatFilter(logging.Filter):
     """While the broker is away the clients complain ten times a second. Once is enough."""
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ def start_logging(as_json: bool, security: Security) -> None:
     """Libraries log only warnings: at lower levels they print their settings, secrets included."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(as_json, security))
-    handler.addFilter(_Calm())
+    handler.addFilter(_RepeatFilter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("sparecast").setLevel(logging.INFO)

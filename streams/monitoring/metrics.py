@@ -16,7 +16,6 @@ from ..kafka.settings import CHANGELOGS, INPUTS, OUTPUTS, TOPICS, WorkerSettings
 from ..pipeline.outputs import Outputs
 from ..pipeline.update.stage import Census
 from .plant_gauges import (
-    MOST_URGENT,
     OTHER,
     Review,
     gauge,
@@ -34,8 +33,6 @@ class Metrics:
 
     So what `collect` reads is replaced whole, never changed in place.
     """
-
-    most_urgent = MOST_URGENT
 
     def __init__(self, plant: Plant, most_parts: int = WorkerSettings.metrics_parts) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -70,7 +67,7 @@ class Metrics:
                 family.labels(value)
         self._records.labels("update", "reading")
         self.ready: Callable[[], bool] = lambda: False  # the worker puts its /readyz here
-        self._plant, self._most_parts = plant, most_parts
+        self._plant, self._most_parts, self._source_topics = plant, most_parts, plant.source_topics
         self._counted: set[str] = set()  # the parts that have counters of their own
         self._open_counters(plant)
         self.version: int | None = None  # of the configuration that the worker runs
@@ -84,7 +81,7 @@ class Metrics:
 
     def configured(self, version: int, plant: Plant) -> None:
         """The worker has taken up this version of the configuration."""
-        self.version, self._plant = version, plant
+        self.version, self._plant, self._source_topics = version, plant, plant.source_topics
         self._open_counters(plant)
 
     def _open_counters(self, plant: Plant) -> None:
@@ -97,7 +94,7 @@ class Metrics:
 
     def consumed(self, topic: str, messages: int) -> None:
         """Messages have been handed to an agent."""
-        self._messages.labels(_without_prefix(topic)).inc(messages)
+        self._messages.labels(self._label(topic)).inc(messages)
 
     def delivered(self, stage: str, outputs: Outputs, seconds: float) -> None:
         """Kafka has the outputs of a batch of "extract", "update" or "plan", begun so long ago."""
@@ -154,7 +151,7 @@ class Metrics:
 
     def lost(self, loss: Loss) -> None:
         """Only the latest loss of each partition and cause is kept."""
-        key = (_without_prefix(loss.topic), str(loss.partition), loss.cause)
+        key = (self._label(loss.topic), str(loss.partition), loss.cause)
         self._losses = {**self._losses, key: loss}
 
     def collect(self) -> Iterator[Metric]:
@@ -166,7 +163,7 @@ class Metrics:
             "consumer_lag_messages",
             "Messages not yet processed",
             ["topic", "partition"],
-            (([_without_prefix(t), str(number)], lag) for (t, number), lag in self._lag.items()),
+            (([self._label(t), str(number)], lag) for (t, number), lag in self._lag.items()),
         )
         yield gauge("unverified_topics", "With unreadable settings", [], [([], self.unverified)])
         losses, where = self._losses.items(), ["topic", "partition", "cause"]
@@ -182,8 +179,7 @@ class Metrics:
         left_out = len(reviews) - len(shown)
         yield gauge("parts_left_out", "Reviewed parts that have no series", [], [([], left_out)])
 
-
-def _without_prefix(topic: str) -> str:
-    """So that one dashboard and one set of alerts serve every deployment. Sources keep theirs."""
-    name = topic.rpartition(".")[2]
-    return name if name in TOPICS else topic
+    def _label(self, topic: str) -> str:
+        """No prefix, so that one dashboard serves every deployment. A source keeps its name."""
+        name = topic.rpartition(".")[2]
+        return name if name in TOPICS and topic not in self._source_topics else topic

@@ -89,7 +89,7 @@ class Review(NamedTuple):
         return cls(demand, at, (parse_time(demand.time) - parse_time(before.demand.time)) / SECOND)
 
     def stale(self, review_every_s: float, now: float) -> int:
-        """Only a reading opens a review, so after two missed reviews every component is silent."""
+        """After two missed reviews on the wall clock, every running component counts as silent."""
         if now - self.held_at > 2 * max(review_every_s, self.gap_s):
             return (self.demand.components or self.demand.machines) - self.demand.stopped
         return self.demand.stale

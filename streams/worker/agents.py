@@ -8,7 +8,7 @@ from typing import Any
 from ..kafka.settings import CHANGELOGS
 from .assignment import Assignment
 from .context import Context
-from .faust_driver import App
+from .faust_driver import App, Fetch
 from .fetched import Records
 
 _OLDEST = "oldest"  # a frame's header: the earliest Kafka timestamp among its inputs
@@ -35,25 +35,25 @@ def declare(
                 await producer.deliver(outputs, [(_OLDEST, b"%d" % oldest)])
                 metrics.delivered("extract", outputs, fetch.age_s())
 
+    async def process(table: Any, stage: str, fetch: Fetch) -> None:
+        outputs = await table.data.process(fetch.records)
+        await producer.deliver(outputs)
+        table.data.delivered(fetch.records)
+        metrics.delivered(stage, outputs, fetch.age_s())
+
     async def update(stream: Any) -> None:
         """Features to each component's health, and to risks regrouped by part."""
         async for fetch in stream:
             with fetch as batch:
-                outputs = await machines.data.process(batch)
-                await producer.deliver(outputs)
-                machines.data.delivered(batch)
-                metrics.delivered("update", outputs, fetch.age_s())
+                await process(machines, "update", fetch)
                 for seconds in _latencies(batch):
                     metrics.latency(seconds)
 
     async def plan(stream: Any) -> None:
         """Risks and stock events to each part's demand and orders."""
         async for fetch in stream:
-            with fetch as batch:
-                outputs = await stock.data.process(batch)
-                await producer.deliver(outputs)
-                stock.data.delivered(batch)
-                metrics.delivered("plan", outputs, fetch.age_s())
+            with fetch:
+                await process(stock, "plan", fetch)
 
     app.agent(app.inputs(inputs), name="extract")(extract)
     app.agent(app.source("signals"), name="update")(update)

@@ -20,6 +20,7 @@ from ..kafka.offsets import Progress
 from ..kafka.progress import store
 from ..kafka.progress.positions import Position
 from ..kafka.settings import CHANGELOGS
+from ..monitoring.plant_gauges import MOST_URGENT
 from ..pipeline.update.stage import Update
 from .consumer import Consumer, Fetched, Moved, Revoked
 from .context import Context
@@ -126,21 +127,21 @@ class Assignment:
 
     async def _serve(self) -> None:
         context = self._context
-        chores = [
+        background = [
             self._commit_often(),
             self._copy_often(),
             self._measure_lag(),
             write_ticks(context, [self._tasks[source] for source in self._owned("risks")]),
             watch(context.connection, self._survey),
         ]
-        running = [asyncio.create_task(chore) for chore in chores]
+        running = [asyncio.create_task(job) for job in background]
         self.consuming = True
         try:
             while not self._drained():
                 await self._round()
-                for chore in running:
-                    if chore.done():
-                        chore.result()
+                for job in running:
+                    if job.done():
+                        job.result()
         except Revoked:
             await self._hand_over()
             raise
@@ -150,8 +151,8 @@ class Assignment:
         finally:
             self.consuming = False
             self.extraction.close()
-            for chore in running:
-                chore.cancel()
+            for job in running:
+                job.cancel()
         await self._hand_over()
 
     def _check_leaders(self, fetched: Fetched) -> None:
@@ -191,7 +192,7 @@ class Assignment:
     async def _count(self, task: Task[Any]) -> None:
         metrics, run, began = self._context.metrics, self._context.thread.run, time.process_time()
         if isinstance(task.stage, Update):
-            census = await run(task.stage.census, metrics.most_urgent)
+            census = await run(task.stage.census, MOST_URGENT)
             metrics.census(task.source.partition, census)
         else:
             latest = await run(task.stage.latest)

@@ -47,9 +47,9 @@ class Configuration:
 
     async def start(self) -> None:
         """Publish the worker's file, unless it is the one that a worker was last started with."""
-        await patiently(self._log.refresh)
+        await retrying(self._log.refresh)
         if self._log.history.started_with != self.file:
-            await patiently(lambda: self._log.publish(self.file, "worker"))
+            await retrying(lambda: self._log.publish(self.file, "worker"))
         await self.refresh()
         if self.latest.plant != self.file:
             log.info("Version %d was applied since, and stands; the file is unchanged", self.number)
@@ -67,7 +67,7 @@ class Configuration:
 
     async def refresh(self, seen: int = 0) -> None:
         """Read the topic. `seen` is a version that a stage or another worker has reached."""
-        versions = await patiently(self._log.refresh)
+        versions = await retrying(self._log.refresh)
         seen = max(seen, *self._known, 0)
         if not versions or versions[-1].number < seen:
             plant = self.latest.plant if self._known else self.file
@@ -76,13 +76,13 @@ class Configuration:
                 "its place; run `sparecast apply` if that is not the one you want",
                 seen,
             )
-            await patiently(lambda: self._log.publish(plant, "recovery", at_least=seen + 1))
+            await retrying(lambda: self._log.publish(plant, "recovery", at_least=seen + 1))
             versions = self._log.history.versions
         self._known = {version.number: version for version in versions} | self._known
         self._known[versions[-1].number] = self.latest = versions[-1]
 
 
-async def patiently(call: Callable[[], T]) -> T:
+async def retrying(call: Callable[[], T]) -> T:
     """The result of a blocking call, made in a thread until Kafka answers."""
     while True:
         try:

@@ -2,6 +2,7 @@
 
 A Python object for each message would cost more than decoding its reading, so one is made only
 when it is asked for. The format is at https://kafka.apache.org/documentation/#recordbatch.
+A batch is decompressed whole, before any limit on a message applies, so producers must be trusted.
 """
 
 import struct

@@ -61,7 +61,7 @@ class Results(NamedTuple):
             if number:
                 table.add_row()
             for figure in part:
-                table.add_row(figure.label, _said(figure.value), _verdict(figure))
+                table.add_row(figure.label, _formatted(figure.value), _verdict(figure))
         return table
 
 
@@ -83,13 +83,13 @@ def run_parts(
         return Results(conditions, [list(PARTS[name](setting)) for name in names], setting.missing)
 
 
-def _said(value: Any) -> str:
+def _formatted(value: Any) -> str:
     if value is None:
         return "not measured"
     if isinstance(value, dict):
-        return ", ".join(f"{_said(count)} {name}" for name, count in value.items())
+        return ", ".join(f"{_formatted(count)} {name}" for name, count in value.items())
     if isinstance(value, Iterable):
-        return " / ".join(map(_said, value))
+        return " / ".join(map(_formatted, value))
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 

@@ -63,7 +63,8 @@ def command(
         typer.Option(
             metavar="DURATION",
             envvar="SPARECAST_GRACE",
-            help="How long a stock review waits for machines that have not reported.",
+            help="How long a stock review waits for machines that have not reported. Set it to "
+            "somewhat more than the time between a machine's readings.",
         ),
     ] = "5s",
     session_timeout: Annotated[

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from ....schemas.codecs.decoder import LocalMessage, Message
 from ....schemas.records.outputs import Rejected
 from ..settings import Connection
 from .logs import NO_EPOCH, Log, Partition, epoch_ends
@@ -105,6 +106,12 @@ def resume_one(
     if known.offset < log.first:
         return Resumption(position, loss("expired", known.offset, log.first - known.offset))
     return Resumption(position)
+
+
+def renamed(message: Message, source: str) -> LocalMessage:
+    """A client's message, with the name by which the stages know its log."""
+    m = message
+    return LocalMessage(source, m.partition, m.offset, m.timestamp, m.value, m.key, m.headers)
 
 
 def without_edition(record: Rejected) -> Rejected:

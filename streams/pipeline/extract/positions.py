@@ -15,15 +15,15 @@ from ....schemas.records.inputs import WHOLE_MACHINE_EVENTS, MachineEvent, Stock
 from .routes import heeds_names, unknown_machine
 
 
-class Meaning(NamedTuple):
+class EventTargets(NamedTuple):
     """`flags` are those of each component's row."""
 
-    told: list[tuple[Component, MachineEvent]]
+    targets: list[tuple[Component, MachineEvent]]
     flags: int
     issue: StockEvent | None  # of a spare that no component takes
 
 
-def meaning_of(event: MachineEvent, components: list[Component], plant: Plant) -> Meaning:
+def targets_of(event: MachineEvent, components: list[Component], plant: Plant) -> EventTargets:
     """A reversal goes to every component, as its id may be that of any. Raises `Refusal`."""
     flags = EMERGENCY * event.emergency | FIRST_PART * (not event.spare)
     name = event.component
@@ -31,18 +31,18 @@ def meaning_of(event: MachineEvent, components: list[Component], plant: Plant) -
         assembly = plant.assemblies.get(name)
         inside = [c for c in components if assembly and c.name in assembly.components]
         if any(component.assembly for component in inside):
-            return Meaning(_with_one_spare(event, inside), flags, None)
+            return EventTargets(_with_one_spare(event, inside), flags, None)
         if inside or plant.fitted(event.machine, name):
             if event.event in ("failed", "removed"):  # which of them, it does not say
                 inside = []
             free = replace(event, spare=False) if event.event == "installed" else event
-            return Meaning([(c, free) for c in inside], flags, _issue(event, name, plant))
+            return EventTargets([(c, free) for c in inside], flags, _issue(event, name, plant))
     meant = _meant(event, components, plant)
     if event.event == "installed" and (whole := meant[0].assembly if meant else ""):
         meant += [c for c in components if c.assembly == whole and c not in meant]
     if event.event == "installed" or name == ALL_COMPONENTS:
-        return Meaning(_with_one_spare(event, meant), flags, None)
-    return Meaning([(component, event) for component in meant], flags, None)
+        return EventTargets(_with_one_spare(event, meant), flags, None)
+    return EventTargets([(component, event) for component in meant], flags, None)
 
 
 def _meant(event: MachineEvent, components: list[Component], plant: Plant) -> list[Component]:
@@ -70,18 +70,18 @@ def _with_one_spare(
     event: MachineEvent, components: list[Component]
 ) -> list[tuple[Component, MachineEvent]]:
     """Of an assembly that is swapped whole, only the first component needs and takes a spare."""
-    told, served = [], set()
+    targets, served = [], set()
     for component in components:
         if component.assembly not in served or event.event not in (
             "installed",
             "failed",
             "removed",
         ):
-            told.append((component, event))
+            targets.append((component, event))
         elif event.event == "installed":
-            told.append((component, replace(event, spare=False)))
+            targets.append((component, replace(event, spare=False)))
         served |= {component.assembly} - {""}
-    return told
+    return targets
 
 
 def _issue(event: MachineEvent, position: str, plant: Plant) -> StockEvent | None:

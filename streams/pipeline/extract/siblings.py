@@ -13,14 +13,14 @@ from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Reading
 from .columns import Columns
 
-_MOST_TOLD = 8  # components; each message of one makes a row for all the others
+_MOST_SHARING = 8  # components; each message of one makes a row for all the others
 
 
 class Siblings:
     """The components of one kind of machine."""
 
     def __init__(self, components: Sequence[Component]) -> None:
-        self.hear_all = 1 < len(components) <= _MOST_TOLD  # each gets a row of every reading
+        self.share_readings = 1 < len(components) <= _MOST_SHARING  # each gets a row of each
         self._alike = alike_points(components).tolist()
         self._firsts = [component.reading_features[0] for component in components]
         watched = {

@@ -57,7 +57,7 @@ class _Reading(msgspec.Struct, gc=False):
     original: bytes | None = None
 
 
-class Found(NamedTuple):
+class DecodedFetch(NamedTuple):
     """What a fetch holds."""
 
     counts: Ints  # of each message's records, used or not; 0 if it is left to the decoder
@@ -100,7 +100,7 @@ class SparkplugColumns:
             return cls(decoder, readers[0], wanted)
         return None
 
-    def decode(self, messages: Sequence[Message]) -> Found:
+    def decode(self, messages: Sequence[Message]) -> DecodedFetch:
         """The readings that have a needed feature."""
         if self._tag_count > _MOST_TAGS or self._overruled != self._memory.overruled:
             self._tags, self._tag_count, self._overruled = {}, 0, self._memory.overruled
@@ -121,7 +121,7 @@ class SparkplugColumns:
                 for reading in rows[before:]:
                     reading.original = _original(reading)
         owners, numbers = (_column(rows, field) for field in ("owner", "number"))
-        return Found(np.array(counts), owners, numbers, self._columns(rows))
+        return DecodedFetch(np.array(counts), owners, numbers, self._columns(rows))
 
     def _read(self, index: int, message: Message, rows: list[_Reading]) -> int:
         """Add its needed readings. Returns the count of all its records, or 0 to give up."""

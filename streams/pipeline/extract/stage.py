@@ -36,7 +36,7 @@ from ..outputs import Outputs, rejected
 from .columns import Columns, columns_of, values_for
 from .feature_batch import Block, FeatureBatch
 from .message_batch import MessageBatch, MessageList
-from .positions import meaning_of
+from .positions import targets_of
 from .routes import Routes, addressed, heeds_names, unknown_machine
 from .scanner import Payloads
 from .shapes import Shapes
@@ -241,7 +241,7 @@ class _Call:
                 block = Block(columns.machines, partitions, rows, values, columns.originals, beside)
                 if (own := taken & whole).any():
                     blocks.append(block if own.all() else block.only(own))
-                if siblings.hear_all and (absent := taken & ~whole).any():
+                if siblings.share_readings and (absent := taken & ~whole).any():
                     blocks.append(block._replace(originals=None).only(absent))
                     blocks[-1].rows["kind"] = ABSENT
             left &= ~taken
@@ -297,14 +297,14 @@ class _Call:
 
     def _take_event(self, event: MachineEvent, piece: _Piece) -> None:
         routes, partition = self.stage.routes, partition_of(event.machine, self.stage.partitions)
-        told, flags, issue = meaning_of(event, routes.find(event.machine), self.stage.plant)
+        targets, flags, issue = targets_of(event, routes.find(event.machine), self.stage.plant)
         if issue:
             self._take_stock(issue, piece, None if issue.reverses else event)
-        elif not told:
+        elif not targets:
             self.out.counts["ignored"] += 1
-        batches = [self.batches[routes.readers[component.key].key] for component, _ in told]
+        batches = [self.batches[routes.readers[component.key].key] for component, _ in targets]
         row = (piece.position, event.time, piece.source, EVENT_KINDS[event.event], flags)
-        for (component, own), batch in zip(told, batches, strict=True):
+        for (component, own), batch in zip(targets, batches, strict=True):
             values = (math.nan,) * len(component.model.features)
             batch.add(event.machine, partition, row, values, piece.value)
             is_last = all(batch.number >= other.number for other in batches)
@@ -326,7 +326,7 @@ class _Call:
                 self.out.counts["ignored"] += 1
                 return
             kinds = {component.name: ABSENT if present else UNUSABLE for component in meant}
-        elif siblings.hear_all:
+        elif siblings.share_readings:
             kinds = {component.name: ABSENT for component in components} | kinds
         kinds |= {component.name: share for component, share, _ in shares}
         given = {component.name: values for component, _, values in shares}

@@ -1,4 +1,4 @@
-"""Takes records through a component's clocks, model and advice, and says which bring news.
+"""Takes records through a component's clocks, model and advice, and picks the rows to output.
 
 Its result for a machine depends on that machine's row of each table and on its records alone.
 So a machine's past can be run again from a copy of its rows, which is how an event is reversed.
@@ -21,7 +21,7 @@ from ....models.maintenance.advice import Adviser
 from ....models.maintenance.calendar import time_down
 from ....models.maintenance.remarks import Wear
 from ....schemas.times import NEVER, SECOND
-from .advice_state import ADVICE_STATE, Terms, advance_advice, advise_every, rows_to_advise
+from .advice_state import ADVICE_STATE, AdviceSettings, advance_advice, advise_every, rows_to_advise
 from .emit import report_every
 from .shutdown_advice import ShutdownAdvice
 from .state import ComponentState
@@ -39,7 +39,7 @@ class TracksLazily(Protocol):
         ...
 
 
-class News(NamedTuple):
+class OutputRows(NamedTuple):
     """The rows to publish as health or to report to plan, with the advice after each."""
 
     rows: Ints  # which record each stands for
@@ -49,17 +49,19 @@ class News(NamedTuple):
     publishes: Flags
     reports: Flags
 
-    def take(self, chosen: Ints) -> "News":
+    def take(self, chosen: Ints) -> "OutputRows":
         """Some of the rows."""
-        return News._make(column.take(chosen) for column in self)
+        return OutputRows._make(column.take(chosen) for column in self)
 
     @staticmethod
-    def joined(pieces: list["News"]) -> "News":
+    def joined(pieces: list["OutputRows"]) -> "OutputRows":
         """In the order of their records."""
         if len(pieces) == 1:
             return pieces[0]
-        news = News(*(np.concatenate(c, dtype=c[0].dtype) for c in zip(*pieces, strict=True)))
-        return news.take(np.argsort(news.rows, kind="stable"))
+        output = OutputRows(
+            *(np.concatenate(c, dtype=c[0].dtype) for c in zip(*pieces, strict=True))
+        )
+        return output.take(np.argsort(output.rows, kind="stable"))
 
 
 class Advance:
@@ -74,17 +76,17 @@ class Advance:
         self.advice = ShutdownAdvice(state, self._adviser)
         twice_s = min(_TWICE_WITHIN_S, _TWICE_SHARE * self._adviser.typical_s)
         limit = math.inf if model.threshold is None else model.direction * model.threshold
-        self._terms = Terms(
+        self._settings = AdviceSettings(
             publish_every=round(component.publish_every_s * SECOND),
             report_every=report_every(component),
             review_every=round(component.part.review_every_s * SECOND),
             shortest_life=round(twice_s * SECOND),
             wear=Wear(float(model.direction), float(limit)),
         )
-        self._turns = np.array([advise_every(component), *self._terms[:3]])
+        self._periods = np.array([advise_every(component), *self._settings[:3]])
 
-    def take(self, slots: Ints, records: Rows, values: Floats) -> tuple[Codes, News]:
-        """A verdict on each RECORD, and the news. An event must be its machine's first record."""
+    def take(self, slots: Ints, records: Rows, values: Floats) -> tuple[Codes, OutputRows]:
+        """A verdict on each RECORD, and the output. An event must be its machine's first record."""
         state = self._state
         installs = np.flatnonzero(records["kind"] == INSTALLED)
         dates_before = dict(
@@ -103,13 +105,13 @@ class Advance:
             seen["warnings"] |= estimates["warnings"][step]
         stages, renewed = (estimates[n][step].astype(np.uint8) for n in ("stage", "renewed"))
         hold_to_threshold(state.component.model, seen, stages)
-        chosen = rows_to_advise(state.advice, seen, stages, renewed, self._turns)
+        chosen = rows_to_advise(state.advice, seen, stages, renewed, self._periods)
         estimates = in_full(step[chosen])
         estimates["stage"] = stages[chosen]
         rows = seen["record"][chosen]
         return verdicts, self.weigh(rows, seen.take(chosen), estimates)
 
-    def weigh(self, rows: Ints, seen: Rows, estimates: Rows) -> News:
+    def weigh(self, rows: Ints, seen: Rows, estimates: Rows) -> OutputRows:
         """Move the advice on by these SEENs and their estimates."""
         state, advice = self._state, np.empty(len(seen), ADVICE_STATE)
         publishes, reports = flags = np.empty((2, len(seen)), np.uint8)
@@ -120,11 +122,11 @@ class Advance:
                 interval_s = np.ascontiguousarray(seen["interval_s"])
                 final_s = np.column_stack(self._adviser.final_schedule(estimates, interval_s))
             stages, renewed = (estimates[name].astype(np.uint8) for name in ("stage", "renewed"))
-            given = (seen, stages, renewed, actions, notices, final_s, self._terms)
+            given = (seen, stages, renewed, actions, notices, final_s, self._settings)
             count = advance_advice(state.advice, *given, advice, publishes, reports)
         chosen = np.flatnonzero(publishes | reports)
         seen, estimates = seen.take(chosen), estimates.take(chosen)
-        return News(rows[chosen], seen, advice[:count], estimates, *(flags[:, chosen] != 0))
+        return OutputRows(rows[chosen], seen, advice[:count], estimates, *(flags[:, chosen] != 0))
 
     def _track(self, steps: Steps) -> tuple[Rows, Callable[[Ints], Rows]]:
         if self._lazy:

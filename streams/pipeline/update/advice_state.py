@@ -1,4 +1,4 @@
-"""Each component's last published stage and advice, and which rows bring news.
+"""Each component's last published stage and advice, and which rows to publish or report.
 
 Every reading updates the model. Advice costs several times as much and looks hours or days ahead,
 so for a component that is read every few seconds it is not worked out each time.
@@ -42,7 +42,7 @@ ADVICE_STATE = np.dtype(
         ("order_at", "<i8"),  # fixed once `action` has turned; NEVER before
         ("replace_at", "<i8"),
         ("read", "<i8"),  # the time of the last reading that was advised on
-        ("quiet_until", "<i8"),  # a reading before this is among them only if it has news
+        ("quiet_until", "<i8"),  # until then, only a change of stage or warnings is advised on
         ("published", "<i8"),  # of the last health record
         ("serial", "<i8"),  # reports to plan so far
         ("installed_at", "<i8"),  # NEVER unless an event began this life
@@ -63,7 +63,7 @@ ADVICE_STATE = np.dtype(
 )
 
 
-class Terms(NamedTuple):
+class AdviceSettings(NamedTuple):
     """What `advance_advice` needs of a component. Periods are in µs."""
 
     publish_every: int
@@ -93,7 +93,7 @@ def advance_advice(
     verdicts: Codes,
     notices: Ints,
     final_s: Floats,
-    terms: Terms,
+    settings: AdviceSettings,
     chosen: Rows,
     publishes: Codes,
     reports: Codes,
@@ -109,7 +109,7 @@ def advance_advice(
         row = seen[i]
         last, now = advice[row.slot], row.now
         stage_before, action_before = last.stage, last.action
-        new_part = _follow_life(last, row, stages[i], renewed[i], terms)
+        new_part = _follow_life(last, row, stages[i], renewed[i], settings)
         rewound = row.flags & REWOUND
         stage = last.ended or (IDLE if row.flags & STANDING and stages[i] != FAILED else stages[i])
 
@@ -122,7 +122,7 @@ def advance_advice(
         row.warnings |= DISMISSED_WARNING * withdrawn | REPLACED_TWICE * last.twice
         afresh = bool(new_part or rewound or withdrawn or row.kind == SERVICED)
         reading = (now, row.interval_s, stage, proposed, verdicts[i, 1])
-        stand_by_advice(last, *reading, afresh, fixed_s, notices[i], terms.review_every)
+        stand_by_advice(last, *reading, afresh, fixed_s, notices[i], settings.review_every)
         if last.action != action_before or stage == FAILED != stage_before:
             last.acknowledged_at = NEVER
         if row.kind == ACKNOWLEDGED:
@@ -132,11 +132,11 @@ def advance_advice(
         if row.kind == READING:
             changed = new_part or rewound or stage != stage_before or last.action != action_before
             before, last.read = last.read, now
-            every = terms.publish_every
+            every = settings.publish_every
             publish = changed or row.warnings != last.warnings
             publish |= every == 0 or now // every != before // every
-            report = changed or now // terms.report_every != before // terms.report_every
-            report |= now // terms.review_every != before // terms.review_every
+            report = changed or now // settings.report_every != before // settings.report_every
+            report |= now // settings.review_every != before // settings.review_every
         elif row.kind == UNUSABLE:  # plan finds for itself that a reading is overdue
             report = last.action != action_before
         elif row.kind == REFRESH or (last.published == NEVER and not last.ended):
@@ -151,11 +151,11 @@ def advance_advice(
 
 
 @jit
-def _follow_life(last: Any, row: Any, stage: int, renewed: int, terms: Terms) -> bool:
+def _follow_life(last: Any, row: Any, stage: int, renewed: int, settings: AdviceSettings) -> bool:
     """Note what a row tells of the part's life. True if a new one begins."""
     new_part = bool(renewed or (row.kind == INSTALLED and not row.flags & FIRST_PART))
     if new_part:
-        soon = last.installed_at != NEVER and row.time - last.installed_at < terms.shortest_life
+        soon = last.installed_at != NEVER and row.time - last.installed_at < settings.shortest_life
         last.twice = bool(soon and row.flags & TOOK_SPARE and not last.ended)
         last.life_number += 1
         last.installed_at = NEVER
@@ -169,7 +169,7 @@ def _follow_life(last: Any, row: Any, stage: int, renewed: int, terms: Terms) ->
         last.installed_at, NEVER if row.warnings & AGE_UNKNOWN else row.installed
     )
     if row.kind == READING and not row.flags & STANDING and stage != IDLE:
-        note_level(last, row.running_signal, row.interval_s, terms.wear)
+        note_level(last, row.running_signal, row.interval_s, settings.wear)
     elif row.kind == INSTALLED:
         last.installed_at = row.installed
     elif row.kind in (FAILED_EVENT, REMOVED):
@@ -177,7 +177,7 @@ def _follow_life(last: Any, row: Any, stage: int, renewed: int, terms: Terms) ->
     elif row.kind == SERVICED:
         last.serviced_at, last.dismissed = row.time, False
     elif row.kind == DISMISSED:
-        dismiss(last, row.time, row.running_signal, terms.wear)
+        dismiss(last, row.time, row.running_signal, settings.wear)
     elif row.kind == ACKNOWLEDGED:
         last.twice = False
     return new_part

@@ -28,7 +28,7 @@ from ....schemas.records.outputs import Health
 from ....schemas.times import say_duration
 from ..messages import EventReport, Features, RowEvent, partition_of
 from ..outputs import Outputs
-from .advance import Advance, News
+from .advance import Advance, OutputRows
 from .emit import AdvisedRows, model_tag
 from .events import UNKNOWN_ID, Events
 from .input_batch import InputBatch
@@ -73,7 +73,7 @@ class ComponentUpdate:
     def take(
         self, frames: Sequence[Features], out: Outputs, siblings: Sequence[ComponentState]
     ) -> None:
-        """Check the rows, update each machine's model, and publish what is new."""
+        """Check the rows, update each machine's model, and publish what has changed."""
         state, component = self.state, self.state.component
         batch = InputBatch(frames, component, state.marks, out)
         batch.complete_partials(state.partials, component)
@@ -99,7 +99,7 @@ class ComponentUpdate:
         values = batch.values.take(wanted, 0)
         sent = batch.events(wanted)
         events = {k: own.event for k, own in sent.items()}
-        verdicts, news, reports = self._events.take(slots[wanted], records, values, events)
+        verdicts, output, reports = self._events.take(slots[wanted], records, values, events)
         for k in np.flatnonzero((verdicts != ACCEPTED) & (verdicts != NOTED)).tolist():
             if verdicts[k] == DUPLICATE:
                 out.counts["duplicate"] += 1
@@ -111,13 +111,13 @@ class ComponentUpdate:
         if len(kinds := records["kind"][verdicts == ACCEPTED]):
             readings = int(np.count_nonzero(kinds == READING))
             out.counts.update(reading=readings, machine_event=len(kinds) - readings)
-        self._announce(news, reports, out)
+        self._emit(output, reports, out)
 
     def refresh(self, slots: Ints, out: Outputs) -> None:
         """Report machines again, because their model or part has changed."""
         slots = np.intersect1d(slots, self.state.known())
         if len(slots):
-            self._announce(self._advance.weigh(slots, *self.state.look(slots)), {}, out)
+            self._emit(self._advance.weigh(slots, *self.state.look(slots)), {}, out)
 
     def health(self, slots: Ints) -> list[Health]:
         """Machines as they stand, whether or not that was published."""
@@ -152,21 +152,23 @@ class ComponentUpdate:
             for sibling in siblings:
                 sibling.answered.discard(key)
 
-    def _announce(self, news: News, reports: dict[int, list[EventReport]], out: Outputs) -> None:
-        if self._quiet or not len(news.rows):
+    def _emit(
+        self, output: OutputRows, reports: dict[int, list[EventReport]], out: Outputs
+    ) -> None:
+        if self._quiet or not len(output.rows):
             return
         state = self.state
         advised = AdvisedRows.of(
-            state.index.names, news.seen, news.advice, news.estimates, self._advance.advice
+            state.index.names, output.seen, output.advice, output.estimates, self._advance.advice
         )
-        places = np.searchsorted(news.rows, list(reports)).tolist()
+        places = np.searchsorted(output.rows, list(reports)).tolist()
         advised.events.update(zip(places, reports.values(), strict=True))
-        if len(published := np.flatnonzero(news.publishes)):
+        if len(published := np.flatnonzero(output.publishes)):
             lives_s = advised.lives_s(published, state.tracker)
             urgency_s = np.minimum(lives_s[:, 1], np.finfo(np.float32).max)
             state.advice["urgency_s"][advised.seen["slot"][published]] = urgency_s
             out.health += advised.health(published, lives_s, state.component, state.tracker)
-        frames = advised.frames(np.flatnonzero(news.reports), state.tracker, *self._tags)
+        frames = advised.frames(np.flatnonzero(output.reports), state.tracker, *self._tags)
         out.risks += [(self._plan_partition, frame) for frame in frames]
 
     def _refusal(self, verdict: int) -> Refusal:

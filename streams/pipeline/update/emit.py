@@ -61,7 +61,7 @@ def _tags_of(model: Model) -> Callable[[np.dtype[Any]], str]:
 
 @dataclass(frozen=True)
 class AdvisedRows:
-    """Rows that bring news, each with its estimate and its advice."""
+    """Rows to publish or report, each with its estimate and its advice."""
 
     machines: list[str]
     seen: Rows

@@ -30,7 +30,7 @@ _MOST_DENSE, _LEAST_DENSE, _BUDGET_BYTES = 4096, 16, 32 * 2**20
 _ENTRIES_PER_PAGE = 128
 _WORTH_DROPPING = 0.1  # of the log
 
-# One machine that has had an event.
+# A trail is the log of one machine that has had an event.
 _TRAIL = np.dtype(
     [
         ("slot", "<i8"),

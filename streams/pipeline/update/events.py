@@ -20,7 +20,7 @@ from ....schemas.records.inputs import MachineEvent
 from ....schemas.records.standing import repeats, undone
 from ....schemas.times import NEVER, SECOND
 from ..messages import EventReport
-from .advance import Advance, News
+from .advance import Advance, OutputRows
 from .advice_state import stamp
 from .event_log import IS_EVENT, Entry
 from .state import ComponentState
@@ -30,11 +30,11 @@ UNDONE, UNKNOWN_ID = 100, 101
 _NUMBERING = ("serial", "published", "sequence", "rewinds")  # what was published stays so
 
 
-class Taken(NamedTuple):
+class Outcome(NamedTuple):
     """What some records came to."""
 
     verdicts: Codes
-    news: News
+    output: OutputRows
     reports: dict[int, list[EventReport]]  # by an event's row, with its own report last
 
 
@@ -46,12 +46,12 @@ class Events:
 
     def take(
         self, slots: Ints, records: Rows, values: Floats, events: dict[int, MachineEvent]
-    ) -> Taken:
+    ) -> Outcome:
         """`events` has the event of each RECORD that stands for one, by row."""
         if not events:
             self._log.note(slots, records, values)
             self._log.tidy()
-            return Taken(*self._advance.take(slots, records, values), {})
+            return Outcome(*self._advance.take(slots, records, values), {})
         records["flags"][[row for row, event in events.items() if _is_timely(event)]] |= TIMELY
         verdicts = np.full(len(slots), ACCEPTED, np.uint8)
         pieces, reports = [], {}
@@ -65,7 +65,7 @@ class Events:
                     entries[row] = self._log.add(slot, event)
                 elif _can_reverse(event, self._log.of(slot), self._state.component):
                     reports[row] = self._reverse(slot, event)
-                    pieces.append(self._news_of(slot, row))
+                    pieces.append(self._output_of(slot, row))
                 else:
                     verdicts[row] = UNKNOWN_ID
             rows = rows[(verdicts[rows] == ACCEPTED) & (records["kind"][rows] != REVERSED)]
@@ -73,7 +73,7 @@ class Events:
             pieces.append(self._pass(rows, slots, records, values, entries, verdicts))
             reports |= {row: [_report(e)] for row, e in entries.items() if e.verdict == ACCEPTED}
         self._log.tidy()
-        return Taken(verdicts, News.joined(pieces), reports)
+        return Outcome(verdicts, OutputRows.joined(pieces), reports)
 
     def _pass(
         self,
@@ -83,7 +83,7 @@ class Events:
         values: Floats,
         entries: dict[int, Entry],
         verdicts: Codes,
-    ) -> News:
+    ) -> OutputRows:
         """Take some rows, and note in their entries how each machine stood and what came of it."""
         for row, entry in entries.items():
             entry.before = self._state.copy_of(slots[row])
@@ -94,13 +94,13 @@ class Events:
                 verdicts[row] = DUPLICATE
         rows = rows[verdicts[rows] == ACCEPTED]
         given = (slots[rows], records.take(rows), values.take(rows, 0))
-        verdicts[rows], news = self._advance.take(*given)
-        news = news._replace(rows=rows[news.rows])
-        takers = set(news.rows[news.seen["flags"] & TOOK_SPARE != 0].tolist())
+        verdicts[rows], output = self._advance.take(*given)
+        output = output._replace(rows=rows[output.rows])
+        takers = set(output.rows[output.seen["flags"] & TOOK_SPARE != 0].tolist())
         for row, entry in entries.items():
             entry.verdict, entry.took = int(verdicts[row]), row in takers and entry.event.spare
             self._log.changed_entry(entry)
-        return news
+        return output
 
     def _reverse(self, slot: int, reversal: MachineEvent) -> list[EventReport]:
         """Returns a report of each event whose fate has changed, and one of the reversal."""
@@ -133,7 +133,7 @@ class Events:
         for name, value in numbering.items():
             state.advice[name][slot] = value
 
-    def _news_of(self, slot: int, row: int) -> News:
+    def _output_of(self, slot: int, row: int) -> OutputRows:
         """A machine as it stands after a reversal. With no record left, its time is NEVER."""
         state, slots = self._state, np.array([slot])
         (seen, estimates), last = state.look(slots), state.advice[slot]
@@ -143,7 +143,9 @@ class Events:
         advice = state.advice[slots]
         if seen["now"][0] == NEVER:
             advice["stage"] = advice["ended"] = IDLE
-        return News(np.array([row]), seen, advice, estimates, np.array([publish]), np.array([True]))
+        return OutputRows(
+            np.array([row]), seen, advice, estimates, np.array([publish]), np.array([True])
+        )
 
 
 def _report(entry: Entry) -> EventReport:

@@ -25,7 +25,7 @@ from ..features import missing
 from ..messages import FEATURE_ROW, Features, Origin, RowEvent
 from ..outputs import Outputs, place_of, rejected
 from .event_log import IS_EVENT
-from .partials import Assembly, assemble
+from .partials import PartialReading, assemble
 from .state import Marks
 
 
@@ -81,7 +81,9 @@ class InputBatch:
         pairs = zip(places.tolist(), rows[places].tolist(), strict=True)
         return {k: sent.get(i) or RowEvent(i, self._bare_event(i), True) for k, i in pairs}
 
-    def complete_partials(self, waiting: dict[str, list[Assembly]], component: Component) -> None:
+    def complete_partials(
+        self, waiting: dict[str, list[PartialReading]], component: Component
+    ) -> None:
         """Turn each PARTIAL row that completes a reading into that reading; keep the others."""
         for i in np.flatnonzero(self.wanted & (self.rows["kind"] == PARTIAL)).tolist():
             machine, time = self.machines[i].as_py(), int(self.rows["time"][i])
@@ -93,11 +95,11 @@ class InputBatch:
             if whole:
                 self.rows["kind"][i], self.rows["time"][i] = READING, whole.time
                 self.values[i], self._assembled[i] = whole.terms, whole.origins
-            for assembly in lost:
-                pairs = zip(component.reading_features, assembly.terms, strict=True)
+            for reading in lost:
+                pairs = zip(component.reading_features, reading.terms, strict=True)
                 refusal = missing([component], [name for name, value in pairs if value == value])
                 self._out.rejected += [
-                    rejected(refusal, origin, assembly.time) for origin in assembly.origins
+                    rejected(refusal, origin, reading.time) for origin in reading.origins
                 ]
 
     def _bare_event(self, i: int) -> MachineEvent:

@@ -11,7 +11,7 @@ _TOGETHER = SECOND  # the nodes of one OPC UA scan are stamped moments apart
 _MOST_OPEN = 8
 
 
-class Assembly(msgspec.Struct, array_like=True):
+class PartialReading(msgspec.Struct, array_like=True):
     """The features of one reading so far; NaN for those still to come."""
 
     time: int
@@ -27,25 +27,25 @@ class Assembly(msgspec.Struct, array_like=True):
 
 
 def assemble(
-    waiting: list[Assembly], time: int, terms: list[float], origin: Origin
-) -> tuple[Assembly | None, list[Assembly]]:
+    waiting: list[PartialReading], time: int, terms: list[float], origin: Origin
+) -> tuple[PartialReading | None, list[PartialReading]]:
     """Add features to one machine's open readings, in place.
 
     Returns the reading that they complete, if any, and the readings that now never will be.
     """
-    fitting = [assembly for assembly in waiting if assembly.fits(time, terms)]
+    fitting = [reading for reading in waiting if reading.fits(time, terms)]
     if not fitting:
-        waiting.append(Assembly(time, terms, [origin]))
+        waiting.append(PartialReading(time, terms, [origin]))
         return None, [waiting.pop(0)] if len(waiting) > _MOST_OPEN else []
-    assembly = min(fitting, key=lambda candidate: abs(candidate.time - time))
-    pairs = list(zip(assembly.terms, terms, strict=True))
+    reading = min(fitting, key=lambda candidate: abs(candidate.time - time))
+    pairs = list(zip(reading.terms, terms, strict=True))
     if not any(math.isnan(have) and not math.isnan(new) for have, new in pairs):
         return None, []  # a duplicate
-    assembly.terms = [new if math.isnan(have) else have for have, new in pairs]
-    assembly.time = max(assembly.time, time)
-    assembly.origins.append(origin)
-    if any(map(math.isnan, assembly.terms)):
+    reading.terms = [new if math.isnan(have) else have for have, new in pairs]
+    reading.time = max(reading.time, time)
+    reading.origins.append(origin)
+    if any(map(math.isnan, reading.terms)):
         return None, []
-    overtaken = [other for other in waiting if other.time < assembly.time]
-    waiting[:] = [o for o in waiting if o is not assembly and o.time >= assembly.time]
-    return assembly, overtaken
+    overtaken = [other for other in waiting if other.time < reading.time]
+    waiting[:] = [o for o in waiting if o is not reading and o.time >= reading.time]
+    return reading, overtaken

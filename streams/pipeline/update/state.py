@@ -25,7 +25,7 @@ from ..machine_index import MachineIndex
 from ..state_codec import PAGE_BYTES, Layout, StoredPages, stowed
 from .advice_state import new_advice_states
 from .event_log import Entry, EventLog, LogHead
-from .partials import Assembly
+from .partials import PartialReading
 
 _SETTINGS = "settings"
 
@@ -58,7 +58,7 @@ class ComponentHead(msgspec.Struct):
 class _Page(msgspec.Struct):
     machines: list[str]
     tables: tuple[bytes, ...]
-    partials: dict[str, list[Assembly]]
+    partials: dict[str, list[PartialReading]]
 
 
 class ComponentState:
@@ -71,7 +71,7 @@ class ComponentState:
         self.standstill = Standstill(component)
         self.index = MachineIndex()
         self.clocks, self.advice, self.states, self.latest = self._fresh(0)
-        self.partials: dict[str, list[Assembly]] = {}
+        self.partials: dict[str, list[PartialReading]] = {}
         self.log = EventLog(len(self.tracker.features))
         self.answered: set[Reversal] = set()  # here, and yet to reach the machine's last component
         self.marks: Marks = {}  # how far each source has been read

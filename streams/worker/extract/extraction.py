@@ -16,7 +16,7 @@ from ...kafka.settings import DECODER
 from ...pipeline.extract.stage import Extract, Message
 from ...pipeline.messages import Switch, encode
 from ...pipeline.outputs import Outputs
-from ..configuration import patiently
+from ..configuration import retrying
 from ..context import Context
 from ..fetched import Records
 from ..lag import GroupLag
@@ -81,7 +81,7 @@ class Extraction:
         messages = PackedMessages.joined(list(records.values()))
         if births and births.concerns([partition.topic for partition in records]):
             until = messages.latest_timestamp()
-            found = await patiently(lambda: births.births_until(until))
+            found = await retrying(lambda: births.births_until(until))
             await context.thread.run(decoder.learn, found, store=False)
         overruled = True
         while overruled:
@@ -99,7 +99,7 @@ class Extraction:
         claims, topic = memory.new_claims(), self._context.connection.topic(DECODER)
         entries = [(key.encode(), entry) for key, entry in (memory.changes() | claims).items()]
         await self._context.producer.send(topic, 0, entries)
-        return bool(claims) and memory.adopt(await patiently(self._log.read), claims)
+        return bool(claims) and memory.adopt(await retrying(self._log.read), claims)
 
     async def _join(self, version: Version) -> None:
         context = self._context
@@ -121,9 +121,9 @@ class Extraction:
     async def _open_stage(self, version: Version) -> None:
         connection, plant = self._context.connection, version.plant
         sparkplug = {t for s in plant.sources.values() if s.format == "sparkplug" for t in s.topics}
-        self._births = await patiently(lambda: BirthWatch(connection, sparkplug, self._owned))
+        self._births = await retrying(lambda: BirthWatch(connection, sparkplug, self._owned))
         self._log = DecoderLog(connection)
-        memory = Memory(await patiently(self._log.read))
+        memory = Memory(await retrying(self._log.read))
         arguments = (plant, self._partitions, version.tag, memory)
         self._stage = await self._context.thread.run(Extract, *arguments)
         self._gate = SchemaGate(self._stage.decoder)

@@ -15,7 +15,8 @@ from ....schemas.codecs.sources.sparkplug import may_be_birth
 from ....schemas.errors import Unavailable
 from ...kafka import clients
 from ...kafka.errors import Unreachable
-from ...kafka.progress.positions import Position
+from ...kafka.offsets import commits
+from ...kafka.progress.positions import Position, renamed
 from ...kafka.settings import Connection
 from ...kafka.topics import describe
 
@@ -89,13 +90,13 @@ class BirthWatch:
         self._births: list[LocalMessage] = []
 
         def look(admin: Any) -> None:
-            commits = admin.list_group_offsets(connection.prefix)[connection.prefix]
+            group = commits(admin, connection.prefix)
             for name, topic in describe(admin, self._topics).items():
                 self._names[name] = Position(topic.edition, 0).source(name)
                 for partition in (TopicPartition(name, n) for n in range(topic.partitions)):
                     if partition not in owned:
-                        commit = commits.get(partition)
-                        self._starts[partition] = max(commit.offset, 0) if commit else 0
+                        commit = group.get(partition)
+                        self._starts[partition] = max(commit.safe, 0) if commit else 0
 
         if self._topics:
             clients.ask(connection, look)
@@ -119,12 +120,7 @@ class BirthWatch:
                 for partition, fetched in consumer.poll(timeout_ms=200).items():
                     self._reached[partition], moved = fetched[-1].timestamp, time.monotonic()
                     name = self._names[partition.topic]
-                    self._births += [
-                        LocalMessage(
-                            name, m.partition, m.offset, m.timestamp, m.value, m.key, m.headers
-                        )
-                        for m in filter(may_be_birth, fetched)
-                    ]
+                    self._births += [renamed(m, name) for m in filter(may_be_birth, fetched)]
                 if time.monotonic() - moved > _STALL_S:
                     raise Unreachable(f"Kafka at {self._connection.broker} stopped answering")
             births, self._births = self._births, []

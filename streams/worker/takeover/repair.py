@@ -27,11 +27,11 @@ from ...kafka.errors import Unreachable
 from ...kafka.offsets import commits
 from ...kafka.progress import store
 from ...kafka.progress.logs import Log, Partition, inspect, leaders
-from ...kafka.progress.positions import Position, resume
+from ...kafka.progress.positions import Position, renamed, resume
 from ...kafka.reader import id_of, read_partitions
 from ...kafka.settings import INTERNAL, OUTPUTS, STOCK, Connection
 from ...kafka.topics import describe
-from ...pipeline.extract.stage import Extract, LocalMessage
+from ...pipeline.extract.stage import Extract
 from ...pipeline.outputs import Outputs
 from ...pipeline.plan.stage import Plan, reports_in
 from ...pipeline.update.stage import Update
@@ -128,20 +128,9 @@ class Repair:
         stage = await self._run(Extract, version.plant, self._partitions, version.tag, memory)
         names = {p: position.source(p[0]) for p, (position, _) in self._inputs.items()}
         async for messages in _in_thread(read_partitions(self._connection, starts, self._ends)):
-            renamed = [
-                LocalMessage(
-                    names[m.topic, m.partition],
-                    m.partition,
-                    m.offset,
-                    m.timestamp,
-                    m.value,
-                    m.key,
-                    m.headers,
-                )
-                for m in messages
-            ]
+            batch = [renamed(m, names[m.topic, m.partition]) for m in messages]
             try:
-                yield await self._run(extract_safely, stage, renamed)
+                yield await self._run(extract_safely, stage, batch)
             except Unavailable as error:  # a registry is waited for as a broker is
                 raise Unreachable(str(error)) from None
 

@@ -1,5 +1,6 @@
 import re
 import time
+from types import SimpleNamespace
 
 from msgspec.structs import replace
 from prometheus_client import generate_latest
@@ -116,3 +117,10 @@ def test_the_series_of_parts_are_capped_and_stores_are_added_up():
     assert by_part("part_on_hand")["p0"] == 3 and by_part("machines")["(other)"] == 297
     assert by_part("orders_total") == {"part": 0, "p0": 0, "p1": 0, "(other)": 1}
     assert named(metrics, "sparecast_parts_left_out") == [({}, 297)]
+
+
+def test_a_source_whose_topic_ends_like_one_of_ours_keeps_a_series_of_its_own():
+    metrics = Metrics(SimpleNamespace(parts={}, source_topics=("cmms.events",)))
+    metrics.lag({("north.events", 0): 1, ("cmms.events", 0): 2})
+    lags = named(metrics, "sparecast_consumer_lag_messages")
+    assert {labels["topic"]: lag for labels, lag in lags} == {"events": 1, "cmms.events": 2}

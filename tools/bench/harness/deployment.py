@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
-from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
 from ....schemas.config.plant import Plant
 from ....streams.kafka import clients
+from ....streams.kafka.offsets import commits, end_offsets
 from ....streams.kafka.settings import CHANGELOGS, DEFAULT_PARTITIONS, INPUTS, Connection
 from ....streams.kafka.topics import describe
 from ....streams.worker.lag import GroupLag
@@ -100,7 +100,10 @@ class Deployment:
         self.until(lambda: metric(worker, "outputs_total", topic="demand") > 0)
 
     def measure(self, bursts: Iterable[Burst]) -> Cost:
-        """Give the workers a backlog, and stop them once its outputs and state are in Kafka."""
+        """Give the workers a backlog, and stop them once its outputs and state are in Kafka.
+
+        Their CPU time counts until they have exited, and so includes the last checkpoint.
+        """
         meters, before = list(map(meter_of, self.workers)), list(map(accepted, self.workers))
         with ExitStack() as stack:
             for meter in meters:
@@ -181,9 +184,7 @@ def discard(connection: Connection) -> None:
 
 def uncommitted(connection: Connection, names: Sequence[str]) -> int:
     """How many messages the group would read again. A worker commits only what it has stored."""
-    with clients.admin(connection) as admin, closing(clients.consumer(connection)) as consumer:
-        topics = describe(admin, map(connection.topic, names)).items()
-        partitions = [TopicPartition(name, n) for name, t in topics for n in range(t.partitions)]
-        commits = admin.list_group_offsets(connection.prefix)[connection.prefix]
-        ends = consumer.end_offsets(partitions).items()
-        return sum(end - (max(commits[p].offset, 0) if p in commits else 0) for p, end in ends)
+    with clients.admin(connection) as admin:
+        safe = {p: max(commit.safe, 0) for p, commit in commits(admin, connection.prefix).items()}
+        ends = end_offsets(admin, describe(admin, map(connection.topic, names)))
+    return sum(end - safe.get(partition, 0) for partition, end in ends.items())

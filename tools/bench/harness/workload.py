@@ -1,4 +1,8 @@
-"""The plant that every contestant reads: machines in every stage of life, a reading each 10 s."""
+"""The plant that every contestant reads: machines in every stage of life, a reading each 10 s.
+
+About 71 % are healthy, 28 % degrading, 1 % idle and 0.4 % failed. The models are fitted to other
+simulated lives.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """The job that the other stream processors are given, and how each of them times itself.
 
 It is less than the worker's: the filter has two states and no onset or spikes, nothing is checked
-or regrouped, and there are no outputs.
+or regrouped, and there are no outputs. A peer gets the worker's messages, but fewer of them, and
+keeps its state in a changelog, which is checked.
 """
 
 import math

@@ -1,7 +1,7 @@
 """A worker's time with one assignment: recover, process round after round, hand over.
 
 A round fetches, gives each agent its share as one event, and waits for all three. So nothing is
-ever queued in memory, no stage can outrun the next, and between rounds the state is at rest.
+ever queued in memory, a stage's backlog stays in Kafka, and between rounds the state is at rest.
 """
 
 import asyncio

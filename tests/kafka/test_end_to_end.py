@@ -122,12 +122,13 @@ def test_only_committed_transactions_count_and_their_markers_hold_up_no_review(r
 def test_a_backlog_from_a_producer_without_keys_is_not_rejected_as_late(rig):
     ensure_topics(rig.connection, ["readings"])
     producer = clients.producer(rig.connection)
-    count, start = 30_000, 1_767_225_600  # more than the worker takes at once
+    count, start = 6000, 1_767_225_600
     topic, sent_ms = rig.connection.topic("readings"), int(time.time() * 1000) - count
     for n in range(count):
         reading = {"machine": "pump-1", "time": start + n, "features": {"rms": 0.5 + n % 7 / 100}}
-        value = json.dumps(reading).encode()
-        producer.send(topic, value, partition=n // 3 % 4, timestamp_ms=sent_ms + n)
+        partition = n // 3 % 4  # the first is padded, so that it takes more fetches than the others
+        value = json.dumps(reading).encode() + b" " * (0 if partition else 1500)
+        producer.send(topic, value, partition=partition, timestamp_ms=sent_ms + n)
     producer.close()
     rig.start()
     rig.await_records("demand", bool)

@@ -40,6 +40,7 @@ from .shutdown_advice import ShutdownAdvice
 QUANTILES = (0.05, 0.5, 0.95)
 _MOST_EVENTS = 128  # in a frame, since each may have a long note
 _DATES = ("installed_at", "serviced_at", "dismissed_at", "acknowledged_at")
+_CODES = ("sequence", "rewinds", "stage", "action")
 
 
 def report_every(component: Component) -> int:
@@ -106,29 +107,25 @@ class AdvisedRows:
         seen, advice = self.seen.take(rows), self.advice.take(rows)
         held_s = seen["held"] * np.maximum(seen["now"] - seen["estimated"], 0) / SECOND
         age_s = np.round(self.estimates["age_s"][rows] + held_s, 3)
-        numbers = (
-            *(seen["signal"], seen["flags"] & STUCK, age_s),
-            *(advice[name] for name in ("sequence", "rewinds", "stage", "action")),
-            *lives_s.T,
-            seen["warnings"],
-            _zones(seen["signal"], component.model.zones),
+        dates = (advice["published"], self.order_at[rows], self.replace_at[rows])
+        times = zip(*map(_texts, (*dates, *(advice[name] for name in _DATES))), strict=True)
+        lives = np.where(lives_s < math.inf, lives_s, None)  # type: ignore[call-overload]
+        figures = _by_row(
+            seen["signal"], age_s, *lives.T, _zones(seen["signal"], component.model.zones)
         )
-        times = map(_texts, (advice["published"], self.order_at[rows], self.replace_at[rows]))
-        dates = zip(*(_texts(advice[name]) for name in _DATES), strict=True)
-        machines, threshold = (
-            map(self.machines.__getitem__, rows.tolist()),
-            component.model.threshold,
-        )
-        records, blended = [], not isinstance(component.model.signal, str)
-        feature = None if blended else component.reading_features[0]
-        columns = (*(column.tolist() for column in numbers), tracker.explain(self.estimates[rows]))
-        for row, own_dates, *values in zip(
-            rows.tolist(), dates, machines, *times, *columns, strict=True
+        codes = _by_row(rows, seen["flags"], seen["warnings"], *(advice[name] for name in _CODES))
+        explanations = tracker.explain(self.estimates.take(rows))
+        feature = component.reading_features[0] if isinstance(component.model.signal, str) else None
+        records, names = [], component.features
+        for own_times, own_figures, own_codes, why in zip(
+            times, figures, codes, explanations, strict=True
         ):
-            machine, time, order_at, replace_at, signal, stuck, age_s = values[:7]
-            sequence, rewinds, stage, action, low, median, high, warnings, zone, why = values[7:]
+            time, order_at, replace_at, installed, serviced, dismissed, acknowledged = own_times
+            signal, age, low, median, high, zone = own_figures
+            row, flags, warnings, sequence, rewinds, stage, action = own_codes
             # A failure may share its time with a reading, and a wrong time may come round again.
             suffix = f"#{sequence}.{rewinds}" if rewinds else f"#{sequence}" if sequence else ""
+            machine = self.machines[row]
             record = Health(
                 id=f"{component.label(machine)}@{time}{suffix}",
                 time=time,
@@ -137,12 +134,12 @@ class AdvisedRows:
                 component=component.name,
                 stage=STAGES[stage],  # type: ignore[arg-type]
                 signal=signal if signal == signal else None,
-                threshold=threshold,
-                sensor="stuck" if stuck else "ok",
-                age_s=age_s,
-                life_p05_s=low if low < math.inf else None,
-                life_p50_s=median if median < math.inf else None,
-                life_p95_s=high if high < math.inf else None,
+                threshold=component.model.threshold,
+                sensor="stuck" if flags & STUCK else "ok",
+                age_s=age,
+                life_p05_s=low,
+                life_p50_s=median,
+                life_p95_s=high,
                 action=ACTIONS[action],  # type: ignore[arg-type]
                 order_at=order_at,
                 replace_at=replace_at,
@@ -150,14 +147,14 @@ class AdvisedRows:
                 zone=zone,
                 feature=feature,
                 unit=component.unit,
-                drivers=[component.features.get(name, name) for name in why.drivers],
+                drivers=list(map(names.get, why.drivers, why.drivers)),
                 defect=why.defect,
                 path_end_s=why.path_end_s,
                 event=self.events[row][-1].event.id if row in self.events else None,
-                installed_at=own_dates[0],
-                serviced_at=own_dates[1],
-                dismissed_at=own_dates[2],
-                acknowledged_at=own_dates[3],
+                installed_at=installed,
+                serviced_at=serviced,
+                dismissed_at=dismissed,
+                acknowledged_at=acknowledged,
             )
             records.append(record)
         return records
@@ -204,6 +201,10 @@ class AdvisedRows:
         """
         worn = np.isin(self.advice["stage"], (DEGRADING, FAILED)) & (self.advice["ended"] == 0)
         return np.asarray(self.advice["dismissed"] & worn & tracker.learns)
+
+
+def _by_row(*columns: Rows) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _zones(signal: Floats, boundaries: tuple[float, float, float] | None) -> Rows:

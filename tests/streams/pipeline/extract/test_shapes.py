@@ -51,14 +51,7 @@ def outcome(settings, topic, values, batch):
         out = stage.process(inputs[start : start + batch])
         rejected += out.rejected
         for _, raw in out.signals:
-            frame = msgspec.msgpack.decode(raw, type=messages.Features)
-            rows += zip(
-                np.frombuffer(frame.rows, messages.FEATURE_ROW).tolist(),
-                _machines(frame).to_pylist(),
-                np.frombuffer(frame.values, "<i8").tolist(),  # so that NaN equals NaN
-                msgspec.msgpack.decode(frame.originals),
-                strict=True,
-            )
+            rows += rows_in(raw)
     return sorted(rows), rejected, stage
 
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from ...schemas.config.plant import Plant
 from ...schemas.records.inputs import MachineEvent, Reading, Record, StockEvent
-from ...streams.pipeline.extract.positions import meaning_of
+from ...streams.pipeline.extract.positions import targets_of
 from ...streams.pipeline.extract.routes import heeds_names
 
 
@@ -41,5 +41,5 @@ class Selection:
         return self.has(record.machine, None) and self._is_addressed(record)
 
     def _is_addressed(self, event: MachineEvent) -> bool:
-        told = meaning_of(event, self._find(event.machine), self._plant).told
+        told = targets_of(event, self._find(event.machine), self._plant).targets
         return any(component.key in self._keys for component, _ in told)

@@ -74,7 +74,8 @@ class PackedRecords(PartitionRecords):  # type: ignore[misc]
         return bool(self._unpacked or self._records.has_next())
 
     def _unpack_records(self) -> Iterator[Any]:
-        return iter(self._records)  # the base's own would tie the fetch's bytes into a cycle
+        batches: Batches = self._records
+        return iter(batches)  # the base's own would tie the fetch's bytes into a cycle
 
     def _next_batches(self, offsets: float) -> list[memoryview | bytes]:
         """Those that hold messages, among the next that span so many offsets."""

@@ -37,7 +37,7 @@ def test_the_mathematics_names_no_flag_or_command():
         assert not re.findall(r"(?<![-\w])--[a-z][-\w]*|\bsparecast [a-z]+", text), path
 
 
-@pytest.mark.parametrize("folder", ["maintenance", "inventory"])
+@pytest.mark.parametrize("folder", ["maintenance", "inventory", "use"])
 def test_no_policy_reads_its_components_model(folder):
     paths = list((ROOT / "models" / folder).rglob("*.py"))
     assert paths

@@ -20,7 +20,7 @@ MINUTES = 24 * 60
 def steps_of(history, plant, component, batch=1000):
     """The running seconds, signal and `others` of each READ, and the age at the end."""
     pipeline, taken = Pipeline(plant), []
-    state = pipeline._update._updates[component].state
+    state = pipeline._update._update_of(component).state
     track, state.tracker = state.tracker.track, copy(state.tracker)  # components share the model's
 
     def spy(states, slots, steps, elapsed_s, features, others=None):

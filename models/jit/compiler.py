@@ -1,12 +1,18 @@
-"""Numba, and where its results are kept: under `$XDG_CACHE_HOME/sparecast`."""
+"""Numba, and where its results are kept: under `$XDG_CACHE_HOME/sparecast`.
+
+An installation may bring a filled cache, as the container image does, in `cache/` of its virtual
+environment. Numba only reads a cache that it can write, so that one is copied.
+"""
 
 import hashlib
 import logging
 import os
+import shutil
 import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +22,9 @@ from numba.core import event
 
 from . import Loop
 
-NOTICE = "Compiling for this computer. It is done once after installing, and can take a minute."
+_NOTICE = "Compiling for this computer. It is done once after installing, and can take a minute."
 
+_FOLDER = "sparecast/compiled"
 _lock = threading.Lock()  # Numba takes the cache's folder from a global setting
 
 
@@ -52,18 +59,20 @@ def _digest(module: str) -> str:
 
 @cache
 def _cache_folder(module: str) -> str:
-    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sparecast"
-    folder = base / "compiled" / f"{module.rpartition('.')[2]}-{_digest(module)}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return _scratch_folder()
+    name = f"{module.rpartition('.')[2]}-{_digest(module)}"
+    folder, brought = _cache_root() / name, Path(sys.prefix, "cache", _FOLDER, name)
+    if brought.is_dir() and not folder.exists():
+        with tempfile.TemporaryDirectory(dir=folder.parent) as draft, suppress(OSError):
+            shutil.copytree(brought, Path(draft, name)).rename(folder)  # unless another was first
     return str(folder)
 
 
 @cache
-def _scratch_folder() -> str:
-    return tempfile.mkdtemp(prefix="sparecast-")
+def _cache_root() -> Path:
+    root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", _FOLDER)
+    with suppress(OSError):
+        root.mkdir(parents=True, exist_ok=True)
+    return root if os.access(root, os.W_OK) else Path(tempfile.mkdtemp(prefix="sparecast-"))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -74,7 +83,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
         if not self.given:
             self.given = True
-            logging.getLogger(__name__).warning(NOTICE)
+            logging.getLogger(__name__).warning(_NOTICE)
 
     def on_end(self, _: object) -> None:
         pass

@@ -23,6 +23,12 @@ def test_the_image_gets_every_source_and_does_not_run_as_root():
     assert int(dockerfile("USER")[-1].partition(":")[0]) > 0
 
 
+def test_the_image_runs_on_the_processor_that_it_compiled_for():
+    (step,) = (line for line in dockerfile("RUN") if "compile.py" in line)
+    assert "XDG_CACHE_HOME=/opt/sparecast/cache " in step
+    assert "NUMBA_CPU_NAME=generic" in {*step.split()} & {*dockerfile("ENV")[-1].split()}
+
+
 def test_the_image_and_the_systemd_recipe_install_what_a_worker_may_need():
     for file in (DEPLOY / "Dockerfile", ROOT / "docs" / "production.md"):
         (extras,) = re.findall(r'pip install .*"\.\[(.*)\]"', file.read_text())

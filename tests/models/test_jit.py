@@ -40,20 +40,23 @@ def test_arithmetic_at_its_edges():
 
 @pytest.fixture
 def run_module(tmp_path):
-    def run(factor):
+    def run(factor, cache="cache"):
         (tmp_path / "callee.py").write_text(
             f"from sparecast.models.jit import jit\n@jit\ndef f(x): return {factor} * x"
         )
         (tmp_path / "caller.py").write_text(
             "from callee import f, jit\n@jit\ndef g(x): return f(x) + 1"
         )
-        command = [sys.executable, "-B", "-c", "import caller; print(caller.g(1))"]
-        variables = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+        script = "import sys; sys.prefix = '.'; import caller; print(caller.g(1))"
+        command = [sys.executable, "-B", "-c", script]
+        variables = os.environ | {"XDG_CACHE_HOME": str(tmp_path / cache)}
         done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
         return int(done.stdout), done.stderr.count("Compiling")
 
     return run
 
 
-def test_it_compiles_again_only_when_a_callee_changes_and_says_so(run_module):
-    assert [run_module(2), run_module(2), run_module(30)] == [(3, 1), (3, 0), (31, 1)]
+def test_it_compiles_only_what_no_cache_has_and_says_so(run_module):
+    assert run_module(2) == (3, 1)
+    assert run_module(2, "empty") == (3, 0)  # the first one is the installation's own
+    assert run_module(30) == (31, 1)  # the callee has changed

@@ -10,3 +10,4 @@ Ints = NDArray[np.int64]
 Codes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
 Rows = NDArray[Any]  # a structured array
+Row = Any  # one record of a structured array, inside a compiled loop

@@ -2,6 +2,19 @@
 
 A machine's result never depends on which other machines share the call, down to the last bit:
 replay safety rests on that.
+
+A `Tracker` turns readings into estimates, and estimates into a `Life`. Here two machines wear by
+exactly 1 a second towards a threshold of 10, and only the second has run:
+
+>>> from sparecast.models.degradation.registry import tracker_for
+>>> from sparecast.schemas.config.model import Model, Prior
+>>> prior = Prior(start_mean=0, start_var=0, drift_mean=1, drift_var=0)
+>>> tracker = tracker_for(Model(format=3, signal="rms", threshold=10, time_unit="s", prior=prior))
+>>> states, slots, steps = tracker.fresh(2), np.array([0, 1]), np.array([INSTALL, READ], np.uint8)
+>>> elapsed_s, features = np.array([0.0, 4.0]), np.array([[np.nan], [4.0]])
+>>> estimates = tracker.track(states, slots, steps, elapsed_s, features)
+>>> tracker.life(estimates).quantiles([0.5]).round(6).tolist()
+[[10.0], [6.0]]
 """
 
 from collections.abc import Sequence
@@ -171,3 +184,14 @@ def if_wearing(estimates: Rows) -> Rows:
 def new_part(tracker: Tracker) -> Rows:
     """The estimate of one part that has just gone in."""
     return estimates_of(tracker, tracker.fresh(1), np.zeros(1, np.int64), INSTALL)
+
+
+def add_age(states: Rows, slots: Ints, more_s: Floats) -> None:
+    """Give watched parts their true ages, in place. What the readings showed of wear stays."""
+    fields = states.dtype.names or ()
+    more_s = np.maximum(more_s, -states["age_s"][slots])
+    states["age_s"][slots] += more_s
+    if "knots_s" in fields:  # a forecast that is kept as ages
+        states["knots_s"][slots] += more_s[:, None]
+    if "found" in fields:
+        states["found"][slots] = 0

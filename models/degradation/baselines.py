@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from ...schemas.config.model import Model
 from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import FOUND, HOLD, INSTALL, READ
+from ..interfaces import FOUND, INSTALL, READ, new_part
 from ..jit import jit
 from ..life.by_age import LifeByAge, Lifetime, Renewals, Tabulated, Weibull
-from .signal_tracker import SignalTracker
-from .wiener import WienerTracker, as_rows
+from .signal_tracker import SignalTracker, as_rows
+from .wiener import WienerTracker
 
 STATE = np.dtype([("age_s", "f8"), ("found", "u1")])
 ESTIMATE = np.dtype([("age_s", "f8"), ("stage", "u1"), ("renewed", "u1"), ("found", "u1")])
@@ -31,7 +31,10 @@ def _age(
 
 
 class AgeTracker(SignalTracker):
-    """A new part's life, given survival so far."""
+    """A new part's life, given survival so far.
+
+    With S the survival function of `lifetime`, P(life left ≤ t) = 1 − S(age + t)/S(age).
+    """
 
     state_dtype = STATE
     estimate_dtype = ESTIMATE
@@ -63,7 +66,16 @@ class AgeTracker(SignalTracker):
 
 
 class WeibullTracker(AgeTracker):
-    """The traditional baseline: a Weibull life fitted to failure times."""
+    """The traditional baseline: a Weibull life fitted to failure times.
+
+    S(t) = exp(−(t/scale)^shape), so a new part's median life is scale·(ln 2)^(1/shape):
+
+    >>> from sparecast.schemas.config.model import Weibull as Law
+    >>> keys = dict(format=3, kind="weibull", signal="rms", time_unit="s")
+    >>> tracker = WeibullTracker(Model(weibull=Law(shape=2, scale=100), **keys))
+    >>> tracker.life(new_part(tracker)).quantiles([0.5]).round(1).tolist()
+    [[83.3]]
+    """
 
     def __init__(self, model: Model) -> None:
         if model.weibull is None:
@@ -80,9 +92,8 @@ class NoUpdatingTracker(AgeTracker):
 
 def prior_lifetime(model: Model) -> Tabulated:
     """The life of a new part under a wear model's prior."""
-    tracker, zero = WienerTracker(replace(model, kind="wear")), np.zeros(1)
-    new = tracker.follow(tracker.fresh(1), np.zeros(1, int), np.full(1, HOLD, np.uint8), zero, zero)
-    life = tracker.life(new)
+    tracker = WienerTracker(replace(model, kind="wear"))
+    life = tracker.life(new_part(tracker))
     # Evenly spread ratios cover the tails; the quantiles resolve a narrow peak.
     inner = life.quantiles(np.linspace(0.001, 0.999, 200).tolist())[0]
     inner = inner[(inner > 0) & np.isfinite(inner)]

@@ -9,7 +9,7 @@ from ...schemas.config.model import Model
 from ..arrays import Floats, Rows
 from ..interfaces import DEGRADING, Tracker, estimates_of
 from ..scale import levels, signals, slopes
-from .imm import ImmTracker
+from .imm.tracker import ImmTracker
 from .registry import tracker_for
 from .wiener import WienerTracker
 
@@ -41,7 +41,8 @@ def carry_over(old: Model, new: Model, states: Rows, anchors: Anchors | None = N
 
     Every part keeps its age. Between filters, alone or inside another model, it also keeps its
     level, drift, baseline and stage: through the signal's own units if the signal is the same, and
-    else as shares of the way to the threshold, set right by the last reading.
+    else as shares of the way to the threshold, set right by the last reading. A learned model
+    sits out the rest of a life that began before it.
     """
     before, after = tracker_for(old), tracker_for(new)
     if type(before) is type(after) and _meaning(old) == _meaning(new):

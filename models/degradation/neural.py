@@ -9,8 +9,8 @@ from ...schemas.errors import InputError
 from ..arrays import Codes, Floats, Ints, Rows
 from ..interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ, Explanation
 from ..life.path import KNOTS, PathLife, knots_of
+from .neural_forecast import forecast
 from .signal_tracker import SignalTracker
-from .windows import forecast
 
 ESTIMATE = np.dtype([("age_s", "f8"), ("knots_s", "f8", KNOTS), ("stage", "u1"), ("renewed", "u1")])
 

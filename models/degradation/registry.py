@@ -23,7 +23,7 @@ def _on_use(module: str, name: str) -> Callable[[Model], Tracker]:
 
 
 TRACKERS = {
-    "wear": _on_use("imm", "filter_for"),
+    "wear": _on_use("imm.tracker", "filter_for"),
     "blend": _on_use("blend.tracker", "BlendTracker"),
     "weibull": _on_use("baselines", "WeibullTracker"),
     "no-updating": _on_use("baselines", "NoUpdatingTracker"),

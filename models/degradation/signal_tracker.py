@@ -53,3 +53,15 @@ class SignalTracker(ABC):
         self, states: Rows, slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
     ) -> Rows:
         """`track`, for a signal that is blended already."""
+
+
+def as_rows(
+    slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
+) -> tuple[Ints, Codes, Floats, Floats]:
+    """The arguments of `track` in one layout, since Numba compiles a loop anew for each."""
+    return (
+        np.require(slots, np.int64, ["C", "W"]),
+        np.require(steps, np.uint8, ["C", "W"]),
+        np.require(elapsed_s, np.float64, ["C", "W"]),
+        np.require(signal, np.float64, ["C", "W"]),
+    )

@@ -1,7 +1,24 @@
 """The one Kalman filter behind every model of the papers.
 
-On its scale the signal is z(t) = start + drift·t + √diffusion·W(t) + error. The covariance of
-(level, drift) is kept in factors, so that no update subtracts variances and none turns negative:
+On its scale the signal is
+
+    z(t) = start + drift·t + √diffusion·W(t) + error
+
+W is Brownian motion, the error has the variance `noise`, and (start, drift) is bivariate normal.
+
+| Model | Scale | Error | Prior | Source |
+|---|---|---|---|---|
+| linear | the signal | Brownian | start known | Elwany and Gebraeel (2008); Li and Ryan (2008) |
+| exponential-iid | logarithm | independent | uncorrelated | Gebraeel et al. (2005) |
+| exponential | logarithm | Brownian | uncorrelated | Gebraeel et al. (2005) |
+| exponential-correlated | logarithm | Brownian | correlated | Elwany and Gebraeel (2008) |
+
+The papers write the exponential signal as φ + θ·exp(βt + ε − σ²t/2). The scale's offset is then −φ.
+With a Brownian error, start = ln θ, drift = β − σ²/2 and diffusion = σ². With an independent one,
+start = ln θ − σ²/2, drift = β and noise = σ².
+
+The covariance of (level, drift) is kept in factors, so that no update subtracts variances and none
+turns negative:
 
     Var(level | drift) = spread        Cov(level, drift) = lever·drift_var
 """
@@ -16,7 +33,7 @@ from ..interfaces import DEGRADING, FAILED, FOUND, INSTALL, READ
 from ..jit import jit
 from ..life.passage import PassageLife
 from ..scale import to_level
-from .signal_tracker import SignalTracker
+from .signal_tracker import SignalTracker, as_rows
 
 _VAGUE = 1e4  # so wide a doubt about the level that one reading sets it
 _POSTERIOR = ("age_s", "level", "drift", "drift_var", "lever", "spread")
@@ -112,6 +129,17 @@ class WienerTracker(SignalTracker):
 
     `limit` is the threshold on the scale, `span` a new part's distance to it, and `sign` is −1
     for a signal that falls towards it.
+
+    With a known start, no noise and a drift ~ N(m, v), a rise of r in the time t leaves the drift
+    with the precision 1/v + t/diffusion and the mean (m/v + r/diffusion)/precision:
+
+    >>> from sparecast.schemas.config.model import Prior
+    >>> prior = Prior(start_mean=0, start_var=0, drift_mean=1, drift_var=0.25)
+    >>> keys = dict(format=3, signal="rms", threshold=20, time_unit="s", diffusion=1)
+    >>> tracker = WienerTracker(Model(prior=prior, **keys))
+    >>> (after,) = tracker.follow(tracker.fresh(1), [0], [READ], elapsed_s=[4.0], signal=[6.0])
+    >>> float(after["drift"]), float(after["drift_var"])
+    (1.25, 0.125)
     """
 
     state_dtype = STATE
@@ -128,7 +156,7 @@ class WienerTracker(SignalTracker):
         self.carry_drift = model.carry_drift
         self.limit = scale.level(model.threshold)
         self.span = abs(self.limit - prior.start_mean)
-        self.sign = math.copysign(1.0, self.limit - prior.start_mean)
+        self.sign = model.direction
         terms = (model.diffusion, model.noise, model.unit_s, model.carry_drift)
         self._settings = np.array(
             [(scale.power, scale.offset, self.limit, self.sign, *terms)], _SETTINGS
@@ -199,15 +227,3 @@ class WienerTracker(SignalTracker):
         known = estimates.copy()
         known["drift_var"] = 0.0
         return known
-
-
-def as_rows(
-    slots: Ints, steps: Codes, elapsed_s: Floats, signal: Floats
-) -> tuple[Ints, Codes, Floats, Floats]:
-    """The arguments of `track` in one layout, since Numba compiles a loop anew for each."""
-    return (
-        np.require(slots, np.int64, ["C", "W"]),
-        np.require(steps, np.uint8, ["C", "W"]),
-        np.require(elapsed_s, np.float64, ["C", "W"]),
-        np.require(signal, np.float64, ["C", "W"]),
-    )

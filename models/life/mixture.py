@@ -85,7 +85,16 @@ def mixture_quantiles(laws: Floats, probabilities: Sequence[float]) -> Floats:
 
 
 class MixtureLife:
-    """Lives in seconds. `successors(k)` is the law of k whole lives in a row, as points."""
+    """P(life ≤ t) = Σ weight·Φ((ln t − location)/spread), with t in seconds.
+
+    `laws` has the shape (machines, 3, components). `successors(k)` is the law of k whole lives in
+    a row, as points.
+
+    >>> laws = np.array([[[0.5, 0.5], [math.log(10), math.log(1000)], [0.1, 0.1]]])
+    >>> life = MixtureLife(laws, Successors(lambda: life))
+    >>> life.cdf(np.array([[10.0, 100.0, 1000.0]])).round(3).tolist()
+    [[0.25, 0.5, 0.75]]
+    """
 
     def __init__(self, laws: Floats, successors: Callable[[int], tuple[Floats, Floats]]) -> None:
         self.laws = laws

@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
 from ..jit import jit
-
-Row = Any  # one record of a structured array, inside a compiled loop
 
 ROOT_HALF = math.sqrt(0.5)
 FOREVER = 1e18
@@ -35,7 +32,12 @@ def first_passage(t: float, d: float, m: float, v: float, s: float) -> float:
     """P(the rise reaches d within t), for drift ~ N(m, v) and diffusion s.
 
     With w = √(v·t² + s·t), a = (m·t − d)/w and b = (2·v·d·t/s + m·t + d)/w, it is
-    Φ(a) + exp(2·m·d/s + 2·v·d²/s²)·Φ(−b).
+    Φ(a) + exp(2·m·d/s + 2·v·d²/s²)·Φ(−b). A drift that may be negative keeps it below 1 for ever.
+
+    With a known drift it is the inverse Gaussian law, here of mean 10 and shape 100:
+
+    >>> round(first_passage(10.0, 10.0, 1.0, 0.0, 1.0), 4)
+    0.5616
     """
     if d <= 0:
         return 1.0
@@ -61,7 +63,15 @@ def first_passage(t: float, d: float, m: float, v: float, s: float) -> float:
 def level_crossing(t: float, law: Floats, d: float, s: float, noise: float) -> float:
     """(Φ(g(t)) − Φ(g(0)))/(1 − Φ(g(0))), the law of Gebraeel et al. (2005).
 
-    g(t) is the predicted reading's mean minus the threshold, over its standard deviation.
+    g(t) is the predicted reading's mean minus the threshold, over its standard deviation. So this
+    is the chance that the reading at t is past the threshold. It leaves out paths that cross and
+    come back, and so understates the risk. `law` is a row of `PassageLife`, d the distance, s the
+    diffusion and `noise` the variance of one reading.
+
+    In the example of `first_passage`, half of the readings at t = 10 are past the threshold:
+
+    >>> level_crossing(10.0, np.array([10.0, 1.0, 0.0, 0.0, 0.0]), 10.0, 1.0, 0.0)
+    0.5
     """
     m, v, lever = law[DRIFT], law[DRIFT_VAR], law[LEVER]
     now, half = law[SPREAD] + lever * lever * v + noise, lever * v + s / 2
@@ -153,8 +163,18 @@ def _quantiles(probabilities: Floats, laws: Floats, nodes: Floats, terms: Floats
 class PassageLife:
     """Remaining lives from the posterior of level and drift: one row of `laws` a machine.
 
-    `span` is a new part's distance to the threshold. An uncertain level is a quadrature over the
-    distance, given that the part has not failed.
+    A row holds the distance to the threshold, the drift's mean and variance, and the level's
+    `lever` and `spread` as in `WienerTracker`. The law is `first_passage`, or with `crossing` it is
+    `level_crossing`. An uncertain level is a quadrature over the distance, given that the part has
+    not failed. `span` is a new part's distance, and rates are for each `unit_s`.
+
+    A part with 10 to go at exactly 2 a second fails after 5, and a new one 8 after that:
+
+    >>> life = PassageLife(np.array([[10.0, 2.0, 0.0, 0.0, 0.0]]), diffusion=0.0, span=16.0)
+    >>> life.quantiles([0.5]).round(6).tolist()
+    [[5.0]]
+    >>> [float(life.nth_failure(np.array([seconds]), 2)[0]) for seconds in (12.9, 13.1)]
+    [0.0, 1.0]
     """
 
     def __init__(

@@ -14,7 +14,13 @@ KNOTS = 9
 
 
 def knots_of(ages_s: Floats, path: Floats) -> Floats:
-    """The ages at evenly spaced probabilities from 0 to 1; `ages_s` has the start too."""
+    """The ages at evenly spaced probabilities from 0 to 1; `ages_s` has the start too.
+
+    For a path x₁ … xₙ, P(failure by the age of xₖ) = (x₁ + … + xₖ)/(x₁ + … + xₙ).
+
+    >>> knots_of(np.array([0.0, 10.0, 40.0]), np.array([2.0, 6.0])).tolist()
+    [0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0]
+    """
     running = np.append(0.0, np.cumsum(path))
     return np.asarray(np.interp(np.linspace(0, running[-1], KNOTS), running, ages_s))
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import special
 
 from ...schemas.config.model import Onset, Summary, Term
-from ..arrays import Floats, Rows
+from ..arrays import Floats, Row, Rows
 from ..interfaces import FAILED
 from ..jit import jit
 from .mixture import LOCATION, SPREAD, WEIGHT
-from .passage import Row, normal_cdf
+from .passage import normal_cdf
 
 SUMMARIES: tuple[Summary, ...] = get_args(Summary)
 EFFECTS = Term.__struct_fields__[2:]

@@ -29,7 +29,7 @@ class Examples:
             # The weightiest feature makes up what is missing, so that the signal is exact.
             main = max(fusion.weights, key=lambda name: abs(fusion.weights[name]))
             missing = (wanted - self._total(self._signal(columns))) / fusion.weights[main]
-            if len(fusion.weights) == 1 and not isinstance(self._model.signal, Fusion):
+            if isinstance(self._model.signal, str):
                 columns[main] = np.asarray(signal, np.float64)
             elif fusion.geometric:
                 columns[main] = columns[main] * special.inv_boxcox(missing, 0.0)

@@ -2,7 +2,8 @@
 
 Each reading is restated for the usual duty, and time is counted at the usual duty's rate of wear.
 The filter follows the signal in that time and decides the stage. The learned model reads the
-filter and a memory of all the features. `life.pooled` blends the forecasts.
+filter and a memory of all the features; it has no say for a part that was first read worn, or late
+in its life. `life.pooled` blends the forecasts.
 """
 
 import math
@@ -17,15 +18,15 @@ from ....schemas.config.model import Model
 from ....schemas.config.model.blend import Blend
 from ....schemas.errors import InputError
 from ...arrays import Codes, Flags, Floats, Ints, Rows
-from ...interfaces import INSTALL, READ, BrownianWear, Explanation, new_part
+from ...interfaces import INSTALL, READ, BrownianWear, Explanation, new_part, undated
 from ...jit import jit
 from ...life.mixture import MixtureLife, Successors
 from ...life.pooled import ERROR_KNOTS, Pool
 from ...signals.duty import DutyModel, Restated, at_usual_duty
 from ...warnings import DUTY_UNSEEN, MASK, UNCONFIRMED_HIGH
-from ..imm import ImmTracker
+from ..imm.tracker import ImmTracker
 from ..registry import settings_of
-from ..wiener import as_rows
+from ..signal_tracker import as_rows
 from . import memory
 from .examples import Examples
 from .explain import DRIVERS, Explainer
@@ -214,7 +215,7 @@ class BlendTracker:
         seen = after.seen
         laws, summaries = self.filter.life(seen).laws, self.filter.summaries(seen)
         own = filter_inputs(seen["age_s"].copy(), laws, summaries, self._life_s)
-        return np.hstack([after.means, own]), (after.clock[:, WATCHED] > 0) & ~_found(seen)
+        return np.hstack([after.means, own]), (after.clock[:, WATCHED] > 0) & ~undated(seen)
 
     def life(self, estimates: Rows) -> MixtureLife:
         """The time to failure, if the machine goes on much as it has lately."""
@@ -223,7 +224,7 @@ class BlendTracker:
     def forecasts(self, estimates: Rows) -> tuple[Floats, Floats]:
         """What `Pool` takes: the filter's own laws, and the facts behind the other forecasts."""
         seen = self._in_worn_time(estimates)
-        age_s = np.where(_found(seen), -1.0, seen["age_s"])
+        age_s = np.where(undated(seen), -1.0, seen["age_s"])
         facts = np.column_stack(
             [estimates["mean"], estimates["spread"], age_s, estimates["log_pace"]]
         )
@@ -285,11 +286,6 @@ def _head(rows: Rows, dtype: np.dtype[np.void]) -> Rows:
     return rows.view(np.dtype({"names": ["head"], "formats": [dtype], "itemsize": rows.itemsize}))[
         "head"
     ]
-
-
-def _found(estimates: Rows) -> Flags:
-    """Where the filter distrusts the part's age."""
-    return np.asarray(estimates["found"] != 0)
 
 
 def _check(model: Model, blend: Blend) -> None:

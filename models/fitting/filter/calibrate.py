@@ -9,7 +9,7 @@ from scipy import special
 
 from ....schemas.config.model import Calibration, Model, Summary, Term
 from ...arrays import Floats, Ints, Rows
-from ...degradation.imm import LONGEST_LIFE, ImmTracker
+from ...degradation.imm.tracker import LONGEST_LIFE, ImmTracker
 from ...interfaces import FAILED
 from ...life.rul_mixture import EFFECTS, SUMMARIES
 from ...validation.folds import FOLDS, fold_numbers

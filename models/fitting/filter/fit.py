@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from ....schemas.config.model import Model
 from ....schemas.errors import InputError
-from ...degradation.imm import ImmTracker
-from ...degradation.imm_kernel import PATIENCE
+from ...degradation.imm.readings import PATIENCE
+from ...degradation.imm.tracker import ImmTracker
 from ...history import Unit
 from ...progress import Progress, silent
 from ..paths import choose_signal, with_dating

@@ -4,7 +4,7 @@ import math
 
 from ....schemas.config.model import Harmless, Model
 from ....schemas.times import say_duration
-from ...degradation.imm import ImmTracker
+from ...degradation.imm.tracker import ImmTracker
 from ...interfaces import new_part
 from .training_set import TrainingSet
 

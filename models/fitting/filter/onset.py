@@ -9,7 +9,7 @@ from scipy import special
 from ....schemas.config.model import Model, Onset
 from ....schemas.times import UNIT_SECONDS
 from ...arrays import Floats
-from ...degradation.imm import ImmTracker
+from ...degradation.imm.tracker import ImmTracker
 from ...interfaces import new_part
 from .training_set import TrainingSet
 

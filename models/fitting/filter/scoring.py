@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Flags, Floats, Rows
-from ...degradation.imm import ImmTracker
+from ...degradation.imm.tracker import ImmTracker
 from ...life.mixture import SPREAD
 from ...life.rul_mixture import USUAL
 from ...scale import levels

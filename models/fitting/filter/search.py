@@ -11,7 +11,7 @@ from ....schemas.config.model import Model
 from ....schemas.config.model.scale import Scale
 from ....schemas.errors import InputError
 from ...arrays import Floats
-from ...degradation.imm import ImmTracker, usual_harmless
+from ...degradation.imm.tracker import ImmTracker, usual_harmless
 from ...validation.score import PREDICTIONS_A_LIFE
 from .initial_guess import WEAR_S, first_guess, lowest_signal
 from .scoring import Sample

@@ -15,8 +15,7 @@ from ....models.condition.ordering import Steps, check_order
 from ....models.condition.rows import INSTALLED
 from ....models.condition.rules import rules_of
 from ....models.condition.threshold import hold_to_threshold
-from ....models.degradation.dating import add_age
-from ....models.interfaces import HOLD
+from ....models.interfaces import HOLD, add_age
 from ....models.maintenance.advice import Adviser
 from ....models.maintenance.calendar import time_down
 from ....models.maintenance.remarks import Wear

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sparecast import Monitor
+from sparecast.models.degradation.neural_forecast import forecast, trend_window
 from sparecast.models.degradation.registry import tracker_for
-from sparecast.models.degradation.windows import forecast, trend_window
 from sparecast.models.fitting.fit import fit
 from sparecast.models.history import Unit
 from sparecast.models.interfaces import DEGRADING, FAILED, HEALTHY, INSTALL, READ

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from sparecast.models.degradation.registry import tracker_for
+from sparecast.models.interfaces import new_part
 from sparecast.models.life.mixture import MixtureLife, Successors
 from support.wear import BEARING, follow, model_of, simulate
 
@@ -34,7 +35,7 @@ def test_repeat_failures_match_simulated_lives_in_a_row():
     lives = np.array([unit.end_s for unit in simulate(model, 3000, 1 / 6)])
     ends = np.random.default_rng(0).choice(lives, (50_000, 3)).cumsum(1)
     tracker = tracker_for(model)
-    life = tracker.life(tracker.new_estimate())
+    life = tracker.life(new_part(tracker))
     for nth in (1, 2, 3):
         for share in (0.02, 0.2, 0.5, 0.9):
             horizon = np.quantile(ends[:, nth - 1], [share])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from sparecast.models.degradation.imm import ImmTracker
+from sparecast.models.degradation.imm.tracker import ImmTracker
 from sparecast.models.fitting.filter import corrections
 from sparecast.models.fitting.fit import MODEL_NAMES
 from sparecast.models.fitting.fit import fit as fit_any

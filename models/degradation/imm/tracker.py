@@ -6,22 +6,21 @@ from functools import cached_property
 import numpy as np
 from msgspec.structs import astuple, replace
 
-from ...schemas.config.model import Harmless, Model, Term
-from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, FAR_OFF_S, HEALTHY, HOLD
-from ..life.mixture import MixtureLife, Successors
-from ..life.rul_mixture import SUMMARIES, TERMS, found_hazard, healthy_table, life_laws, wear_law
-from . import imm_kernel
+from ....schemas.config.model import Harmless, Model, Term
+from ...arrays import Codes, Floats, Ints, Rows
+from ...interfaces import DEGRADING, FAR_OFF_S, HEALTHY, new_part
+from ...life.mixture import MixtureLife, Successors
+from ...life.rul_mixture import SUMMARIES, TERMS, found_hazard, healthy_table, life_laws, wear_law
+from ..signal_tracker import SignalTracker, as_rows
+from ..wiener import WienerTracker
+from . import readings
+from .foresight import MEMORY, foresee
 from .harmless import USUAL_SHARE, harm
-from .imm_foresight import foresee
-from .imm_steps import ESTIMATE, SETTINGS, STATE, WORN
-from .signal_tracker import SignalTracker
-from .wiener import WienerTracker, as_rows
+from .steps import ESTIMATE, SETTINGS, STATE, WORN
 
 # Readings are too far apart to wait for a second one from this share of the time that wear takes,
 # and in any case from a weekly round on.
 FAR_OFF = 0.15
-MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
 LONGEST_LIFE = 10  # wear times; a baseline that took any longer to learn would take in wear
 USUAL_RATIO = 2.0  # where nothing is known, half of the harmless rises double the signal
 
@@ -49,7 +48,7 @@ class ImmTracker(SignalTracker):
         if prior is None or model.threshold is None:
             raise ValueError("the filter needs a prior and a threshold")
         super().__init__(model)
-        self.sign = sign = math.copysign(1.0, scale.level(model.threshold) - prior.start_mean)
+        self.sign = sign = model.direction
         self.limit = sign * scale.level(model.threshold)
         start, drift = sign * prior.start_mean, sign * prior.drift_mean
         self.span = span = self.limit - start
@@ -128,7 +127,7 @@ class ImmTracker(SignalTracker):
         if model.calibration:
             terms = model.calibration.terms
             self._calibration = np.array([astuple(terms.get(s, Term())) for s in SUMMARIES], float)
-        self._successors = Successors(lambda: self.life(self.new_estimate()))
+        self._successors = Successors(lambda: self.life(new_part(self)))
 
     def fresh(self, count: int) -> Rows:
         """New parts, at the prior."""
@@ -167,13 +166,8 @@ class ImmTracker(SignalTracker):
         rows = as_rows(slots, steps, elapsed_s, signal)
         others = np.full(len(slots), np.nan) if others is None else others
         beside = np.require(others, np.float64, ["C", "W"])
-        imm_kernel.track(states, *rows, beside, self._settings, self._new, out)
+        readings.track(states, *rows, beside, self._settings, self._new, out)
         return out
-
-    def new_estimate(self) -> Rows:
-        """The estimate of one part that has just gone in."""
-        zero, hold = np.zeros(1), np.array([HOLD], np.uint8)
-        return self.follow(self.fresh(1), np.zeros(1, np.int64), hold, zero, zero)
 
     def life(self, estimates: Rows) -> MixtureLife:
         """The time to failure."""
@@ -250,7 +244,7 @@ def _passes_for_new(model: Model, band: float, span: float) -> float:
         worn = max(worn, 1 / (1 + ratio ** (scale.power / 2)))
     band = min(band, worn * span)  # a fitted spread of new parts can reach to the threshold
     if model.undated:
-        return max(band, imm_kernel.RAISED * span)
+        return max(band, readings.RAISED * span)
     return -math.inf if model.onset else band
 
 

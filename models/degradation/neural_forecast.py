@@ -26,6 +26,9 @@ def trend_window(recent: Floats, settings: Neural) -> tuple[int, float] | None:
     """The widest window whose mean exceeds the one before by `growth`, and the ratio of the two.
 
     It shrinks to a quarter at most: over fewer readings, noise alone would pass for a trend.
+
+    >>> trend_window(np.array([1.0, 1.0, 1.0, 1.0, 1.5, 1.5, 1.5, 1.5]), Neural(window=4))
+    (4, 1.5)
     """
     widths = np.arange(min(settings.window, len(recent) // 2), max(settings.window // 4, 2) - 1, -1)
     sums = np.cumsum(recent[::-1])
@@ -37,7 +40,12 @@ def trend_window(recent: Floats, settings: Neural) -> tuple[int, float] | None:
 
 
 def forecast(recent: Floats, threshold: float, settings: Neural) -> Floats | None:
-    """The coming readings, up to the one at which life ends; None if there is no trend."""
+    """The coming readings, up to the one at which life ends; None if there is no trend.
+
+    A network with one layer of `hidden_units` learns to map the last window but one to the last,
+    and is then applied to its own output. No reading may fall from one window to the next, or rise
+    by more than `growth`. Life ends once a reading times the trend's ratio reaches the threshold.
+    """
     if (trend := trend_window(recent, settings)) is None:
         return None
     width, ratio = trend

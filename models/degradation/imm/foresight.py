@@ -2,9 +2,9 @@
 
 import math
 
-from ..arrays import Floats, Rows
-from ..jit import jit
-from ..life.rul_mixture import wear_law
+from ...arrays import Floats, Rows
+from ...jit import jit
+from ...life.rul_mixture import wear_law
 
 MEMORY = 0.1  # of a typical life: the span of the baseline, and of the trailing average
 

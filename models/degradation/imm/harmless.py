@@ -12,9 +12,9 @@ rise for wear until it stalls.
 
 import math
 
-from ..jit import jit
-from ..life.passage import Row
-from ..scale import to_signal
+from ...arrays import Row
+from ...jit import jit
+from ...scale import to_signal
 
 USUAL_SHARE = 2 / 3
 SLIGHT = 0.1  # of the way from a new part to the threshold: any less is no rise

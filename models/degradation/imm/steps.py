@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ..jit import jit
-from ..life.passage import Row
-from ..life.rul_mixture import AGES
-from ..warnings import MASK
+from ...arrays import Row
+from ...jit import jit
+from ...life.rul_mixture import AGES
+from ...warnings import MASK
 
 _SHOWN = (
     "age_s",

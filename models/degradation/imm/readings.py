@@ -1,15 +1,23 @@
-"""What the default model makes of each reading: evidence, a spike, a dropout or a new part."""
+"""What the default model makes of each reading: evidence, a spike, a dropout or a new part.
+
+- A reading that no live hypothesis explains is ignored as a spike. Several in a row on one side are
+  a jump, and are followed. Readings that are far apart cannot wait for that, so each counts at once
+  and the next may undo it.
+- A worn part that suddenly reads low is held as it was, for as long as it had been degrading and at
+  most `PATIENCE`. If it goes on reading as new, it counts as replaced.
+- A new part that reads as high as the one before it shows the machine's level, and no wear.
+- The stage is `failed` only three deviations of the threshold's own spread past the threshold.
+"""
 
 import math
 
-from ..arrays import Codes, Floats, Ints, Rows
-from ..interfaces import DEGRADING, DISMISS, FAILED, FOUND, HEALTHY, INSTALL, READ, SERVICE
-from ..jit import jit
-from ..life.passage import Row
-from ..scale import to_level
-from ..warnings import NEW_LEVEL, UNCONFIRMED_HIGH
+from ...arrays import Codes, Floats, Ints, Row, Rows
+from ...interfaces import DEGRADING, DISMISS, FAILED, FOUND, HEALTHY, INSTALL, READ, SERVICE
+from ...jit import jit
+from ...scale import to_level
+from ...warnings import NEW_LEVEL, UNCONFIRMED_HIGH
 from .harmless import follow_rise, harm
-from .imm_steps import (
+from .steps import (
     DECLARE,
     HIGH,
     LIKELY,

@@ -1,0 +1,1 @@
+"""The default model's filter: interacting multiple models, one healthy and one wearing."""

@@ -32,7 +32,9 @@ from .files.points.one_model import plant_around
 from .terminal import plain
 
 TOPICS = ("health", "demand", "orders", "stock", "rejected")
-_ROWS = 16384  # fed at a time: outputs for each row of a far larger table would fill memory
+# Rows are fed in batches, since outputs for each row of a whole table would fill memory. But each
+# component in a batch costs as much as hundreds of rows, so a plant with many gets larger ones.
+_ROWS, _MOST_ROWS, _ROWS_A_COMPONENT = 16384, 65536, 32
 _RAW_BYTES = 4 * 2**20
 
 Item: TypeAlias = pa.RecordBatch | bytes
@@ -66,6 +68,7 @@ def outputs_of(pipeline: Pipeline, items: Iterable[AnyItem]) -> Iterator[Outputs
     """Run a history in time order. Its end stands in for the grace that closes reviews."""
     group: list[AnyItem] = []
     rows = raw_bytes = 0
+    enough = min(max(_ROWS, _ROWS_A_COMPONENT * pipeline.components), _MOST_ROWS)
     for item in items:
         if isinstance(item, bytes | LocalMessage):
             pieces = [item]
@@ -75,9 +78,9 @@ def outputs_of(pipeline: Pipeline, items: Iterable[AnyItem]) -> Iterator[Outputs
         for piece in pieces:
             group.append(piece)
             rows += 1 if isinstance(piece, bytes | LocalMessage) else len(piece)
-            if rows >= _ROWS or raw_bytes >= _RAW_BYTES:
+            if rows >= enough or raw_bytes >= _RAW_BYTES:
                 yield pipeline.feed(*group)
-                yield pipeline.settle()
+                yield from pipeline.settle()
                 group, rows, raw_bytes = [], 0, 0
     yield pipeline.feed(*group)
     yield from pipeline.finish(keep=False)

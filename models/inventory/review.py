@@ -92,6 +92,7 @@ class Planner:
         self._policy = POLICIES[part.policy](part, users)
         self._forecaster = Forecaster(part, {c.key: tracker for c, tracker in users})
         self._service, self._has_components = economics.service_level(part), bool(users)
+        self._last_levels: dict[str, tuple[object, Levels]] = {}  # by store, with their basis
 
     def assess(
         self, pool: Pool, ledger: Ledger, gap_s: float, card: Scorecard, scored: bool = True
@@ -263,7 +264,12 @@ class Planner:
             lost = account.holding.repairs.scrapped_share
             lead = LeadTime(part.repair.time_s + lost * (lead.mean_s - part.repair.time_s))
         stock = decision.level + decision.extra, account.on_hand, price_of(part, account)
-        return levels_of(part, review.pool.store, found.needs.steady, lead, found.forecast, *stock)
+        store, use = review.pool.store, found.needs.steady
+        basis, last = (use, lead, found.forecast.known, stock), self._last_levels.get(store)
+        if last is None or last[0] != basis:  # which seldom changes from one review to the next
+            levels = levels_of(part, store, use, lead, found.forecast, *stock)
+            last = self._last_levels[store] = basis, levels
+        return last[1]
 
 
 def _remembered(needs: Needs) -> Needs:

@@ -110,12 +110,12 @@ class MixtureLife:
 
     def nth_failure(self, seconds: Floats, nth: int) -> Floats:
         """P(this life and the whole lives of nth − 1 new parts all end within `seconds`)."""
-        return self._within(np.reshape(seconds, (-1, 1)), nth - 1)[:, 0]
+        return self._within(np.asarray(seconds).reshape(-1, 1), nth - 1)[:, 0]
 
     def _within(self, seconds: Floats, successors: int) -> Floats:
         if len(seconds) not in (1, len(self.laws)):
             raise ValueError(f"{len(seconds)} rows of times for {len(self.laws)} machines")
-        times = np.require(seconds, np.float64, ["C", "W"])
+        times = np.array(seconds, np.float64, order="C")
         return _cdf(self.laws, times, *self._successors(successors))
 
 

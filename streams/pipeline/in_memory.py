@@ -35,6 +35,7 @@ class Pipeline:
         self._extract = Extract(plant, partitions=1)
         self._update = Update(plant, 0, partitions=1, quiet=quiet)
         self._plan = Plan(plant, 0) if plans else None
+        self.components = len(plant.components)
         self._offset = 0
         self._time = 0
 
@@ -72,9 +73,9 @@ class Pipeline:
         """
         return self._plan.finish(keep) if self._plan else iter(())
 
-    def settle(self) -> Outputs:
+    def settle(self) -> Iterator[Outputs]:
         """Close the reviews that the last table has left behind. Only for input in time order."""
-        return self._plan.close_before(self._time) if self._plan else Outputs()
+        return self._plan.close_before(self._time) if self._plan else iter(())
 
     def health(self) -> list[Health]:
         """Every component at its last record."""

@@ -194,7 +194,7 @@ class ImmTracker(SignalTracker):
 
     def _laws(self, estimates: Rows, calibration: Floats, summaries: Floats) -> Floats:
         rows = np.require(estimates, ESTIMATE, ["C", "W"])
-        table = self._both_tables if rows["found"].any() else self._table
+        table = self._both_tables if np.count_nonzero(rows["found"]) else self._table
         return life_laws(rows, self._terms, table, calibration, summaries)
 
     @cached_property

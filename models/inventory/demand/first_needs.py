@@ -1,4 +1,12 @@
-"""When each position of a group will need its next spare, as seen from a review."""
+"""When each position of a group will need its next spare, as seen from a review.
+
+With F the law of the time of need, s how long the machine has been silent, and r the chance of a
+failure within s that would have been reported, the chance of a need within t is
+
+    (F(s + speed·t) − r) / (1 − r)
+
+It is 1 from a fixed date on, and at once for a part that is down.
+"""
 
 from collections.abc import Callable
 
@@ -36,7 +44,9 @@ class FirstNeeds:
 
         # The longer a worn part is silent, the likelier it is that it failed and nobody said so.
         self._ruled_out = np.zeros(len(self.down))  # the chance of a failure that would be known
-        if len(aged := self.silent_s.nonzero()[0]):
+        aged = self.silent_s.nonzero()[0]
+        self.any_silent = len(aged) > 0
+        if self.any_silent:
             failed = self._ask(lambda need, s: need.life.cdf(s), aged, self.silent_s[aged, None])
             self._ruled_out[aged] = (1 - UNREPORTED) * failed[:, 0]
 
@@ -66,9 +76,12 @@ class FirstNeeds:
 
     def nth_failure(self, rows: Ints, horizon_s: float, nth: int) -> Floats:
         """The chance that a row's part and its successors fail `nth` times within the horizon."""
-        times_s = self.silent_s + self.speed * horizon_s
-        failed = self._ask(lambda need, s: need.life.nth_failure(s, nth), rows, times_s[rows])
-        return failed * (~self.down / (1 - self._ruled_out))[rows]
+        times_s = (self.silent_s + self.speed * horizon_s)[rows]
+        failed = self._ask(lambda need, s: need.life.nth_failure(s, nth), rows, times_s)
+        if self.any_silent:
+            failed = failed / (1 - self._ruled_out[rows])
+        failed[self.down[rows]] = 0.0
+        return failed
 
     def median_s(self, wanted: Flags) -> Floats:
         """When the wanted rows' needs come, those that are down first; infinite for the others."""

@@ -67,21 +67,18 @@ class Monitored:
     def _at_failure(self, risk: Floats, horizon_s: float) -> Floats:
         """The model's own law of repeated failures, in which a successor may share a drift."""
         needs, columns, rows = self.needs, [risk], (risk > NEGLIGIBLE).nonzero()[0]
-        is_aged = np.count_nonzero(needs.silent_s)
-        is_dated = np.count_nonzero(needs.latest_s <= horizon_s)
+        is_dated = min(needs.latest_s.tolist(), default=math.inf) <= horizon_s
         while len(rows) and (count := len(columns)) < self._most:
             own = needs.nth_failure(rows, horizon_s, count + 1)
             # Had the part failed in the silence, its successor would still start only now.
-            if is_aged and (aged := (needs.silent_s[rows] > 0) & (own > NEGLIGIBLE)).any():
+            if needs.any_silent and (aged := (needs.silent_s[rows] > 0) & (own > NEGLIGIBLE)).any():
                 most = self._cycle.nth_failure(np.array([self._fastest * horizon_s]), count)
                 own[aged] = np.minimum(own[aged], risk[rows[aged]] * most)
             if is_dated and (dated := needs.latest_s[rows] <= horizon_s).any():
                 left_s = needs.speed[rows[dated]] * (horizon_s - needs.latest_s[rows[dated]])
                 own[dated] = np.maximum(own[dated], self._cycle.nth_failure(left_s, count))
-            column = np.zeros(len(risk))
-            column[rows] = np.minimum(np.maximum(own, 0.0), columns[-1][rows])
+            column, rows = _next_column(columns[-1], rows, own)
             columns.append(column)
-            rows = (column > NEGLIGIBLE).nonzero()[0]
         return np.array(columns).T
 
     def _on_advice(self, risk: Floats, horizon_s: float) -> Floats:
@@ -109,6 +106,17 @@ def _on_grid(cycle: Cycle, reach_s: float) -> tuple[Floats, float]:
     ended = cycle.need.cdf((np.arange(steps + 1.0)[None] + 0.5) * (reach_s / steps))[0]
     ended[1:] -= ended[:-1].copy()
     return ended, reach_s / steps
+
+
+@jit
+def _next_column(before: Floats, rows: Ints, chances: Floats) -> tuple[Floats, Ints]:
+    """The tails for one more spare, and the rows that may need yet another."""
+    column, further, count = np.zeros(len(before)), np.empty_like(rows), 0
+    for i, row in enumerate(rows):
+        column[row] = min(max(chances[i], 0.0), before[row])
+        if column[row] > NEGLIGIBLE:
+            further[count], count = row, count + 1
+    return column, further[:count]
 
 
 @jit

@@ -11,7 +11,6 @@ from itertools import accumulate
 from typing import Literal
 
 import msgspec
-import numpy as np
 
 from ....schemas.records.outputs import ForecastScore
 from ....schemas.times import SECOND
@@ -171,8 +170,14 @@ class Scorecard(msgspec.Struct):
         """Whether most of the pool is silent or idle, or has been since the last forecast."""
         last = self.open[-1]
         overdue = pool.time - last.time > 2 * gap_s * SECOND + (last.ends - last.time) / 4
-        resting = pool.column("stale") | (pool.column("stage") == IDLE) & ~pool.column("empty")
-        return overdue or 2 * max(int(np.count_nonzero(resting)), pool.stopped) > len(pool)
+        resting = sum(
+            stale or (stage == IDLE and not empty)
+            for group in pool.groups
+            for stale, stage, empty in zip(
+                group.stale.tolist(), group.stage.tolist(), group.empty.tolist(), strict=True
+            )
+        )
+        return overdue or 2 * max(resting, pool.stopped) > len(pool)
 
     def _drift(self) -> Literal["none", "too_low", "too_high"]:
         totals = self.totals

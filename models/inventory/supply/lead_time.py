@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,8 +25,7 @@ _FORECAST_AT = (0.0005, 0.9, 0.99, 0.9995)  # quantiles, close where service lev
 _STEPS = 24  # lead times between two that have a forecast of their own
 
 
-@dataclass(frozen=True)
-class LeadTime:
+class LeadTime(NamedTuple):
     """A gamma distribution; with no deviation, a constant."""
 
     mean_s: float
@@ -36,7 +36,7 @@ class LeadTime:
     def of(cls, part: Part, ledger: Ledger) -> "LeadTime":
         """Only orders placed under today's `lead_time` count: another one is another contract."""
         stated = cls(part.lead_time_s, part.lead_time_sd_s if part.lead_time_s else 0.0)
-        if not part.learn_lead_time:
+        if not part.learn_lead_time or not ledger.current.orders.closed:
             return stated
         taken = ledger.lead_times(round(part.lead_time_s * SECOND), MOST_DELIVERIES)
         return _learnt(stated, taken) if len(taken) >= FEWEST_DELIVERIES else stated

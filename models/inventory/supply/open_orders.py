@@ -1,7 +1,9 @@
 """What the spares on order are worth once some are overdue, and what to do about each order."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -58,6 +60,9 @@ class OpenOrders:
         self.position = self._on_hand + account.on_order - self.written_off
         if away := account.holding.repairs.away:
             self.position += self._take_repairs(away)
+        by_date = sorted(self._arrivals)
+        self._dates = [arrival.time for arrival in by_date]
+        self._stocks = list(accumulate((a.quantity for a in by_date), initial=self._on_hand))
 
     def stockout_probability(self, pmf: Floats, before: int = LATEST) -> float:
         """The chance that demand exceeds the spares on hand and those that come in time."""
@@ -73,7 +78,7 @@ class OpenOrders:
 
     def tight_dates(self, pmf: Floats) -> list[int]:
         """The arrivals before which the shelf is likeliest to be empty. `pmf` is the horizon's."""
-        arrivals = {at for at, _, _ in self._arrivals if self._time < at < self._end}
+        arrivals = {at for at in self._dates if self._time < at < self._end}
         if not (dates := [at for at in arrivals if self._beyond(pmf, at) > _NEGLIGIBLE]):
             return []
         rate = moments(pmf)[0] / (self._end - self._time)
@@ -147,7 +152,7 @@ class OpenOrders:
         self._arrivals.append(_Arrival(at, quantity, chance if at <= self._end else 0.0))
 
     def _stock_before(self, time: int) -> int:
-        return self._on_hand + sum(quantity for at, quantity, _ in self._arrivals if at < time)
+        return self._stocks[bisect_left(self._dates, time)]
 
     def _beyond(self, pmf: Floats, time: int) -> float:
         return beyond(pmf, self._stock_before(time))

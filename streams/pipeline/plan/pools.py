@@ -34,6 +34,7 @@ class Pools:
     def __init__(self, state: PartState) -> None:
         self._state, self._sorted = state, -1
         self._standstill = PoolStandstill(list(state.codecs.values())) if state.codecs else None
+        self._has_assemblies = any(codec.component.assembly for codec in state.codecs.values())
         self._positions: dict[str, list[_Positions]] = {}
         self._listed: dict[str, Counter[str]] = {}  # by store, how many of each component
         for key, codec in state.codecs.items():
@@ -84,7 +85,8 @@ class Pools:
             reports.append(tables.rows)
             unread[codec.component.key] = unread.get(codec.component.key, 0) - len(own)
         listed = [Listed(state.codecs[key].component, n) for key, n in unread.items() if n > 0]
-        groups = counted_once(groups, lambda key: state.codecs[key].tracker)
+        if self._has_assemblies:
+            groups = counted_once(groups, lambda key: state.codecs[key].tracker)
         pool = Pool(start, time, groups, listed=listed, store=store, other=other)
         if self._standstill and reports:
             pool = self._standstill.discount(pool, reports, state.stock.at(store).silences)

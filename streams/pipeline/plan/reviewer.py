@@ -134,7 +134,7 @@ class Reviewer:
             # Nor may a review that was not held at that time order what a published one is to.
             near = any(period_of(review) <= start + state.every for review in published)
         ledger.advance(stock.part, time)
-        stores = self._stores()
+        stores, stamp = self._stores(), format_time(time)
         found = {store: self._assess(store, start, time, heard, gap) for store in stores}
         moves = self._moves(found) if self._may_move and len(stores) > 1 else {}
         for store, assessed in found.items():
@@ -146,7 +146,7 @@ class Reviewer:
                 own.steady = self._steady(assessed, own.latest, gap)
             else:
                 assert own.latest
-                own.latest, orders = replace(own.latest, id=name, time=format_time(time)), []
+                own.latest, orders = replace(own.latest, id=name, time=stamp), []
             if is_new:
                 out.demand.append(own.latest)
                 out.orders += orders

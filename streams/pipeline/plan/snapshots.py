@@ -25,7 +25,6 @@ from ..update.emit import model_tag, report_every
 _SERIAL_AND_TIME = struct.Struct("<qq")  # how a RISK_ROW begins
 # By the end of a snapshot's tag, in formats 1, 2 and 3. Older swaps are worked out afresh.
 _SWAP_BYTES = {"": 0, "swap": 20, "swap/3": SWAP.itemsize}
-_AT_ONCE = 4096  # snapshots; a review of a large pool is when the worker needs the most memory
 
 
 def serial_of(snapshot: bytes) -> int:
@@ -90,14 +89,15 @@ class SnapshotCodec:
         return self.pack(rows, estimates, b"", signal, model)
 
     def unpack(self, snapshots: Sequence[bytes]) -> Tables:
-        """Copies them as bytes, which NumPy does faster than fields."""
-        tables = [np.empty((len(snapshots), kind.itemsize), np.uint8) for kind in self._kinds]
-        for start in range(0, len(snapshots), _AT_ONCE):
-            some, at = snapshots[start : start + _AT_ONCE], 0
-            packed = np.ndarray((len(some), self.size), np.uint8, b"".join(some))
-            for table in tables:
-                table[start : start + _AT_ONCE] = packed[:, at : (at := at + table.shape[1])]
-        return Tables(*map(np.ndarray, [len(snapshots)] * len(tables), self._kinds, tables))
+        """In their order."""
+        tables, start = [], 0
+        for kind in self._kinds:
+            packed, end = bytearray(), start + kind.itemsize
+            for snapshot in snapshots:
+                packed += snapshot[start:end]
+            tables.append(np.frombuffer(packed, kind))
+            start = end
+        return Tables(*tables)
 
     def group(self, time: int, machines: list[str], tables: Tables, heard: Flags) -> Group:
         """`heard` marks the machines that have a reading in this review."""

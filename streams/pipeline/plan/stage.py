@@ -100,7 +100,7 @@ class Plan(StatefulStage[PartState]):
                 out = Outputs()
         yield out
 
-    def close_before(self, time: int) -> Outputs:
+    def close_before(self, time: int) -> Iterator[Outputs]:
         """Close the periods that ended by `time`, for a caller that has sent all records up to it.
 
         The reviews are those that one tick at the very end would give, in far less memory.
@@ -108,7 +108,10 @@ class Plan(StatefulStage[PartState]):
         out = Outputs()
         for windows in (w for w in self._windows.values() if w.state.periods):
             windows.close(time - windows.state.every, out)
-        return out
+            if len(out.demand) >= _RECORDS_AT_ONCE:
+                yield out
+                out = Outputs()
+        yield out
 
     def review_now(self) -> Outputs:
         """Review each part as it stands, out of turn. Only for a copy that is then thrown away."""

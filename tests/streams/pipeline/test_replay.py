@@ -136,7 +136,9 @@ def test_tables_and_messages_give_the_same_outputs():
 def test_closing_reviews_along_the_way_equals_closing_them_at_the_end():
     settings, tables = example_plant(8), list(open_loop(8, 300, seed=2, aged=True))
     pipeline = Pipeline(settings)
-    early = gathered([out for table in tables for out in (pipeline.feed(table), pipeline.settle())])
+    early = gathered(
+        [out for table in tables for out in (pipeline.feed(table), *pipeline.settle())]
+    )
     assert len(early.demand) > 40
     early.absorb(pipeline.tick())
     assert by_id(early) == by_id(run(tables, settings))

@@ -134,7 +134,8 @@ def follow(
         table = both.sort_by("time") if events else readings
         further = [message for time, message in messages if since <= time < until]
         outputs = pipeline.feed(*further, *table.combine_chunks().to_batches())
-        outputs.absorb(pipeline.settle())
+        for closed in pipeline.settle():
+            outputs.absorb(closed)
         yield events, outputs
 
         swapped = {(e.machine, e.component): e.time for e in events if e.event == "removed"}

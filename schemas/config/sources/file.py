@@ -13,7 +13,7 @@ import msgspec
 
 from ...records.events import FIELDS
 from ...times import UNIT_SECONDS, parse_duration
-from ..strict import convert, read_toml
+from ..strict import convert, read_settings_text, read_toml
 from .documents import Sign, Status, meanings, words_fault
 
 Mark = Literal["point", "comma"]
@@ -149,5 +149,7 @@ def file_sources(tables: dict[str, Any], file: str) -> dict[str, FileSource]:
 
 def load_file_sources(plant: Path) -> dict[str, FileSource]:
     """The same from the plant file, whose models need not exist yet."""
+    if "sources" not in read_settings_text(plant):  # a large plant takes seconds to parse
+        return {}
     tables = read_toml(plant).get("sources")
     return file_sources(tables, str(plant)) if isinstance(tables, dict) else {}

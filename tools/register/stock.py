@@ -15,7 +15,7 @@ from ...schemas.errors import InputError
 from ..files.lists.reader import Listed
 from ..files.lists.stock import StockLine, stock_lines
 from ..files.notes import quote, some
-from .selection import among
+from .selection import among, folded
 
 
 class Stores:
@@ -82,6 +82,11 @@ def listed_parts(
     lines: dict[str, list[StockLine]] = {}
     for line in stock_lines(stock):
         lines.setdefault(line.part, []).append(_whole(line, stock, warnings))
+    spellings: dict[str, str] = {}
+    for name, (line, *_) in lines.items():
+        if (first := spellings.setdefault(folded(name), name)) != name:
+            both = f"{quote(first)} and {quote(name)} are read as two parts"
+            warnings.append(f"{stock.table.place(line.line)}: {both}; if not, spell them alike")
     items = {
         name: Item(
             description=next((line.description for line in own if line.description), ""),

@@ -159,3 +159,9 @@ def test_an_undo_is_given_the_position_that_has_no_model(tmp_path):
         undo = MachineEvent("pump-1", 0, "reversed", reverses=position)
         found.append(completed(undo, state, "Ann").component)
     assert found == ["seal", None]
+
+
+def test_two_spellings_of_a_part_in_the_stock_list_are_pointed_out(tmp_path):
+    plant, warnings = load(tmp_path, stock=STOCK + "06205,,North,2,1,3,100,7\n")
+    assert {"6205", "06205"} <= plant.parts.keys()
+    assert any("'6205' and '06205' are read as two parts" in line for line in warnings)

@@ -1,11 +1,13 @@
 """The lives that `fit` and `backtest` learn from, and what to say of their measuring points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from msgspec import structs
 
+from ....models.arrays import Floats
 from ....models.history import Unit
 from ....schemas.config.model import Model
 from ....schemas.errors import InputError
@@ -14,6 +16,7 @@ from ..history.series import read_series
 from ..notes import quote, some
 from ..options import Paths, ReadOptions
 from .coverage import blends, mixed_events, unwatched_directions, unwatched_points
+from .names import columns_for
 from .survey import Survey
 
 
@@ -29,6 +32,25 @@ class Training:
     def points(self) -> list[str]:
         """The points that the lives are of."""
         return list(dict.fromkeys(unit.component for unit in self.units if unit.component))
+
+    def named_as(self, features: Sequence[str]) -> list[Unit]:
+        """The lives, with like columns under the names of the point that has these features.
+
+        In `units` they have those of the point that has risen most, which a model cannot foresee.
+        """
+        columns = self.survey.columns
+        point = next((p for p, own in columns.items() if features[0] in own.values()), None)
+        if point is None or not self.points:
+            return self.units
+        names = columns_for(list(self.units[0].features), point, columns)
+
+        def renamed(values: dict[str, Floats]) -> dict[str, Floats]:
+            return {names.get(name, name): column for name, column in values.items()}
+
+        return [
+            replace(unit, features=renamed(unit.features), others_of=renamed(unit.others_of))
+            for unit in self.units
+        ]
 
     def described(self, model: Model) -> Model:
         """The model that was fitted to these lives, with its points and the notes about them."""

@@ -1,6 +1,9 @@
 import pytest
 
+from sparecast.tools.files.options import ReadOptions
 from sparecast.tools.files.points.names import point_columns
+from sparecast.tools.files.points.training import read_training
+from support.histories import save
 
 
 @pytest.mark.parametrize(
@@ -32,3 +35,13 @@ def test_a_known_name_shows_its_like():
         "Alpha": {"rms": "alpha_rms"},
         "beta": {"rms": "beta_rms"},
     }
+
+
+def test_lives_take_the_names_of_any_point_whichever_has_risen_most(tmp_path):
+    rows = [f"p,2026-03-{day},1480,{1 + day / 100},{day**2}\n" for day in range(10, 20)]
+    path = save(tmp_path, "machine,time,rpm,motor_de,motor_nde\n" + "".join(rows))
+    training = read_training(path, None, ReadOptions(), None)
+    assert set(training.units[0].features) == {"motor_nde", "rpm"}
+    (unit,) = (u for u in training.named_as(["motor_de", "rpm"]) if u.component == "motor_de")
+    assert set(unit.features) == {"motor_de", "rpm"}
+    assert unit.features["motor_de"].tolist() == [1 + day / 100 for day in range(10, 20)]

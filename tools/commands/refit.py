@@ -64,8 +64,8 @@ def command(
     from ..backtest.costs import lives_of
     from ..changes.publishing import publish
     from ..changes.refit import judge, sharing_a_model
-    from ..files.history.lifetimes import read_units
     from ..files.options import ReadOptions
+    from ..files.points.training import read_training
 
     try:
         start = None if since is None else time_of(since)
@@ -80,11 +80,12 @@ def command(
             raise InputError(f"--component: the running plant has no {component!r}; {cure}")
         show(f"Reading {archive}", None)
         inside = {name: assembly.components for name, assembly in plant.assemblies.items()}
-        units = read_units(archive, None, ReadOptions(assemblies=inside))
+        training = read_training(archive, None, ReadOptions(assemblies=inside), None)
         better: dict[str, Component] = {}
         for name, variants in sharing_a_model(plant, component).items():
             show(f"Fitting {name}", None)
-            old, lives = variants[0], [u for own in variants for u in lives_of(plant, own, units)]
+            old, units = variants[0], training.named_as(variants[0].reading_features)
+            lives = [u for own in variants for u in lives_of(plant, own, units)]
             try:
                 fitter = partial(fit, **refit_options(old.model, model, signal, threshold))
                 verdict = judge(old.model, lives, fitter, start)

@@ -39,7 +39,7 @@ class Training:
         In `units` they have those of the point that has risen most, which a model cannot foresee.
         """
         columns = self.survey.columns
-        point = next((p for p, own in columns.items() if features[0] in own.values()), None)
+        point = next((p for p, own in columns.items() if set(features[:1]) & {*own.values()}), None)
         if point is None or not self.points:
             return self.units
         names = columns_for(list(self.units[0].features), point, columns)

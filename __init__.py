@@ -2,6 +2,12 @@
 
 The names in `__all__` are the public Python interface; see docs/python.md. The sub-packages are
 internal, and change without notice.
+
+    model = sparecast.fit("readings.csv", "events.csv")
+    monitor = sparecast.Monitor(model, lead_time="7d")
+    monitor.update("readings.csv", "events.csv")
+    monitor.health()  # each component's stage, remaining life and advice
+    demand, orders = monitor.review()
 """
 
 from importlib import import_module

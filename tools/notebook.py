@@ -58,16 +58,35 @@ def fit(
     duty: Sequence[str] | None = None,
     zones: Sequence[float] | None = None,
 ) -> Model:
-    """Learn a model from a history, as `sparecast fit` does."""
+    """Learn a model from a history, as `sparecast fit` does. Bad input raises `InputError`.
+
+    readings, events: each a path, a pandas, Polars or Arrow table, or a dict of columns.
+    signal: the feature to follow. By default one is chosen, or several are fused.
+    threshold: the signal at which a part fails. By default it is learnt from the failures.
+    model: "auto", "filter", or the name of a paper's model or a baseline.
+    component: the measuring point or points to learn from, where the history has several.
+    iso_group, support: the machine's group in ISO 20816-3, 1 or 2, and "rigid" or "flexible".
+    zones: in place of those, the three signals at which zones B, C and D begin.
+    l10: the rated life, such as "40000h", for a plant with no failures yet.
+    duty: the columns that describe operation, or () for none. By default they are found.
+
+    >>> days = range(20)
+    >>> history = {
+    ...     "machine": [f"pump-{k}" for k in range(4) for _ in days],
+    ...     "time": [f"2026-01-{1 + day:02}T00:00:00Z" for _ in range(4) for day in days],
+    ...     "rms": [1 + (0.2 + k / 50) * day + day % 2 / 9 for k in range(4) for day in days],
+    ... }
+    >>> model = fit(history, threshold=7.1, model="linear")
+    >>> save_model(model, "pump.json")
+    >>> load_model("pump.json") == model
+    True
+    """
     read = ReadOptions(component=(component,) if isinstance(component, str) else tuple(component))
     with _file(readings, "readings") as path, _file(events, "events") as log:
         training = read_training(path, log, read, signal, model)
     limits = Zones.of(iso_group, support, zones)
-    columns = (
-        duty
-        if duty is None
-        else duty_columns([duty] if isinstance(duty, str) else duty or ["none"])
-    )
+    if duty is not None:
+        duty = duty_columns([duty] if isinstance(duty, str) else duty or ["none"])
     fitted = fit_units(
         training.units,
         model=model,
@@ -75,7 +94,7 @@ def fit(
         threshold=threshold,
         zones=limits,
         l10=l10,
-        duty=columns,
+        duty=duty,
     )
     for line in training.notes(fitted):
         note(line)
@@ -83,12 +102,12 @@ def fit(
 
 
 def load_model(path: File) -> Model:
-    """Read a model file."""
+    """Read a model file. One that is missing or wrong raises `InputError`."""
     return check_kind(model_file.load_model(Path(path)), str(path))
 
 
 def save_model(model: Model, path: File) -> None:
-    """Write a model file."""
+    """Write a model file, whole or not at all."""
     model_file.save_model(model, Path(path))
 
 
@@ -123,6 +142,22 @@ class Monitor:
 
     Give it a plant file, or one model for all machines with the keys of a `[parts.NAME]` table.
     `rejected` collects the records that it could not use.
+
+    This part starts at 1, wears by about 0.1 a day, and fails at 7. After 20 days it has 40 left:
+
+    >>> _ = Path("pump.json").write_text(
+    ...     '''{"format": 1, "signal": "rms", "threshold": 7, "time_unit": "d", "diffusion": 1e-5,
+    ...     "prior": {"start_mean": 1, "start_var": 0, "drift_mean": 0.1, "drift_var": 1e-4}}'''
+    ... )
+    >>> monitor = Monitor(load_model("pump.json"), lead_time="60d")
+    >>> _ = monitor.update({"machine": "pump-7", "time": "2026-03-01T00:00Z", "event": "installed"})
+    >>> (health,) = monitor.update({"machine": "pump-7", "time": "2026-03-21T00:00Z", "rms": 3.0})
+    >>> round(health.life_p50_s / 86400), health.action
+    (40, 'order')
+    >>> monitor.life("pump-7").cdf([30 * 86400, 50 * 86400]).round(3).tolist()
+    [0.0, 1.0]
+    >>> [order.quantity for order in monitor.review().orders]
+    [1]
     """
 
     def __init__(self, source: File | Model, /, **part: Any) -> None:
@@ -143,7 +178,10 @@ class Monitor:
         self.rejected: list[Rejected] = []
 
     def update(self, readings: History, events: History | None = None) -> list[Health]:
-        """Take a history, or a record or list of records; return the health that it publishes."""
+        """Take a history, or a record or list of records; return the health that it publishes.
+
+        A history is as for `fit`. A record is a dict as on the input topics; lists go by time.
+        """
         if isinstance(readings, Mapping) and np.ndim(readings.get("time", ())) == 0:
             readings = [readings]
         if isinstance(readings, list):

@@ -6,6 +6,9 @@
 | computes in 64 bits | keep a `uint8` or `float32` narrow | each element is widened as it is read |
 | adds truth values | join NumPy's with "or" | those of arrays are Python's |
 | reads `row.field` | know only `row["field"]` | a record takes both |
+
+What remains is the last bit of a whole power such as `x**4`, which Numba multiplies out. So the
+worker, whose replays must agree in every bit, never runs this way.
 """
 
 import math

@@ -1,7 +1,4 @@
-"""One `[components.NAME]` table of the plant file: a monitored position on some machines.
-
-A field named `x_s` is written `x` in the file, as a duration such as "14d".
-"""
+"""One `[components.NAME]` table of the plant file: a monitored position on some machines."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -10,8 +7,9 @@ import msgspec
 from msgspec import field
 from msgspec.structs import replace
 
-from .model import Model, Name, Positive
-from .part import Count, NonNegative, Part, Period, StockCosts
+from ..limits import NonNegative, Positive
+from .model import Model, Name
+from .part import Count, Part, Period, StockCosts
 from .shutdown import Shutdown
 
 DEFAULT_MAX_GAP_S = 180 * 86400.0

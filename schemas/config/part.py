@@ -1,16 +1,12 @@
-"""One `[parts.NAME]` table of the plant file: what the stockroom holds.
-
-A field named `x_s` is written `x` in the file, as a duration such as "14d".
-"""
+"""One `[parts.NAME]` table of the plant file: what the stockroom holds."""
 
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import field
 
-from ..limits import MAX_QUANTITY
+from ..limits import MAX_QUANTITY, NonNegative
 
-NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Period = Annotated[float, msgspec.Meta(ge=0.001)]
 Count = Annotated[int, msgspec.Meta(ge=0)]
 Quantity = Annotated[int, msgspec.Meta(ge=1, le=MAX_QUANTITY)]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from .part import NonNegative
+from ..limits import NonNegative
 
 Names = str | int | tuple[str | int, ...]  # one or several, each a name or a pattern
 

@@ -1,18 +1,15 @@
 """One `[stores.NAME]` table of the plant file: a stockroom, and the machines that draw on it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 from msgspec import field
 
 from ..errors import InputError
-from ..limits import MAX_NAME_LENGTH
-from ..times import parse_duration
-from .part import NonNegative, Part, Repair
+from ..limits import MAX_NAME_LENGTH, NonNegative
+from .part import Part
 from .strict import convert, nearest
-
-T = TypeVar("T")
 
 
 class Transfer(msgspec.Struct, frozen=True, kw_only=True):
@@ -39,16 +36,8 @@ def stores_from(tables: Mapping[str, dict[str, Any]], source: str) -> dict[str, 
                 f"{source}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters, "
                 "with no '@', '#' or control characters"
             )
-        if "transfer" in table:
-            moves = _timed(table["transfer"], Transfer, "lead_time", source, f"{place}.transfer")
-            table = {**table, "transfer": moves}
         stores[name] = convert(table, Store, source, place)
     return stores
-
-
-def repair_from(table: object, source: str, place: str) -> Repair:
-    """Check a part's `repair`."""
-    return _timed(table, Repair, "time", source, place)
 
 
 def check_stores(parts: Iterable[Part], stores: Mapping[str, Store], source: str) -> None:
@@ -62,12 +51,3 @@ def check_stores(parts: Iterable[Part], stores: Mapping[str, Store], source: str
         if isinstance(part.on_hand, int) and part.on_hand and len(stores) > 1:
             cure = f'write on_hand = {{ "{next(iter(stores))}" = {part.on_hand} }}'
             raise InputError(f"{at}.on_hand: the plant has several stores; {cure}")
-
-
-def _timed(table: object, kind: type[T], key: str, source: str, place: str) -> T:
-    if isinstance(table, dict) and key in table:
-        try:
-            table = {**table, key: parse_duration(str(table[key]))}
-        except ValueError as error:
-            raise InputError(f"{source}: {place}.{key}: {error}") from None
-    return convert(table, kind, source, place)

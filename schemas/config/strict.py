@@ -1,4 +1,7 @@
-"""Settings files to structs, with errors that name the key and the nearest valid one."""
+"""Settings files to structs, with errors that name the key and the nearest valid one.
+
+A field `x_s` that the file calls `x` is written there as a duration, such as "14d".
+"""
 
 import difflib
 import json
@@ -15,6 +18,7 @@ import msgspec
 from msgspec import inspect
 
 from ..errors import InputError
+from ..times import parse_duration
 
 T = TypeVar("T")
 
@@ -97,11 +101,11 @@ def _checked(data: object, kind: inspect.Type, source: str, place: str) -> objec
             for member in kind.types:
                 data = _checked(data, member, source, place)
         case inspect.StructType() if isinstance(data, dict):
-            fields = {field.encode_name: field.type for field in kind.fields}
+            fields = {field.encode_name: field for field in kind.fields}
             for key in data:
                 if key not in fields:
                     raise _error(source, place, f"unknown key {key!r}; {nearest(key, fields)}")
-            return {k: _checked(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
+            return {k: _field(v, fields[k], source, f"{place}.{k}") for k, v in data.items()}
         case inspect.DictType(value_type=inner) if isinstance(data, dict):
             return {k: _checked(v, inner, source, f"{place}.{k}") for k, v in data.items()}
         case inspect.LiteralType() if isinstance(data, str):
@@ -109,6 +113,15 @@ def _checked(data: object, kind: inspect.Type, source: str, place: str) -> objec
             if words and data not in words:
                 raise _error(source, place, f"unknown value {data!r}; {nearest(data, words)}")
     return data
+
+
+def _field(data: object, field: inspect.Field, source: str, place: str) -> object:
+    if field.name != f"{field.encode_name}_s":
+        return _checked(data, field.type, source, place)
+    try:
+        return parse_duration(str(data))
+    except ValueError as error:
+        raise _error(source, place, str(error)) from None
 
 
 def _error(source: str, place: str, problem: str) -> InputError:

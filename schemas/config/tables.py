@@ -5,10 +5,8 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..limits import MAX_NAME_LENGTH
-from ..times import parse_duration
 from .component import Component, SwapCosts, split_by
 from .part import Part, StockCosts
-from .store import repair_from
 from .strict import convert, nearest
 
 T = TypeVar("T", Part, Component)
@@ -117,13 +115,4 @@ def _component(name: str, table: Table, part: Part, source: str, place: str) -> 
 def _build(kind: type[T], name: str, table: Table, source: str, place: str) -> T:
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise InputError(f"{source}: {place}: a name has 1 to {MAX_NAME_LENGTH} characters")
-    settings = {**table, "name": name}
-    for field, key in zip(kind.__struct_fields__, kind.__struct_encode_fields__, strict=True):
-        if field.endswith("_s") and key in table:
-            try:
-                settings[key] = parse_duration(str(table[key]))
-            except ValueError as error:
-                raise InputError(f"{source}: {place}.{key}: {error}") from None
-    if "repair" in table:
-        settings["repair"] = repair_from(table["repair"], source, f"{place}.repair")
-    return convert(settings, kind, source, place)
+    return convert({**table, "name": name}, kind, source, place)

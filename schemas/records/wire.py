@@ -8,7 +8,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import UNSET, Meta, UnsetType
 
-from ..limits import MAX_NAME_LENGTH, MAX_QUANTITY, MAX_TEXT_LENGTH, MAX_WAVEFORM_SAMPLES
+from ..limits import (
+    MAX_NAME_LENGTH,
+    MAX_QUANTITY,
+    MAX_TEXT_LENGTH,
+    MAX_WAVEFORM_SAMPLES,
+    NonNegative,
+)
 from .events import COMMON_FIELDS, EVENTS, FIELDS, FieldKind
 
 # Validators need not check a `format`, and a time without its zone is the commonest mistake.
@@ -29,7 +35,6 @@ Reference = Annotated[str, Meta(pattern=r"\S", max_length=2 * MAX_NAME_LENGTH)]
 Machine = Annotated[Name, Meta(description="The machine's name.")]
 Component = Annotated[Name, Meta(description="Which of the machine's components is meant.")]
 Features = Annotated[dict[str, float], Meta(description="Each measured quantity by its name.")]
-NonNegative = Annotated[float, Meta(ge=0)]
 Quantity = Annotated[int, Meta(ge=0, le=MAX_QUANTITY)]
 Samples = Annotated[list[float], Meta(max_length=MAX_WAVEFORM_SAMPLES)]
 

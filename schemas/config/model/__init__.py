@@ -1,4 +1,8 @@
-"""The model file. Times inside it are in its `time_unit`; whatever it leaves out is off."""
+"""The model file. Whatever it leaves out is off.
+
+`threshold`, `idle_below` and `zones` are in the signal's own units. Other levels and variances are
+on the `scale`, and all times and rates are in `time_unit`.
+"""
 
 import math
 from pathlib import Path
@@ -7,14 +11,13 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 
 from ...errors import InputError
+from ...limits import NonNegative, Positive
 from ...times import UNIT_SECONDS
 from ..strict import convert, nearest, read_json
 from .scale import Scale
 
 FORMAT: Final = 3
 
-NonNegative = Annotated[float, msgspec.Meta(ge=0)]
-Positive = Annotated[float, msgspec.Meta(gt=0)]
 Name = Annotated[str, msgspec.Meta(min_length=1)]
 LifeLaw = Literal["first-passage", "level-crossing"]
 
@@ -107,7 +110,10 @@ Summary = Literal[
 
 
 class Calibration(msgspec.Struct, frozen=True):
-    """Corrections to the filter's own law of life, learnt from lives that ended."""
+    """Corrections to the filter's own law of life, learnt from lives that ended.
+
+    They hold only for the threshold, the scale and the prior that they were learnt with.
+    """
 
     typical_life: Positive
     terms: dict[Summary, Term]
@@ -147,17 +153,18 @@ class Model(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, dict=
     time_unit: str
     scale: Scale = Scale()
     prior: Prior | None = None
-    diffusion: NonNegative = 0.0
-    noise: NonNegative = 0.0
+    diffusion: NonNegative = 0.0  # the variance of the level, for each unit of time
+    noise: NonNegative = 0.0  # the variance of one reading
     life: LifeLaw = "first-passage"
-    carry_drift: bool = False
+    carry_drift: bool = False  # a new part keeps the drift learnt for its machine
     onset: Onset | None = None
     harmless: Harmless | None = None
     noise_memory: NonNegative = 0.0  # readings closer than this share their noise
-    drift_diffusion: NonNegative = 0.0
-    threshold_var: NonNegative = 0.0  # on the scale
+    drift_diffusion: NonNegative = 0.0  # the variance of the drift, for each unit of time
+    threshold_var: NonNegative = 0.0  # of the level at which a part fails
     spikes: Spikes | None = None
-    idle_below: float | None = None
+    idle_below: float | None = None  # a lower signal is a stop
+    # So many readings as of a new part, after as many past half way, are a replacement.
     renewal_readings: Annotated[int, msgspec.Meta(ge=2, le=10_000)] | None = None
     calibration: Calibration | None = None
     false_calls: NonNegative = 0.0  # their rate for each part, as `fit` counted them

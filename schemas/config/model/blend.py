@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from . import Model, NonNegative, Positive
+from ...limits import NonNegative, Positive
+from . import Model
 
 Matrix = list[list[float]]
 

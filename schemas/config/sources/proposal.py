@@ -48,9 +48,8 @@ class Proposal(NamedTuple):
         except tomllib.TOMLDecodeError as error:
             cure = "choose another name, or take the old table out"
             raise InputError(f"{plant}: cannot take sources.{self.name}: {error}; {cure}") from None
-        draft = plant.resolve().with_name(
-            f".{plant.name}.part"
-        )  # a full disk must not cost the old text
+        # A full disk must not cost the old text.
+        draft = plant.resolve().with_name(f".{plant.name}.part")
         draft.write_text(text, encoding="utf-8")
         draft.chmod(plant.stat().st_mode)
         draft.replace(plant.resolve())

@@ -12,6 +12,7 @@ import msgspec
 import pyarrow as pa
 
 from ...schemas.config.plant import Plant
+from ...schemas.errors import InputError
 from ...schemas.records.outputs import Demand
 from ...schemas.times import SECOND, format_time, say_duration
 from ...streams.kafka.settings import Connection
@@ -32,6 +33,11 @@ MOST_AS_JSON = 500  # machines; JSON is easier to look at, and Arrow far cheaper
 def write_settings(sites: Sequence[Site], folder: Path, source: Path | None) -> None:
     """Write the plant file and its models, unless they are the very files that were read."""
     if source is None or source.resolve() != (folder / "plant.toml").resolve():
+        if any(s.component.variant or isinstance(s.component.part.on_hand, dict) for s in sites):
+            raise InputError(
+                f"{source}: a plant with lists or stores cannot be written out by the simulator; "
+                "use --compare, or `simulate --fleet --stock --out` for an example of one"
+            )
         write_plant(Plant.of(*(site.component for site in sites)), folder)
 
 
@@ -50,7 +56,8 @@ def to_files(sites: Sequence[Site], duration_s: float, closed: bool, folder: Pat
                 show("Simulating", done / steps)
                 yield from (batch for of_state in turn for batch in of_state)
 
-    counts = write_history(batches(), [site.wear.signal for site in sites], folder, sites[0].named)
+    features = [name for site in sites for name in (site.wear.signal, *dict(site.wear.duty))]
+    counts = write_history(batches(), features, folder, sites[0].named)
     out.print(_summary(sites, steps * sites[0].step_s, counts), soft_wrap=True)
     say_next(folder)
 

@@ -55,6 +55,7 @@ class SimulatedLives:
         slots = fitted.nonzero()[0]
         at_s = np.full(len(slots), float(self.step_s))
         features = {self.wear.signal: signal[slots]}
+        features |= {name: np.full(len(slots), value) for name, value in self.wear.duty}
         return Step(slots, at_s, features, ends_s)
 
 

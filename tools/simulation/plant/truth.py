@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable
 
+from ....models.degradation.registry import settings_of
 from ....models.economics import DAY_S
 from ....schemas.config.component import Component
 from ....schemas.config.model import Model
+from ....schemas.config.model.blend import Blend
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from ...virtual_plant.plant_state import needs_names, numbered
@@ -21,12 +23,19 @@ def wear_of(model: Model) -> Wear:
     """The wear that a model describes.
 
     Its healthy stage, drift, diffusion, noise and threshold are simulated. A drift that changes
-    or settles is not, and nor are the corrections of a calibration.
+    or settles is not, and nor are the corrections of a calibration. Duty stays at its usual value.
     """
     prior, threshold, onset = model.prior, model.threshold, model.onset
     if prior is None or threshold is None or not isinstance(model.signal, str):
         raise InputError(
             "only a model with a prior, a threshold and a single feature can be simulated; "
+            "fit one with --signal, or price this one on its history with `backtest --plant`"
+        )
+    duty = settings_of(model, Blend).duty if model.kind == "blend" else None
+    usual = {name: column.usual for name, column in duty.columns.items()} if duty else {}
+    if lacking := [name for name in model.features if name not in (model.signal, *usual)]:
+        raise InputError(
+            f"the model also reads {lacking[0]!r}, which cannot be simulated; "
             "fit one with --signal, or price this one on its history with `backtest --plant`"
         )
     level, per_day = model.scale.level(threshold), DAY_S / model.unit_s
@@ -51,6 +60,7 @@ def wear_of(model: Model) -> Wear:
         threshold_sd=math.sqrt(model.threshold_var),
         spikes=Wear.spikes if model.spikes else 0.0,
         stops=0.0,
+        duty=tuple(usual.items()),
     )
 
 

@@ -43,6 +43,7 @@ class Wear:
     threshold_sd: float = 0.05
     spikes: float = 0.002  # share of readings
     stops: float = 0.01  # share of days on which a machine stands still
+    duty: tuple[tuple[str, float], ...] = ()  # further features, each held at one value
 
     @property
     def typical_life_s(self) -> float:

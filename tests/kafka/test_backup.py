@@ -43,8 +43,9 @@ def assert_continues(old, new):
         missing = expected[topic].keys() - before.keys()
         assert missing, f"nothing on {topic} is left to the new cluster"
         after = new.await_records(topic, lambda found, ids=missing: found.keys() >= ids)
-        assert after.items() <= expected[topic].items(), topic
-        assert before.items() <= expected[topic].items(), topic
+        for cluster, records in (("old", before), ("new", after)):
+            for name, record in records.items():
+                assert record == expected[topic].get(name), (cluster, name)
 
 
 def outputs(rig):

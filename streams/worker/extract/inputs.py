@@ -17,8 +17,8 @@ from ..fetched import Records
 from ..record_batches import PackedMessages
 
 # A round of this many messages spreads the stages' fixed costs thin, and takes about 0.2 s.
-# Its frames, for plain JSON in four partitions, fit the 1 MiB that one fetch brings of each.
-_ROUND_MESSAGES = 28_000
+# In four partitions it takes a whole fetch of plain JSON, whose remainder would be a small round.
+_ROUND_MESSAGES = 40_000
 _HELD_BYTES = 2**20  # of one partition, beyond which no more of it is fetched
 _STALLED_S = 5.0  # a partition that brings nothing for so long no longer holds up the others
 

@@ -185,6 +185,8 @@ class Monitor:
         if isinstance(readings, Mapping) and np.ndim(readings.get("time", ())) == 0:
             readings = [readings]
         if isinstance(readings, list):
+            if not isinstance(events, list | None):
+                raise InputError("events: with records, give them as records too, in time order")
             self._awaits_points = False
             records = (msgspec.json.encode(r, enc_hook=_builtin) for r in readings + (events or []))
             return self._keep(self._pipeline.feed(*records))

@@ -65,5 +65,7 @@ def test_mistakes_are_named():
     monitor = sparecast.Monitor(model())
     monitor.update([{"machine": "a", "time": T0, "features": {"rms": -1}}])
     assert msgspec.to_builtins(monitor.rejected)[0]["reason"] == "out_of_scale"
+    with pytest.raises(sparecast.InputError, match="give them as records"):
+        monitor.update([], "events.csv")
     with pytest.raises(sparecast.InputError, match="no reading"):
         monitor.life("a")

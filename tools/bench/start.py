@@ -25,7 +25,7 @@ def start(setting: Setting) -> Iterator[Figure]:
     for name, model in (("filter", fitted_model("filter")), ("learned", learned_model())):
         setting.show(f"predict with the {name} model")
         save_model(model, path := setting.folder / f"{name}.json")
-        arguments = [readings, "--events", events, "--model", path]
+        arguments = [str(readings), "--events", str(events), "--model", str(path)]
         with TemporaryDirectory(dir=setting.folder) as cache:
             first_s, *later_s = (_predict(arguments, cache) for _ in range(1 + setting.rounds))
         label = f"predict on {_MACHINES * _READINGS} readings, {name} model, CPU-s"
@@ -49,9 +49,9 @@ def _write_history(folder: Path) -> tuple[Path, Path]:
     return paths
 
 
-def _predict(arguments: list[str | Path], cache: str) -> float:
+def _predict(arguments: list[str], cache: str) -> float:
     """The command's CPU time."""
-    command = [sys.executable, "-m", "sparecast", "predict", *map(str, arguments), "--json"]
+    command = [sys.executable, "-m", "sparecast", "predict", *arguments, "--json"]
     before = os.times()
     done = subprocess.run(command, capture_output=True, env=os.environ | {"XDG_CACHE_HOME": cache})
     after = os.times()

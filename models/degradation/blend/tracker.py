@@ -107,6 +107,8 @@ class BlendTracker:
         count, width = self._factors.shape
         inputs = memory.MEANS * width + FROM_THE_FILTER
         self._networks = Networks(blend.learned, inputs) if blend.learned else None
+        if blend.learned:  # the lists of weights take more memory than all the rest of a tracker
+            self.blend = replace(blend, learned=replace(blend.learned, networks=[]))
         self._explainer, self._pool = Explainer(blend.features), Pool(blend, model.unit_s)
         self._examples = Examples(model, blend)
         self._successors = Successors(lambda: self.life(new_part(self)))

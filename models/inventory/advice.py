@@ -19,7 +19,11 @@ CLEARLY_MORE = 1.5  # times the quantity that was declined
 
 
 def quantity_to_advise(part: Part, review: Review, decision: Decision) -> int:
-    """0 if the stock position is enough, or if the like has been declined."""
+    """0 if the stock position is enough, or if the like has been declined.
+
+    Declined advice comes back before its `until` if the quantity is half as large again, or if
+    more spares are needed at once. A failure ends the declining in the ledger itself.
+    """
     if decision.level <= review.position:
         return 0
     quantity = economics.round_up(part, decision.level + decision.extra - review.position)
@@ -105,6 +109,7 @@ def approved_order(part: Part, account: Account, entry: Entry, advice: Advice | 
 
 
 def _due(part: Part, time: int) -> str:
+    """An order's `needed_by` is when it is due. The date of need is its `needed_at`."""
     return format_time(min(time + round(part.lead_time_s * SECOND), LATEST))
 
 

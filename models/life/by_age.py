@@ -105,7 +105,14 @@ class _Either:
 
 
 class LifeByAge:
-    """P(life ≤ t) = 1 − exp(H(age) − H(age + t)). Where `found`, the age is the time watched."""
+    """P(life ≤ t) = 1 − exp(H(age) − H(age + t)). Where `found`, the age is the time watched.
+
+    With a Weibull shape of 1, age does not matter, and half the parts last ln 2 scales:
+
+    >>> life = LifeByAge(Renewals(Weibull(shape=1.0, scale_s=100.0)), np.array([0.0, 500.0]))
+    >>> life.quantiles([0.5]).round(1).tolist()
+    [[69.3], [69.3]]
+    """
 
     def __init__(self, renewals: Renewals, age_s: Floats, found: Flags | None = None) -> None:
         self._renewals, self._lifetime = renewals, renewals.lifetime

@@ -1,4 +1,8 @@
-"""Pairs the stockroom's issue of a spare with the crew's word that it was installed."""
+"""Pairs the stockroom's issue of a spare with the crew's word that it was installed.
+
+The two are one job, and count once in either order, if they name the same machine or the same
+`ref` and are close enough in time. If they disagree on the store, the issue is right.
+"""
 
 import msgspec
 

@@ -15,6 +15,7 @@ def reorganise(ledger: Ledger, part: Part, stores: Stores, home: str) -> None:
     """All that was in a store that has gone is at `home` from now on.
 
     A new store gets its `on_hand` out of that. If no store has gone, it is further stock.
+    When two stores become one, their entries so far can no longer be reversed.
     """
     stated = {n: count for n, count in stores.opening_stock(part).items() if n not in ledger.stores}
     gone = [name for name in ledger.stores if name not in stores.names]

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -40,7 +41,8 @@ class Cycle:
         return self._tracker.life(self._law.repeat(len(seconds))).nth_failure(seconds, nth)
 
 
-_shared_cycle = lru_cache(1024)(Cycle)  # many components have one model and one rule
+# Many components have one model and one rule.
+_shared_cycle: Callable[[Tracker, bool, bytes], Cycle] = lru_cache(1024)(Cycle)
 
 
 class Successors:

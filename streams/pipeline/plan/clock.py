@@ -1,7 +1,8 @@
 """A part's clock: how far its machines' readings have truly come.
 
 A machine's own time may be wrong. So a reading moves the part's clock only by that machine's usual
-step, and any longer step takes most of the machines.
+step, and any longer step takes most of the machines. If the clock was wrong all the same, it goes
+back once more machines have gone back than are still ahead.
 """
 
 import math

@@ -3,6 +3,10 @@
 Time is cut into periods of `review_every`, and each has one review. An event that cannot wait for
 it is answered by a further one. All of them are placed by the records' own times, so they are the
 same whether those came live or as a backlog.
+
+A period's review sees each machine up to its first reading in the period, and is timed at the
+latest of those. It is held once every known machine has such a reading, or at a tick. The first
+always waits for a tick, since the machines are not known yet.
 """
 
 from bisect import bisect_right

@@ -1,6 +1,6 @@
 """Holds one review of a part: books the events that it reaches, and reviews each store."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 
 from msgspec.structs import replace
@@ -38,7 +38,9 @@ class Reviewer:
             if not stock.read or start < stock.read[0]:
                 first = min(time_of(state.snapshots[slot]) for slot in heard)
                 self.open(max(start, first // DAY * DAY))
-            stock.read = [*(at for at in stock.read if at < start), start][-REMEMBERED_REVIEWS:]
+            stock.read = [*stock.read[: bisect_left(stock.read, start)], start][
+                -REMEMBERED_REVIEWS:
+            ]
 
         def waits(item: PendingEvent) -> bool:
             if item.slot in heard and item.time >= start:

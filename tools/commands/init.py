@@ -131,12 +131,11 @@ def command(
         read = ReadOptions(component=read.component, folders=read.folders)
     files += ("--plant", out) if mappings else ()
     fits = [fit for fit in fits if not fit.model.exists()]
-    steps = [["fit", *files, *fit.flags(read)] for fit in fits]
+    steps: list[Sequence[object]] = [["fit", *files, *fit.flags(read)] for fit in fits]
     steps += [check] if paths else []
     history = [messages, "--source", offer.proposal.name, *files[1:]] if offer else files
-    steps.append(
-        ["run", *history, *read.flags(), *(() if mappings else ("--plant", out)), *results]
-    )
+    plant = () if mappings else ("--plant", out)
+    steps.append(["run", *history, *read.flags(), *plant, *results])
     names = [component.name for component in components]
     note_unwatched(training, names, has_bom=bom is not None)
     made = f", with the components {some(names, 12)}" if names else ""

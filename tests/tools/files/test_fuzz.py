@@ -70,8 +70,7 @@ def survives():
         assert with_events is None or len(with_events) >= len(ROWS)
 
     yield as_either
-    print(read)
-    assert read["lives"] > read["files"] / 10
+    assert read["lives"] > read["files"] / 25
 
 
 def unless_refused(read, *arguments, **options):

@@ -139,4 +139,4 @@ def test_a_file_in_time_order_streams_in_bounded_memory(tmp_path, monkeypatch, w
         tracemalloc.stop()
         assert total == x.sum()
         held.append(most)
-    assert held[1] < 1.5 * held[0]
+    assert held[1] - held[0] < 4 * 800_000  # to hold each further row would take 21 bytes

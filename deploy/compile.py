@@ -12,3 +12,4 @@ others = (fit(lives, model=name) for name in ("filter", "exponential", "weibull"
 for model in (learned_model(), *others):
     for policy in ("base-stock", "sequential", "joint"):
         warm_up(example_plant(model=model, policy=policy))
+    warm_up(example_plant(model=model, lead_time_sd_s=86400.0))

@@ -90,13 +90,15 @@ def test_a_stored_model_predicts_what_it_did(folder, expected):
 )
 def test_python_gives_what_the_compiled_loops_do(name):
     path = Path(__file__).parent / f"format-{name}.json"
-    plant = plant_for(sparecast.load_model(path), publish_every_s=0.0)
+    costs = {} if "blend" in name else {"planned": 100, "failure": 1000}
+    plant = plant_for(sparecast.load_model(path), publish_every_s=0.0, costs=costs)
     readings = records(path.with_name("readings.jsonl"))[-30:]
     features = {*plant.components["part"].reading_features}
     odd = [0.0, 0.0, 0.0, 65535.0, -1.0, 1e300, 1e-300, 5.0, 5.0, 5.0, 5.0, 5.0]
     undated = [r | {"machine": "undated"} for r in readings]
-    for reading, value in zip(undated[9:], odd, strict=False):
-        reading |= {"features": dict.fromkeys(features, value)}
+    for i, value in enumerate(odd, 9):
+        undated[i] = {"machine": "undated", "time": readings[i]["time"]}
+        undated[i]["features"] = dict.fromkeys(features, value)
     installed = {"machine": "m", "time": readings[0]["time"], "event": "installed"}
     messages = [json.dumps(record).encode() for record in (installed, *readings, *undated)]
 

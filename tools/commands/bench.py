@@ -25,6 +25,8 @@ class Section(StrEnum):
     WAVEFORMS = "waveforms"
     HISTORIES = "histories"
     CONSOLE = "console"
+    START = "start"
+    COMPONENTS = "components"
 
 
 class ModelName(StrEnum):
@@ -58,7 +60,8 @@ def command(
     The peers come with the `bench` extra. It takes a few minutes, and wants an idle computer.
     The exit status is 1 if any contestant's outputs are wrong. The targets are set for the filter.
     Whatever --model says, `libraries` and `waveforms` run the peers' two-state filter, `learned`
-    runs a default model of 20 features, `histories` uses `simulate`'s, and `console` has none.
+    and `components` run a default model of 20 features, `start` that and the filter, `histories`
+    uses `simulate`'s, and `console` has none.
 
     Example: sparecast bench --json
     """

@@ -122,6 +122,11 @@ def _changes(part: Part, users: Sequence[Component]) -> Iterator[str]:
             f"{place}.costs.ordering: spares are bought in lots that weigh it against holding. The "
             "first release ignored it here, and may have held far fewer; remove it to order as then"
         )
+    if part.costs.emergency and part.lead_time_s and part.service_level is None:
+        yield (
+            f"{place}.costs.emergency: it is charged once for a missing spare. The first two "
+            "releases charged it at each review, and may have held more; see docs/upgrades.md"
+        )
     if not part.approval:
         yield (
             f"{place}: orders need no approval. Unlike in the first two releases, one can follow "

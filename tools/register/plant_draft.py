@@ -23,7 +23,7 @@ _MOST_PATTERNS = 8
 
 _STOCK_COSTS = (
     ("unit = 100", "the price of a spare"),
-    ("emergency = 500", "the premium for a spare bought at once"),
+    ("emergency = 500", "the premium for a spare bought at once, if one can be"),
     ("holding_per_day = 0.1", "keeping one spare in stock"),
     ("shortage_per_day = 2000", "a machine standing still"),
     ("ordering = 50", "placing an order"),

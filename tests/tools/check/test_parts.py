@@ -44,6 +44,7 @@ def test_it_says_where_an_unchanged_file_orders_differently(tmp_path):
         )
 
     assert "costs.ordering: spares are bought in lots" in said(LEAD + "costs.ordering = 50")
+    assert "costs.emergency: it is charged once" in said(LEAD + "costs.emergency = 500")
     assert "or come with no reading" in said(LEAD)
     assert "release" not in said(LEAD + "approval = true")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 import msgspec
 import numpy as np
@@ -36,6 +36,7 @@ TOPICS = ("health", "demand", "orders", "stock", "rejected")
 # component in a batch costs as much as hundreds of rows, so a plant with many gets larger ones.
 _ROWS, _MOST_ROWS, _ROWS_A_COMPONENT = 16384, 65536, 32
 _RAW_BYTES = 4 * 2**20
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 Item: TypeAlias = pa.RecordBatch | bytes
 AnyItem: TypeAlias = Item | LocalMessage
@@ -140,15 +141,14 @@ def write_outputs(outputs: Iterable[Outputs], folder: Path) -> Counter[str]:
     """
     folder.mkdir(parents=True, exist_ok=True)
     drafts = {topic: folder / f".{topic}.jsonl.part" for topic in (*TOPICS, "journal")}
-    encode = msgspec.json.Encoder().encode_lines
     counts: Counter[str] = Counter()
     try:
         with ExitStack() as stack:
             files = {topic: stack.enter_context(path.open("wb")) for topic, path in drafts.items()}
             for batch in outputs:
-                files["journal"].write(encode([Entered.of(*read) for read in batch.events]))
+                _write(files["journal"], (Entered.of(*read) for read in batch.events))
                 for topic in TOPICS:
-                    files[topic].write(encode(getattr(batch, topic)))
+                    _write(files[topic], getattr(batch, topic))
                     counts[topic] += len(getattr(batch, topic))
         for topic, path in drafts.items():
             path.replace(folder / f"{topic}.jsonl")
@@ -156,3 +156,10 @@ def write_outputs(outputs: Iterable[Outputs], folder: Path) -> Counter[str]:
         for path in drafts.values():
             path.unlink(missing_ok=True)
     return counts
+
+
+def _write(file: BinaryIO, records: Iterable[object]) -> None:
+    """A few at a time, since a large batch's text would add to the peak of memory."""
+    rest = iter(records)
+    while some := list(islice(rest, 256)):
+        file.write(_encode_lines(some))

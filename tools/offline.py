@@ -84,7 +84,15 @@ def outputs_of(pipeline: Pipeline, items: Iterable[AnyItem]) -> Iterator[Outputs
                 yield from pipeline.settle()
                 group, rows, raw_bytes = [], 0, 0
     yield pipeline.feed(*group)
-    yield from pipeline.finish(keep=False)
+    astray = 0
+    for batch in pipeline.finish(keep=False):
+        astray += batch.counts["astray"]
+        yield batch
+    if astray:
+        note(
+            f"left out {astray:,} of the history's last events, which come over a year after "
+            "every other record; check their date, or add a later event such as a count"
+        )
 
 
 def max_gap_s(items: Sequence[Item]) -> float:

@@ -77,7 +77,8 @@ class Plan(StatefulStage[PartState]):
     def finish(self, keep: bool = True) -> Iterator[Outputs]:
         """A history has ended: review every part in each period up to its last record.
 
-        Without `keep` it lets go of each part that it has finished, and is spent.
+        Without `keep` it lets go of each part that it has finished, and is spent. Events that
+        are over a year after all else are taken for a wrong date, and counted as "astray".
         """
         out = Outputs()
         for windows in self._windows.values():
@@ -93,6 +94,8 @@ class Plan(StatefulStage[PartState]):
                 windows.run_until(times[-1], out, since)
                 windows.answer(times[-1], out)
                 windows.end_at(times[-1], out)
+                if astray := sum(item.time > times[-1] for item in windows.state.pending):
+                    out.counts["astray"] += astray
             if windows.state.stock.changed:
                 out.stock.append(windows.publish_stock(times[-1] if times else LATEST))
             if len(out.demand) >= _RECORDS_AT_ONCE:

@@ -8,6 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from sparecast.models.inventory.review import Planner
+from sparecast.schemas.config.part import Part
+from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.times import parse_time
 from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.streams.pipeline.plan.reviewer import Reviewer
@@ -122,3 +124,17 @@ def test_counts_that_keep_falling_bring_an_order(tmp_path):
     empty = next(record for record in demand if record["on_hand"] == 0)
     assert empty["mean"] == pytest.approx(2.5, rel=0.2) and orders[0]["time"] < empty["time"]
     assert "other use" in orders[0]["reason"]
+
+
+@pytest.mark.parametrize(("last", "is_left_out"), [("2025-06-10", True), ("2023-06-10", False)])
+def test_the_user_is_told_of_a_last_event_that_is_taken_for_a_wrong_date(
+    last, is_left_out, monkeypatch
+):
+    notes = []
+    monkeypatch.setattr("sparecast.tools.offline.note", notes.append)
+    issue = '{"part": "seal", "event": "issued", "quantity": 1, "time": "%sT00:00:00Z"}'
+    history = [(issue % day).encode() for day in ("2023-01-10", "2023-03-10", last)]
+    plant = Plant(components={}, other_parts={"seal": Part(name="seal", on_hand=5)})
+    stock = [record for out in outputs_of(Pipeline(plant), history) for record in out.stock]
+    assert stock[-1].on_hand == 2 + is_left_out
+    assert [line[:10] for line in notes] == ["left out 1"] * is_left_out

@@ -42,7 +42,7 @@ class Cycle:
 
 
 # Many components have one model and one rule.
-_shared_cycle: Callable[[Tracker, bool, bytes], Cycle] = lru_cache(1024)(Cycle)
+_shared_cycle: Callable[..., Cycle] = lru_cache(1024)(Cycle)
 
 
 class Successors:

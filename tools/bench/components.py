@@ -21,13 +21,16 @@ from .harness.traffic import load, many_a_message
 from .harness.workload import Workload
 from .learned import learned_model, widened
 
+_MOST_MACHINES = 1000  # the targets are for 500 components
+
 
 def components(setting: Setting) -> Iterator[Figure]:
     """Each component has its own part and two machines, and its own model or a common one."""
     setting.show("Fitting a learned model")
-    model, workload = learned_model(), Workload(setting.machines, 0)
+    count = min(setting.machines, _MOST_MACHINES)
+    model, workload = learned_model(), Workload(count, 0)
     (base,) = workload.plant(model).components.values()
-    machines = np.array_split(numbered("pump-", setting.machines), max(setting.machines // 2, 1))
+    machines = np.array_split(numbered("pump-", count), max(count // 2, 1))
     for key, label in (("own", "a model each"), ("common", "one model")):
         setting.show(f"{len(machines):,} components with {label}")
         plant = Plant.of(
@@ -46,10 +49,10 @@ def components(setting: Setting) -> Iterator[Figure]:
             worker = run.start()
             ready_s = meter_of(worker).cpu_s()
             load(run.connection, many_a_message(map(widened, workload.tables()[0])))
-            first = _until_all_known(run, setting.machines)
+            first = _until_all_known(run, count)
             stored = _changelog_bytes(run.connection)
             restart_s = meter_of(run.start()).cpu_s()
-            again = _until_all_known(run, setting.machines)
+            again = _until_all_known(run, count)
         label = f"{len(machines):,} components with {label}: to start, CPU-s"
         figures = (
             ("start_cpu_s", label, ready_s, 10),

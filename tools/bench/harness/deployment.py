@@ -117,13 +117,15 @@ class Deployment:
         return Cost(cpu_s, wall_s, *memory, readings)
 
     def measure_running(self, bursts: Iterable[Burst], topic: str) -> float:
-        """The CPU time until a backlog's outputs and state are in Kafka. The worker runs on."""
+        """The CPU time until a backlog's outputs are in Kafka. The worker runs on.
+
+        It does not wait for a checkpoint, which for a large state can be five minutes away.
+        """
         meter = meter_of(self.workers[0])
         with meter.frozen():
             load(self.connection, bursts, topic)
             began_cpu_s = meter.cpu_s()
         self.catch_up(topic)
-        self.until(lambda: not uncommitted(self.connection, [*CHANGELOGS]))
         return meter.cpu_s() - began_cpu_s
 
     def until(self, done: Callable[[], bool]) -> None:

@@ -1,7 +1,6 @@
 """The plant that every contestant reads: machines in every stage of life, a reading each 10 s.
 
-About 71 % are healthy, 28 % degrading, 1 % idle and 0.4 % failed. The models are fitted to other
-simulated lives.
+About a fifth are degrading, and a few have failed. The models are fitted to other simulated lives.
 """
 
 from collections.abc import Iterator

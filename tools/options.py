@@ -21,6 +21,13 @@ Prefix = Annotated[
         metavar="NAME", envvar="SPARECAST_PREFIX", help="What the topics' names start with."
     ),
 ]
+StockNow = Annotated[
+    bool,
+    typer.Option(
+        "--stock-now",
+        help="The plant's on_hand is today's stock: count it in at the end of the history.",
+    ),
+]
 
 
 def option(metavar: str, help: str, *names: str) -> typer.models.OptionInfo:

@@ -14,6 +14,7 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Demand, Levels
 from ..files.options import ReadOptions, with_read_options
+from ..options import StockNow
 from ..terminal import err, progress
 
 _NOTES = {
@@ -36,13 +37,7 @@ def command(
         typer.Option(metavar="FILE", help="Machine and stock events. Repeat for several."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines, not CSV.")] = False,
-    stock_now: Annotated[
-        bool,
-        typer.Option(
-            "--stock-now",
-            help="The plant's on_hand is today's stock: count it in at the end of the history.",
-        ),
-    ] = False,
+    stock_now: StockNow = False,
     *,
     read: ReadOptions,
 ) -> None:

@@ -10,6 +10,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ..files.options import ReadOptions, with_read_options
+from ..options import StockNow
 from ..terminal import err, out, plain, progress, warn
 
 
@@ -32,13 +33,7 @@ def command(
         str | None,
         typer.Option(metavar="NAME", help="READINGS has a message of this source on each line."),
     ] = None,
-    stock_now: Annotated[
-        bool,
-        typer.Option(
-            "--stock-now",
-            help="The plant's on_hand is today's stock: count it in at the end of the history.",
-        ),
-    ] = False,
+    stock_now: StockNow = False,
     *,
     read: ReadOptions,
 ) -> None:

@@ -20,7 +20,7 @@ from ..schemas.config.plant import Plant
 from ..schemas.errors import InputError
 from ..schemas.records.outputs import Rejected
 from ..schemas.times import SECOND, format_time
-from ..streams.kafka.latest import Entered
+from ..streams.kafka.compacted.latest import Entered
 from ..streams.pipeline.in_memory import Pipeline
 from ..streams.pipeline.outputs import Outputs
 from .files.history.feed import items_of

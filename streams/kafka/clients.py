@@ -16,8 +16,8 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from ...schemas.errors import InputError
 from .errors import Unreachable
+from .login.tokens import Tokens
 from .settings import Connection
-from .tokens import Tokens
 
 T = TypeVar("T")
 

@@ -189,10 +189,3 @@ def read_entries(
     """The key and value of those messages that have both, up to `end` or the present end."""
     for batch in read_partitions(connection, {partition: start}, {partition: end} if end else None):
         yield from ((m.key, m.value) for m in batch if m.key and m.value)
-
-
-def read_topic(connection: Connection, name: str) -> Iterator[dict[str, Any]]:
-    """The records of an output topic, decoded, each `id` once."""
-    with TopicReader(connection, name) as reader:
-        for batch in reader.batches():
-            yield from map(msgspec.json.decode, batch)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from .security import Security
+from .login.security import Security
 
 DEFAULT_BROKER = "127.0.0.1:9092"
 DEFAULT_PREFIX = "sparecast"

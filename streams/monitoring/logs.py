@@ -5,7 +5,7 @@ import logging
 import time
 from datetime import UTC, datetime
 
-from ..kafka.security import Security
+from ..kafka.login.security import Security
 
 _REPEAT_S = 30.0
 # aiokafka reports a new cluster's first group, and every rebalance, as if they were faults.

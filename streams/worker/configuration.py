@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ...schemas.config.plant import Plant
-from ..kafka.config_log import ConfigLog, Version
+from ..kafka.compacted.config_log import ConfigLog, Version
 from ..kafka.errors import Unreachable
 from ..kafka.settings import Connection
 

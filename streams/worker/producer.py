@@ -17,7 +17,7 @@ from aiokafka import AIOKafkaProducer, errors
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Output, Rejected
 from ..kafka.clients import aiokafka_options
-from ..kafka.latest import Copies
+from ..kafka.compacted.latest import Copies
 from ..kafka.partitioning import key_hash
 from ..kafka.progress.positions import without_edition
 from ..kafka.settings import LARGEST_MESSAGE, LATEST_TOPIC, Connection

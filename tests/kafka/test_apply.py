@@ -7,7 +7,7 @@ from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.model import load_model
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.config_log import ConfigLog
+from sparecast.streams.kafka.compacted.config_log import ConfigLog
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support.cluster import MACHINES, delete_topics, wait_until
 from support.commands import call

@@ -7,14 +7,13 @@ import pytest
 from playwright.sync_api import expect
 
 from sparecast.schemas.records.events import EVENTS
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.console.pages.routes import PAGES, SHEETS
 from sparecast.tools.console.people import tokens
 from support.browser import Visitor, chromium
-from support.cluster import wait_until
+from support.cluster import read_topic, wait_until
 from support.console import NO_GRACE
 from support.deployment import send
 from support.two_stores import history, write_two_stores

@@ -7,7 +7,6 @@ import pytest
 
 from sparecast.schemas.errors import InputError
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import OUTPUTS, Connection
 from sparecast.tools.bench.console import console as benchmark
 from sparecast.tools.bench.console import fill
@@ -16,7 +15,7 @@ from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.console_process import ConsoleProcess
 from sparecast.tools.broker.worker_process import WorkerProcess
 from support import sparecast
-from support.cluster import all_messages, wait_until
+from support.cluster import all_messages, read_topic, wait_until
 from support.commands import call
 from support.console import NO_GRACE, TOKEN, Client
 from support.deployment import SOUND_PART, send, where, write_plant

@@ -7,11 +7,11 @@ import signal
 import pytest
 
 from sparecast.schemas.config.plant import Plant
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.local import missing_tools
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import sparecast, unavailable
+from support.cluster import read_topic
 from support.console import Client
 from support.plant import await_output, processes_marked, running, small_site
 

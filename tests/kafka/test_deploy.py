@@ -15,9 +15,9 @@ from urllib.request import urlopen
 import pytest
 import yaml
 
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.child import Child, free_port
 from support import ROOT
+from support.cluster import read_topic
 from support.deployment import archived, dockerfile, send, until, write_plant
 
 DEPLOY = ROOT / "deploy"

@@ -14,13 +14,12 @@ from sparecast.schemas.codecs.arrow import to_ipc
 from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant import example
 from sparecast.tools.simulation.plant.lives import training_units
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import program, sparecast
-from support.cluster import sample
+from support.cluster import read_topic, sample
 from support.prometheus import DASHBOARDS, alert_rules, eventually, fill, prometheus, samples
 
 MACHINES = 30

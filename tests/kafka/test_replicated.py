@@ -7,10 +7,9 @@ import pytest
 from kafka.admin import ConfigResource
 
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import Connection
 from support import sparecast
-from support.cluster import Rig, check, one_reading, sample, wait_until
+from support.cluster import Rig, check, one_reading, read_topic, sample, wait_until
 from support.commands import call
 from support.deployment import where
 from support.replicas import three_nodes

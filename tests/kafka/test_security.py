@@ -9,7 +9,6 @@ import pytest
 from kafka.admin import ScramMechanism, UserScramCredentialUpsertion
 
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.child import free_port
 from sparecast.tools.broker.local import LocalKafka, missing_tools
@@ -17,7 +16,7 @@ from sparecast.tools.broker.worker_process import WorkerProcess
 from sparecast.tools.simulation.plant.example import example_plant
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support import program, sparecast, unavailable
-from support.cluster import all_messages, environment, wait_until
+from support.cluster import all_messages, environment, read_topic, wait_until
 from support.commands import call
 from support.console import NO_GRACE
 

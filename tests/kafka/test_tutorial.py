@@ -9,12 +9,11 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.reader import read_topic
 from sparecast.streams.kafka.settings import Connection
 from sparecast.tools.broker.child import Child, free_port
 from sparecast.tools.broker.local import missing_tools
 from support import ROOT, SPARECAST, program, unavailable
-from support.cluster import wait_until
+from support.cluster import read_topic, wait_until
 from support.console import TOKEN, Client
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()

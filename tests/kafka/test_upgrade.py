@@ -13,7 +13,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.structs import OffsetAndMetadata
 
 from sparecast.schemas.times import SECOND, parse_time
-from sparecast.streams.kafka.latest import decode_copy
+from sparecast.streams.kafka.compacted.latest import decode_copy
 from sparecast.streams.kafka.reader import read_partitions
 from sparecast.streams.kafka.settings import Connection
 from sparecast.streams.kafka.topics import ensure_topics

@@ -14,7 +14,7 @@ import pytest
 from sparecast.schemas.codecs.grading import DA_GOOD, codes_key
 from sparecast.schemas.codecs.memory import Memory
 from sparecast.schemas.config.plant import load_plant
-from sparecast.streams.kafka.config_log import History
+from sparecast.streams.kafka.compacted.config_log import History
 from sparecast.streams.kafka.progress.store import stored_in
 from sparecast.streams.pipeline.plan.stage import Plan
 from sparecast.streams.pipeline.update.stage import Update

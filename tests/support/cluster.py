@@ -15,7 +15,7 @@ from kafka import TopicPartition
 
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
-from sparecast.streams.kafka.config_log import ConfigLog
+from sparecast.streams.kafka.compacted.config_log import ConfigLog
 from sparecast.streams.kafka.progress.logs import inspect, leaders
 from sparecast.streams.kafka.reader import TopicReader
 from sparecast.streams.kafka.sender import Sender
@@ -56,6 +56,13 @@ def by_id(messages):
 def all_messages(connection, topic):
     with TopicReader(connection, topic, repeats=True) as reader:
         return [message for batch in reader.batches() for message in batch]
+
+
+def read_topic(connection, name):
+    """The records of an output topic, decoded, each `id` once."""
+    with TopicReader(connection, name) as reader:
+        for batch in reader.batches():
+            yield from map(json.loads, batch)
 
 
 def undisturbed(plant, batches):

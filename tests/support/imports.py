@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from sparecast.schemas.codecs.decoder import LocalMessage
 from sparecast.schemas.config.sources.file import load_file_sources
 from sparecast.schemas.times import parse_time
-from sparecast.streams.kafka.latest import Copies, decode_copy
+from sparecast.streams.kafka.compacted.latest import Copies, decode_copy
 from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.tools.entries.writer import message_of
 from sparecast.tools.files.options import ReadOptions

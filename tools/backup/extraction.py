@@ -10,8 +10,8 @@ import msgspec
 
 from ...schemas.codecs.memory import Memory
 from ...schemas.errors import InputError, Unavailable
-from ...streams.kafka.config_log import Version
-from ...streams.kafka.latest import Copies
+from ...streams.kafka.compacted.config_log import Version
+from ...streams.kafka.compacted.latest import Copies
 from ...streams.kafka.progress.positions import without_edition
 from ...streams.kafka.settings import DECODER, LATEST_TOPIC
 from ...streams.pipeline.extract.stage import Extract, LocalMessage

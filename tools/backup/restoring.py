@@ -14,8 +14,8 @@ from typing import Any
 from ...schemas.codecs.decoder import LocalMessage
 from ...schemas.errors import InputError
 from ...streams.kafka import clients
-from ...streams.kafka.config_log import ConfigLog
-from ...streams.kafka.decoder_log import read_memory
+from ...streams.kafka.compacted.config_log import ConfigLog
+from ...streams.kafka.compacted.decoder_log import read_memory
 from ...streams.kafka.offsets import commits
 from ...streams.kafka.progress import store
 from ...streams.kafka.progress.logs import inspect, leaders

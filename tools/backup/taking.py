@@ -23,8 +23,8 @@ from ...schemas.errors import InputError
 from ...schemas.times import format_time
 from ...streams.kafka import clients
 from ...streams.kafka.admin import KeptAdmin
-from ...streams.kafka.config_log import History, Version
-from ...streams.kafka.decoder_log import read_memory
+from ...streams.kafka.compacted.config_log import History, Version
+from ...streams.kafka.compacted.decoder_log import read_memory
 from ...streams.kafka.offsets import Progress, commits, end_offsets
 from ...streams.kafka.progress import store
 from ...streams.kafka.progress.logs import Leader, Log, Partition, inspect, leaders

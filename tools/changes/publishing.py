@@ -2,7 +2,7 @@
 
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
-from ...streams.kafka.config_log import ConfigLog, Publisher, Version
+from ...streams.kafka.compacted.config_log import ConfigLog, Publisher, Version
 from ...streams.worker.warm_up import warm_up
 
 

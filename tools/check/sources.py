@@ -28,7 +28,7 @@ from ...schemas.config.sources.topic import Source
 from ...schemas.errors import InputError, Refusal, Unavailable
 from ...schemas.records.inputs import Event, Reading, fields_of
 from ...streams.kafka import clients
-from ...streams.kafka.decoder_log import read_memory
+from ...streams.kafka.compacted.decoder_log import read_memory
 from ...streams.kafka.offsets import end_offsets
 from ...streams.kafka.progress.positions import Position
 from ...streams.kafka.reader import read_input

@@ -14,7 +14,7 @@ from ..terminal import out, progress, say
 
 if TYPE_CHECKING:
     from ...schemas.config.plant import Plant
-    from ...streams.kafka.config_log import Version
+    from ...streams.kafka.compacted.config_log import Version
 
 _MOST_LINES = 40
 
@@ -42,7 +42,7 @@ def command(
 
     Example: sparecast apply --plant plant.toml --broker 127.0.0.1:9092 --dry-run
     """
-    from ...streams.kafka.config_log import ConfigLog
+    from ...streams.kafka.compacted.config_log import ConfigLog
     from ..changes.differences import differences
     from ..changes.publishing import publish
     from ..plants import open_plant

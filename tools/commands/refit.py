@@ -60,7 +60,7 @@ def command(
     from ...schemas.config.component import Component
     from ...schemas.config.model import save_model
     from ...schemas.config.strict import nearest
-    from ...streams.kafka.config_log import ConfigLog
+    from ...streams.kafka.compacted.config_log import ConfigLog
     from ..backtest.costs import lives_of
     from ..changes.publishing import publish
     from ..changes.refit import judge, sharing_a_model

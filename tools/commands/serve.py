@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...streams.kafka.security import read_secret
+from ...streams.kafka.login.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, split_address
 from ..options import Broker, Prefix, seconds_of
 from ..terminal import err, say

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...streams.kafka.security import read_secret
+from ...streams.kafka.login.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, Connection, split_address
 from ..broker.child import await_end, on_stop_signals
 from ..terminal import progress, say, warn
@@ -117,7 +117,7 @@ def _edit_watch(plant: Path, edited: float, apply: str) -> Callable[[], None]:
 
 
 def _warn_of_other_version(connection: Connection, loaded: "Plant", path: Path) -> None:
-    from ...streams.kafka.config_log import ConfigLog
+    from ...streams.kafka.compacted.config_log import ConfigLog
 
     with closing(ConfigLog(connection)) as log:
         latest = log.refresh()[-1]

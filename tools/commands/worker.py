@@ -108,7 +108,7 @@ def command(
 
 def _stored_plant(connection: Connection) -> "Plant":
     """The one that a worker was last started with, so that any later version stands."""
-    from ...streams.kafka.config_log import ConfigLog
+    from ...streams.kafka.compacted.config_log import ConfigLog
 
     try:
         with closing(ConfigLog(connection)) as log:

@@ -12,7 +12,7 @@ from ...schemas.config.sources.file import zone_of
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Advice, Demand, Health, Order, Purchase, Rejected, Stock
 from ...schemas.times import SECOND, parse_time, say_duration
-from ...streams.kafka.latest import Booked, Closed, Entered, Figures, decode_copy
+from ...streams.kafka.compacted.latest import Booked, Closed, Entered, Figures, decode_copy
 from ...streams.kafka.settings import DEFAULT_PREFIX, LATEST_TOPIC
 from .batch import KINDS, Batch, Bookmark, Message
 from .database import connect

@@ -9,8 +9,8 @@ from aiokafka import TopicPartition
 from msgspec.structs import replace
 
 from ....schemas.codecs.memory import Memory
-from ...kafka.config_log import Version
-from ...kafka.decoder_log import DecoderLog
+from ...kafka.compacted.config_log import Version
+from ...kafka.compacted.decoder_log import DecoderLog
 from ...kafka.errors import Unreachable
 from ...kafka.settings import DECODER
 from ...pipeline.extract.stage import Extract, Message

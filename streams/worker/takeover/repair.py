@@ -22,7 +22,7 @@ from ....schemas.errors import Unavailable
 from ....schemas.limits import MAX_RECORDS
 from ....schemas.records.outputs import Demand, Order
 from ...kafka import clients
-from ...kafka.decoder_log import read_memory
+from ...kafka.compacted.decoder_log import read_memory
 from ...kafka.errors import Unreachable
 from ...kafka.offsets import commits
 from ...kafka.progress import store

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from sparecast.schemas.errors import InputError
-from sparecast.streams.kafka.security import Security
+from sparecast.streams.kafka.login.security import Security
 from sparecast.streams.kafka.settings import Connection, split_address
 from sparecast.streams.monitoring.logs import _Formatter
 

@@ -7,7 +7,7 @@ from sparecast.schemas.config.component import inline_component
 from sparecast.schemas.config.model import Model
 from sparecast.schemas.config.plant import Plant
 from sparecast.schemas.records.inputs import MachineEvent
-from sparecast.streams.kafka.latest import Copies, Entered, decode_copy
+from sparecast.streams.kafka.compacted.latest import Copies, Entered, decode_copy
 from sparecast.streams.pipeline.outputs import Outputs
 from sparecast.tools.projection.worth import Worth
 from sparecast.tools.report.sections.view import View

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....schemas.config.model import Model
-from ....streams.kafka.security import Security
+from ....streams.kafka.login.security import Security
 from ....streams.kafka.settings import Connection
 from ...broker.local import LocalKafka
 from .workload import STEP_S, Workload, fitted_model

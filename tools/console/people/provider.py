@@ -17,7 +17,7 @@ from yarl import URL
 
 from ....schemas.errors import InputError
 from ....schemas.limits import MAX_NAME_LENGTH
-from ....streams.kafka.security import read_secret
+from ....streams.kafka.login.security import read_secret
 from ..hosts import is_loopback
 from .roles import ROLES, SHARED, Grant
 

@@ -16,7 +16,7 @@ from ....schemas.errors import Refusal
 from ....schemas.records.inputs import Event, id_of
 from ....schemas.records.outputs import JournalEntry, Rejected, Stock
 from ....schemas.times import parse_time
-from ....streams.kafka.latest import line_name
+from ....streams.kafka.compacted.latest import line_name
 from ..database import Database
 
 Source = tuple[str, int, int, int]  # topic, partition, offset, and index within the message

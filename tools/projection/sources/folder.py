@@ -7,7 +7,7 @@ import msgspec
 from ....models.progress import Progress
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
-from ....streams.kafka.latest import Entered
+from ....streams.kafka.compacted.latest import Entered
 from ..batch import KINDS
 from ..projection import NO_RECORD, Projection
 

@@ -12,7 +12,7 @@ from kafka import TopicPartition, errors
 
 from ....schemas.config.plant import Plant
 from ....streams.kafka import clients
-from ....streams.kafka.config_log import ConfigLog
+from ....streams.kafka.compacted.config_log import ConfigLog
 from ....streams.kafka.merge import Merge
 from ....streams.kafka.offsets import Offsets, commits, end_offsets
 from ....streams.kafka.settings import CONFIG, INPUTS, LATEST_TOPIC, Connection

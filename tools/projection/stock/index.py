@@ -8,7 +8,7 @@ from msgspec.structs import asdict, replace
 
 from ....schemas.records.outputs import Demand, Move, Order, Purchase, RepairJob, Stock, StoreStock
 from ....schemas.times import DAY, NEVER, parse_time, to_datetime
-from ....streams.kafka.latest import Figures
+from ....streams.kafka.compacted.latest import Figures
 from ..database import Database, natural
 from .order_lines import OrderLine, advised_line, line_named, listed_line, unlisted_line
 

@@ -19,8 +19,8 @@ from urllib.parse import quote_plus, urlencode, urlsplit
 
 import msgspec
 
-from ...schemas.errors import InputError
-from .errors import Unreachable
+from ....schemas.errors import InputError
+from ..errors import Unreachable
 
 Fetch = Callable[[], tuple[str, float]]  # a token, and the seconds for which it holds
 

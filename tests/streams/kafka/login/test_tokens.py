@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import pytest
 
 from sparecast.schemas.errors import InputError
-from sparecast.streams.kafka import tokens as module
 from sparecast.streams.kafka.errors import Unreachable
-from sparecast.streams.kafka.security import Security
+from sparecast.streams.kafka.login import tokens as module
+from sparecast.streams.kafka.login.security import Security
 from support.token_server import SECRET, oidc_login, token_server
 
 

@@ -4,11 +4,11 @@ from functools import partial
 
 from kafka import TopicPartition
 
-from ...schemas.codecs.memory import CLAIM, Memory
-from . import clients
-from .offsets import only_log
-from .reader import read_entries
-from .settings import DECODER, Connection
+from ....schemas.codecs.memory import CLAIM, Memory
+from .. import clients
+from ..offsets import only_log
+from ..reader import read_entries
+from ..settings import DECODER, Connection
 
 
 class DecoderLog:

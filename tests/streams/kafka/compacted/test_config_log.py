@@ -7,7 +7,7 @@ import pytest
 
 from sparecast.schemas.config.plant import load_plant
 from sparecast.schemas.errors import InputError
-from sparecast.streams.kafka.config_log import History, messages_for
+from sparecast.streams.kafka.compacted.config_log import History, messages_for
 from support import ROOT
 from support.register import load
 from support.stages import plant

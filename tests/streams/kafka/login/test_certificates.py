@@ -8,7 +8,7 @@ import pytest
 
 from sparecast.streams.kafka import clients
 from sparecast.streams.kafka.errors import Unreachable
-from sparecast.streams.kafka.security import Security
+from sparecast.streams.kafka.login.security import Security
 from sparecast.streams.kafka.settings import Connection
 from support import program
 

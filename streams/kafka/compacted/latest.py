@@ -20,9 +20,9 @@ from typing import Any, Literal
 import msgspec
 from msgspec.structs import replace
 
-from ...schemas.limits import MAX_RECORDS
-from ...schemas.records.inputs import Event, MachineEvent, StockEvent
-from ...schemas.records.outputs import (
+from ....schemas.limits import MAX_RECORDS
+from ....schemas.records.inputs import Event, MachineEvent, StockEvent
+from ....schemas.records.outputs import (
     Demand,
     Health,
     JournalEntry,
@@ -31,10 +31,10 @@ from ...schemas.records.outputs import (
     Rejected,
     Stock,
 )
-from ...schemas.times import parse_time
-from ..pipeline.messages import Origin
-from ..pipeline.outputs import Outputs, place_of
-from .partitioning import key_hash
+from ....schemas.times import parse_time
+from ...pipeline.messages import Origin
+from ...pipeline.outputs import Outputs, place_of
+from ..partitioning import key_hash
 
 Messages = list[tuple[bytes | None, bytes | None]]  # keys and values
 

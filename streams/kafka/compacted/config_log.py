@@ -20,16 +20,16 @@ from typing import Literal
 import msgspec
 from kafka import TopicPartition, errors
 
-from ...schemas.config.plant import Plant
-from ...schemas.config.register import PlantRegister
-from ...schemas.errors import InputError
-from ...schemas.times import SECOND, format_time
-from . import clients
-from .admin import KeptAdmin
-from .offsets import only_log
-from .reader import read_entries
-from .settings import CONFIG, Connection
-from .topics import ensure_topics
+from ....schemas.config.plant import Plant
+from ....schemas.config.register import PlantRegister
+from ....schemas.errors import InputError
+from ....schemas.times import SECOND, format_time
+from .. import clients
+from ..admin import KeptAdmin
+from ..offsets import only_log
+from ..reader import read_entries
+from ..settings import CONFIG, Connection
+from ..topics import ensure_topics
 
 FORMAT = 2  # since which a plant may have stores, a register or parts with no component
 PIECE_BYTES = 2**19  # within Kafka's default limit on a message

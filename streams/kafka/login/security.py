@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from ...schemas.errors import InputError
+from ....schemas.errors import InputError
 from .tokens import ClientCredentials, Tokens, provider
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")

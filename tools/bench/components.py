@@ -1,4 +1,4 @@
-"""A worker's start and restart in a plant of many components with learned models."""
+"""A worker's start and restart in a plant of many components with twenty features each."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -19,16 +19,15 @@ from .harness.meter import MB
 from .harness.setting import Figure, Setting
 from .harness.traffic import load, many_a_message
 from .harness.workload import Workload
-from .learned import learned_model, widened
+from .learned import sensors_model, widened
 
 _MOST_MACHINES = 1000  # the targets are for 500 components
 
 
 def components(setting: Setting) -> Iterator[Figure]:
     """Each component has its own part and two machines, and its own model or a common one."""
-    setting.show("Fitting a learned model")
     count = min(setting.machines, _MOST_MACHINES)
-    model, workload = learned_model(), Workload(count, 0)
+    model, workload = sensors_model(setting), Workload(count, 0)
     (base,) = workload.plant(model).components.values()
     machines = np.array_split(numbered("pump-", count), max(count // 2, 1))
     for key, label in (("own", "a model each"), ("common", "one model")):
@@ -71,7 +70,8 @@ def _another(model: Model, seed: int) -> Model:
     """Stands for a further fit, which would take too long: every fitted part differs a little."""
     rng = np.random.default_rng(seed)
     settings = msgspec.json.decode(msgspec.json.encode(model.settings))
-    for layer in (layer for network in settings["learned"]["networks"] for layer in network):
+    networks = settings["learned"]["networks"] if "learned" in settings else []
+    for layer in (layer for network in networks for layer in network):
         weights = np.array(layer["weights"])
         layer["weights"] = (weights + rng.normal(0, 1e-3, weights.shape)).round(5).tolist()
     onset = model.onset and replace(model.onset, shape=model.onset.shape * rng.uniform(0.9, 1))

@@ -5,8 +5,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...schemas.config.model import save_model
 from ..broker.child import Child
 from ..broker.worker_process import SPARECAST
+from ..simulation.plant.example import example_model
 from .harness.deployment import own_environment
 from .harness.meter import MB, Meter
 from .harness.setting import Figure, Setting, WrongResult
@@ -18,12 +20,14 @@ _PLANT_SHARE = 0.004  # of the machines: 40 as a rule, which is what `simulate` 
 def histories(setting: Setting) -> Iterator[Figure]:
     """The real commands on CSV files in time order, start-up included."""
     machines = max(10, math.ceil(_PLANT_SHARE * setting.machines))
+    model = example_model(setting.model_name)
     folders = [setting.folder / f"history-{years}" for years in _YEARS]
     for years, folder in zip(_YEARS, folders, strict=True):
         setting.show(f"Simulating {years} years of {machines} machines")
         _cost(
             setting, "simulate", f"--machines={machines}", f"--duration={years}y", f"--out={folder}"
         )
+        save_model(model, folder / "model.json")
     sizes_mb = [(folder / "readings.csv").stat().st_size / MB for folder in folders]
     yield Figure(
         "history_mb", f"Histories of {machines} machines over 1 and 10 years, MB", sizes_mb
@@ -43,7 +47,8 @@ def _arguments(setting: Setting, command: str, folder: Path) -> list[str]:
     if command == "run":
         return [*history, f"--plant={folder / 'plant.toml'}", f"--out={folder / 'out'}"]
     if command == "fit":
-        return [*history, f"--output={folder / 'fitted.json'}"]
+        model = setting.chosen_model or "auto"
+        return [*history, f"--model={model}", f"--output={folder / 'fitted.json'}"]
     connection = setting.connection()
     return [*history, f"--broker={connection.broker}", f"--prefix={connection.prefix}"]
 

@@ -1,4 +1,4 @@
-"""The worker's speed and memory with a learned model of twenty features."""
+"""The worker's speed and memory with twenty features, for which `fit` learns networks."""
 
 from collections.abc import Iterator
 from dataclasses import replace as changed
@@ -25,15 +25,14 @@ _MORE_MACHINES = 20  # times as many, for the memory
 
 def learned(setting: Setting) -> Iterator[Figure]:
     """The usual workload, with the wear seen through twenty noisy sensors."""
-    setting.show("Fitting a learned model")
-    model = learned_model()
+    model = sensors_model(setting)
     opening, timed = setting.workload.tables()
     script = Script(setting.workload.plant(model), list(map(widened, opening)), map(widened, timed))
     for key, label, batched in (
         ("single", "a reading a message", False),
         ("batched", "Arrow", True),
     ):
-        setting.show(f"A learned model, {label}")
+        setting.show(f"{_FEATURES} features, {label}")
         rate = script.readings / script.play(setting, batched).cpu_s[0]
         yield Figure(
             f"learned_{key}_per_cpu_s", f"20 features, {label}: readings per CPU-second", rate
@@ -53,14 +52,19 @@ def sensors(signal: Floats, seed: int) -> dict[str, Floats]:
     }
 
 
+def sensors_model(setting: Setting) -> Model:
+    """The chosen model of those sensors, or else the default one."""
+    name = setting.chosen_model or "auto"
+    setting.show(f"Fitting the model {name!r} to {_FEATURES} features")
+    return _fitted(name)
+
+
 @cache
-def learned_model() -> Model:
-    """The default fit of those sensors."""
+def _fitted(name: str) -> Model:
     lives = training_units(WEAR, 60 * STEP_S, _LIVES)
-    model = fit(
-        [changed(u, features=sensors(u.features[WEAR.signal], k)) for k, u in enumerate(lives)]
-    )
-    if "learned" not in model.settings or len(model.features) != _FEATURES:
+    units = [changed(u, features=sensors(u.features[WEAR.signal], k)) for k, u in enumerate(lives)]
+    model = fit(units, model=name)
+    if name == "auto" and ("learned" not in model.settings or len(model.features) != _FEATURES):
         raise WrongResult(f"the fit gave no learned model of {_FEATURES} features")
     return model
 
@@ -74,7 +78,7 @@ def widened(table: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _peak_memory(setting: Setting, model: Model, machines: int) -> int:
-    setting.show(f"A learned model on {machines:,} machines")
+    setting.show(f"{_FEATURES} features on {machines:,} machines")
     workload = Workload(machines, 3, spread=True)
     opening, timed = workload.tables()
     with trial(setting, workload.plant(model)) as run:

@@ -12,17 +12,21 @@ from ...schemas.config.model import save_model
 from ...schemas.times import SECOND, format_time
 from ..simulation.plant.lives import training_units
 from .harness.setting import Figure, Setting, WrongResult
-from .harness.workload import STEP_S, WEAR, fitted_model
-from .learned import learned_model, sensors
+from .harness.workload import STEP_S, WEAR
+from .learned import sensors, sensors_model
 
 _MACHINES, _READINGS = 4, 25
 
 
 def start(setting: Setting) -> Iterator[Figure]:
-    """With a filter and a learned model, after installing and from then on."""
-    setting.show("Fitting a filter and a learned model")
+    """With the filter, a learned model or both, after installing and from then on."""
+    models = {}
+    if setting.chosen_model != "auto":
+        models["filter"] = setting.model
+    if setting.chosen_model != "filter":
+        models["learned"] = sensors_model(setting)
     readings, events = _write_history(setting.folder)
-    for name, model in (("filter", fitted_model("filter")), ("learned", learned_model())):
+    for name, model in models.items():
         setting.show(f"predict with the {name} model")
         save_model(model, path := setting.folder / f"{name}.json")
         arguments = [str(readings), "--events", str(events), "--model", str(path)]

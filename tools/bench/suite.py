@@ -71,7 +71,7 @@ def run_parts(
     minutes: int,
     rounds: int,
     show: Callable[[str], None],
-    model: str,
+    model: str | None,
 ) -> Results:
     """Raises `WrongResult` if any contestant's answers are wrong."""
     if sys.platform != "linux":

@@ -50,18 +50,19 @@ def command(
     ] = 30,
     rounds: Annotated[int, typer.Option(min=1, help="Each ratio is of their medians.")] = 3,
     model: Annotated[
-        ModelName,
+        ModelName | None,
         typer.Option(help="What the machines run: fit's default (auto), or its filter alone."),
-    ] = ModelName.FILTER,
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Measure the worker against other Python tools, on a Kafka of its own.
 
     The peers come with the `bench` extra. It takes a few minutes, and wants an idle computer.
-    The exit status is 1 if any contestant's outputs are wrong. The targets are set for the filter.
-    Whatever --model says, `libraries` and `waveforms` run the peers' two-state filter, `learned`
-    and `components` run a default model of 20 features, `start` that and the filter, `histories`
-    uses `simulate`'s, and `console` has none.
+    The exit status is 1 if any contestant's outputs are wrong.
+
+    Without --model, `learned`, `components` and the fit in `histories` run auto, `start` runs both,
+    and all else runs the filter; the targets are set for those. `console` runs no model, and
+    `libraries` compares the fixed ones that its peers have.
 
     Example: sparecast bench --json
     """
@@ -81,7 +82,7 @@ def command(
                 show(what, None) if err.is_terminal else err.print(what)
 
             results = run_parts(
-                [*dict.fromkeys(parts)], machines, minutes, rounds, tell, model.value
+                [*dict.fromkeys(parts)], machines, minutes, rounds, tell, model and model.value
             )
     except WrongResult as error:
         for line in f"sparecast: {error}".splitlines():

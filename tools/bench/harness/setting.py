@@ -47,13 +47,18 @@ class Setting:
     folder: Path
     stack: ExitStack
     show: Callable[[str], None]
-    model_name: str = "filter"  # as `fit` takes it; the filter is nearest to what the peers do
+    chosen_model: str | None = None  # as `fit` takes it; None leaves it to each part
     missing: dict[str, str] = field(default_factory=dict)  # a figure's key, and the cure
 
     @property
     def workload(self) -> Workload:
         """The usual one."""
         return Workload(self.machines, self.minutes * 60 // STEP_S)
+
+    @property
+    def model_name(self) -> str:
+        """The chosen one, or else the filter, which is nearest to what the peers do."""
+        return self.chosen_model or "filter"
 
     @cached_property
     def model(self) -> Model:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -34,11 +35,12 @@ COSTS = {
 
 
 @cache
-def example_model(name: str = "filter") -> Model:
+def example_model(name: str = "filter", signal: str = BEARING.signal) -> Model:
     """A model of `fit`, fitted to lives of the example bearing. It is not told the truth."""
     from ....models.fitting.fit import fit  # slow to import, and the open loop needs no model
 
-    return fit(training_units(BEARING, STEP_S, TRAINING_LIVES), model=name, signal=BEARING.signal)
+    lives = training_units(replace(BEARING, signal=signal), STEP_S, TRAINING_LIVES)
+    return fit(lives, model=name, signal=signal)
 
 
 def example_plant(machines: int = 40, **changes: Any) -> Plant:

@@ -30,6 +30,8 @@ _MOST_DENSE, _LEAST_DENSE, _BUDGET_BYTES = 4096, 16, 32 * 2**20
 _ENTRIES_PER_PAGE = 128
 _WORTH_DROPPING = 0.1  # of the log
 
+RowCopy = tuple[bytes, ...]  # a machine's row of each table; empty for one that had no record yet
+
 # A trail is the log of one machine that has had an event.
 _TRAIL = np.dtype(
     [
@@ -43,11 +45,11 @@ _TRAIL = np.dtype(
 )
 
 
-class Entry(msgspec.Struct, array_like=True):
+class Entry(msgspec.Struct, array_like=True, gc=False):
     """One event of one machine, and what became of it."""
 
     event: MachineEvent
-    before: list[bytes] = []  # the machine's row of each table; a reversal needs none
+    before: RowCopy = ()  # a reversal needs none
     verdict: int = 0
     took: bool = False  # it takes spares
     trail: int = 0

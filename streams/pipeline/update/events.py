@@ -109,7 +109,7 @@ class Events:
         own = self._log.add(slot, reversal)
         logged, turned = self._log.of(slot), []
         for entry, is_undone in zip(logged, undone([e.event for e in logged]), strict=True):
-            if entry.before and is_undone != (entry.verdict == UNDONE):
+            if entry.event.event != "reversed" and is_undone != (entry.verdict == UNDONE):
                 entry.verdict = UNDONE if is_undone else ACCEPTED
                 turned.append(entry)
         if turned:

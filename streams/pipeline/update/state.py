@@ -1,6 +1,7 @@
 """The update stage's state for one component on all its machines, and its pages."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import msgspec
 import numpy as np
@@ -24,7 +25,7 @@ from ....schemas.times import NEVER
 from ..machine_index import MachineIndex
 from ..state_codec import PAGE_BYTES, Layout, StoredPages, stowed
 from .advice_state import new_advice_states
-from .event_log import Entry, EventLog, LogHead
+from .event_log import Entry, EventLog, LogHead, RowCopy
 from .partials import PartialReading
 
 _SETTINGS = "settings"
@@ -132,13 +133,14 @@ class ComponentState:
         self._adopt_log(old, theirs, ours)
         return ours
 
-    def copy_of(self, slot: int) -> list[bytes]:
-        """One machine's row of each table."""
-        return [table[slot : slot + 1].tobytes() for table in self._tables()]
+    def copy_of(self, slot: int) -> RowCopy:
+        """One machine's rows. A new one's take no room, as a whole plant may be dated at once."""
+        copy = tuple(table[slot : slot + 1].tobytes() for table in self._tables())
+        return () if copy == self._new_rows else copy
 
-    def put_back(self, slot: int, copy: list[bytes]) -> None:
+    def put_back(self, slot: int, copy: RowCopy) -> None:
         """Give a machine the rows that `copy_of` took."""
-        for table, row in zip(self._tables(), copy, strict=True):
+        for table, row in zip(self._tables(), copy or self._new_rows, strict=True):
             table[slot : slot + 1] = np.frombuffer(row, table.dtype)
 
     def head(self) -> ComponentHead:
@@ -201,8 +203,9 @@ class ComponentState:
     def _adopt_log(self, old: "ComponentState", theirs: Ints, ours: Ints) -> None:
         """The copies in the log go over to the new model as the machines themselves do."""
         entries, records = self.log.adopt(old.log, theirs, ours)
-        if not (entries := [entry for entry in entries if entry.before]):
+        if not entries:
             return
+        entries = [entry for entry in entries if entry.before]
         past, restated = (
             _past(old.component, entries, old._settings().layouts),
             ComponentState(self.component),
@@ -224,6 +227,10 @@ class ComponentState:
         own = self.component  # the index has a variant's machines
         layouts = tuple(Layout.of(table.dtype) for table in self._tables())
         return _Settings(stowed(replace(own, machines=()) if own.variant else own), layouts)
+
+    @cached_property
+    def _new_rows(self) -> RowCopy:
+        return tuple(table.tobytes() for table in self._fresh(1))
 
     def _tables(self) -> tuple[Rows, ...]:
         return self.clocks, self.advice, self.states, self.latest

@@ -207,7 +207,15 @@ def test_an_event_can_be_reversed_after_a_change_of_plant(changes):
     assert worker.end()[0] == without.end()[0] and not worker.out.rejected
 
 
-def test_and_by_a_release_that_lays_its_rows_out_otherwise(monkeypatch):
+@pytest.mark.parametrize("later", PLANTS)
+def test_a_machine_s_first_event_needs_no_copy_of_its_rows_whatever_the_model_becomes(later):
+    worker = Worker().feed([event(-50, "installed", id="x"), *wearing(range(60))]).restart()
+    assert len(worker.pages["0/entries/0"]) < 200
+    worker.restart(later).feed(wearing(range(60, 70))).restart().feed([reversal(70, "x")])
+    assert worker.end() == Worker(later).feed(wearing(range(70))).end()
+
+
+def test_an_event_can_be_reversed_by_a_release_that_lays_its_rows_out_otherwise(monkeypatch):
     worker = Worker().feed([*wearing(range(90)), event(90, "installed", id="x"), *wearing([91])])
     worker.restart()
     fresh = ComponentState._fresh

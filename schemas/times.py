@@ -53,12 +53,11 @@ def from_unix(number: float) -> int:
 
     The size tells the unit, which is right for every date from 1974 to 5138.
     """
-    if not abs(number) < 1e20:
-        raise ValueError(f"{number} is not a Unix time")
-    for limit, per_unit in ((1e11, SECOND), (1e14, 1000), (1e17, 1)):
-        if abs(number) < limit:
-            return round(number * per_unit)
-    return int(number) // 1000
+    if (size := abs(number)) < 10**17:
+        return round(number * (SECOND if size < 10**11 else 1000 if size < 10**14 else 1))
+    if size < 10**20:
+        return int(number) // 1000
+    raise ValueError(f"{number} is not a Unix time")
 
 
 def from_datetime(moment: datetime) -> int:

@@ -210,11 +210,11 @@ class SparkplugColumns:
         times, features = _column(rows, "time"), {}
         tables, tags = (list(map(attrgetter(field), rows)) for field in ("features", "tag"))
         for name in self._wanted.intersection(set().union(*tables)):
-            given = np.array([name in table for table in tables])
             values = np.array([table.get(name, math.nan) for table in tables], float)
             with np.errstate(over="ignore", invalid="ignore"):
                 features[name] = self._mapping.converted(name, values)
-            times[given & ~np.isfinite(features[name])] = NO_TIME
+            lacking = np.flatnonzero(~np.isfinite(features[name])).tolist()
+            times[[row for row in lacking if name in tables[row]]] = NO_TIME
         points = [tag.component for tag in tags]
         return Columns(
             pa.array([tag.machine for tag in tags], pa.string()),

@@ -1,53 +1,45 @@
-"""Left-out units through the production stages."""
+"""What a model predicts along left-out lives."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from ...models.arrays import Floats
+from ...models.condition.rows import SEEN
+from ...models.condition.threshold import hold_to_threshold
+from ...models.degradation.registry import tracker_for
 from ...models.history import Unit
-from ...models.warnings import SENSOR_FAULTS, codes_of
+from ...models.interfaces import FAILED, READ
+from ...models.validation.fleet_check import readable
+from ...models.validation.replay import Replay
 from ...schemas.config.model import Model
-from ...schemas.times import SECOND, parse_time
-from ...streams.pipeline.in_memory import Pipeline, plant_for
-from .scores import PERCENTS, Trace
+from .scores import LEVELS, PERCENTS, Trace
 
 
 def predict_lives(model: Model, units: Sequence[Unit]) -> list[Floats]:
     """For each unit, the 5, 50 and 95 % points of remaining life at each reading, shape (n, 3).
 
-    The stages get the installation and the readings, never how or when the life ended. Where they
-    reject a reading, the last prediction stands, counted down; with none, life is infinite.
-    Unlike a worker, they get no `serviced` or `dismissed` event, and none of the other points.
+    Where a reading gives the model no signal, the last prediction stands, counted down; with none,
+    life is infinite.
     """
     return [_predict(model, unit) for unit in units]
 
 
 def _predict(model: Model, unit: Unit) -> Floats:
-    # A history's long gaps are real; only a live stream must doubt its clock.
-    plant = plant_for(model, publish_every_s=0.0, max_gap_s=max(float(unit.age_s[-1]), 1.0))
-    pipeline = Pipeline(plant, plans=False)
-    # The first row is the installation.
-    ages = np.round(np.append(0.0, unit.age_s) * SECOND).astype(np.int64)
-    columns = {
-        "machine": pa.repeat(unit.machine, len(ages)),
-        "time": pa.array(unit.installed + ages, pa.timestamp("us", "UTC")),
-        "event": pa.array(["installed"] + [None] * len(unit.age_s), pa.string()),
-    }
-    for name in model.features:
-        columns[name] = pa.array(np.append(np.nan, unit.features[name]), from_pandas=True)
-    faults = set(codes_of(SENSOR_FAULTS))  # such a record repeats the last life, not counted down
-    published = pipeline.feed(pa.record_batch(columns)).health
-    health = [record for record in published if faults.isdisjoint(record.warnings)]
-    at = np.array([-1, *(parse_time(record.time) - unit.installed for record in health)])
-    lives = np.array(
-        [(None,) * 3, *((h.life_p05_s, h.life_p50_s, h.life_p95_s) for h in health)], float
-    )
-    latest = np.searchsorted(at, ages[1:], side="right") - 1
-    since_s = (ages[1:] - at[latest]) / SECOND
-    lives = np.where(np.isnan(lives), np.inf, lives)
-    return np.asarray(np.maximum(lives[latest] - since_s[:, None], 0.0))
+    tracker = tracker_for(model)
+    replay = Replay([readable(tracker, unit)], tracker.features, as_new=True)
+    rows = np.flatnonzero(replay.steps == READ)
+    if not len(rows):
+        return np.full((len(unit.age_s), len(LEVELS)), np.inf)
+    estimates, seen = replay.estimates(tracker)[rows], np.zeros(len(rows), SEEN)
+    seen["running_signal"] = tracker.signal(replay.features[rows])
+    hold_to_threshold(model, seen, stages := estimates["stage"].astype(np.uint8))
+    estimates["stage"] = stages
+    lives = tracker.life(estimates).quantiles(LEVELS.tolist())
+    lives[stages == FAILED] = 0.0
+    latest = np.searchsorted(replay.age_s[rows], unit.age_s, side="right") - 1
+    since_s = unit.age_s - replay.age_s[rows][latest]
+    return np.where(latest[:, None] < 0, np.inf, np.maximum(lives[latest] - since_s[:, None], 0.0))
 
 
 def trace_of(unit: Unit, lives: Floats, ceiling_s: float, cap_s: float | None) -> Trace:

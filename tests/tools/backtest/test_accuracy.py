@@ -7,13 +7,19 @@ import pytest
 from sparecast.models.fitting.fit import MODEL_NAMES, fit
 from sparecast.models.history import Unit
 from sparecast.models.validation.folds import folds
+from sparecast.schemas.config.component import with_fields
+from sparecast.schemas.config.plant import Plant
+from sparecast.streams.pipeline.in_memory import Pipeline
 from sparecast.tools.backtest import accuracy
 from sparecast.tools.backtest.predictions import predict_lives, trace_of
 from sparecast.tools.files.history.lifetimes import read_units
 from sparecast.tools.files.options import ReadOptions
 from support import shared_data, sparecast
 from support.duties import fleet, speeds, vibration
-from support.wear import linear
+from support.histories import save
+from support.points import POINTS, PUMP, apart, noisy, three
+from support.stages import event
+from support.wear import linear, model_of
 
 HOUR = 3600.0
 
@@ -85,6 +91,29 @@ def test_a_known_model_predicts_exactly_and_counts_down_over_a_rejected_reading(
     unit = Unit("m", 10**15, ages, {"rms": signal}, 100.0, True)
     [lives] = predict_lives(linear(100.0, diffusion=1e-9), [unit])
     assert lives[:, 1] == pytest.approx(100 - ages, abs=0.01)
+
+
+def test_predictions_are_the_workers_with_other_points_and_answers_to_advice(tmp_path):
+    rise = np.r_[np.ones(30), np.linspace(1, 2.2, 30)]
+    columns = {name: noisy((2.0, 60), seed=len(name)) * rise for name in POINTS}
+    columns["de"] *= rise**0.5
+    records = apart(**columns)
+    for day, word in ((52, "serviced"), (45, "dismissed"), (0, "installed")):
+        records.insert(3 * day, event((day - 0.5) * 24 * 60, word, component="*"))
+    path = save(tmp_path, b"\n".join(records).decode(), "h.jsonl")
+    unit = next(u for u in read_units(path, None, ReadOptions()) if u.component == "pump")
+    model = model_of(PUMP | {"format": 3, "harmless": {"share": 0.5, "height": 0.5, "ratio": True}})
+    plant = Plant.of(*(with_fields(c, model=model) for c in three().components.values()))
+    health = Pipeline(plant, plans=False).feed(*records).health
+    published = [
+        (h.life_p05_s, h.life_p50_s, h.life_p95_s)
+        for h in health
+        if h.component == "pump" and not h.event
+    ]
+    alone, unanswered = replace(unit, others=None, others_of={}), replace(unit, dismissed_s=())
+    whole, *partial = predict_lives(model, [unit, alone, unanswered, replace(unit, serviced_s=())])
+    np.testing.assert_allclose(whole, published, rtol=1e-6, atol=0.001)
+    assert not any(np.allclose(whole, lives) for lives in partial)
 
 
 def test_a_cap_applies_to_both_sides_and_a_ceiling_to_predictions_only():

@@ -15,6 +15,7 @@ from ...schemas.config.component import Component
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant, fingerprint
 from ...schemas.errors import InputError
+from ..files.points.coverage import followers
 from ..flags import with_flags
 from ..pricing.comparison import Comparison, PartCosts
 from ..pricing.recorded.pricing import Fold, price_part
@@ -101,9 +102,7 @@ def lives_of(plant: Plant, component: Component, units: Sequence[Unit]) -> list[
     find, lives = plant.component_finder(), []
     names = dict(zip(component.model.features, component.reading_features, strict=True))
     for unit in units:
-        others = [other.key for other in find(unit.machine)]
-        lone = component.inline and len(others) == 1
-        if component.key not in others or not (lone or unit.component in (None, component.name)):
+        if all(own.key != component.key for own in followers(find(unit.machine), unit.component)):
             continue
         if component.features and unit.features.keys() >= set(names.values()):
             features = {ours: unit.features[theirs] for ours, theirs in names.items()}

@@ -76,7 +76,7 @@ def command(
     parts, costs = read_plant(plant) if plant else None, None
     with progress() as show:
         show(f"Reading {readings.name}", None)
-        training = read_training(readings, events, read.for_plant(parts) if parts else read, signal)
+        training = read_training(readings, events, read, signal, plant=parts)
         units = training.units
         for line in training.notes():
             note(line)

@@ -1,7 +1,7 @@
 """`sparecast fit`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -10,6 +10,9 @@ from ..files.options import ReadOptions, with_read_options
 from ..flags import with_flags
 from ..options import option
 from ..terminal import err, out, plain, progress, say
+
+if TYPE_CHECKING:
+    from ...schemas.config.plant import Plant
 
 
 @with_read_options
@@ -78,6 +81,10 @@ def command(
             "--carry-drift", help="For a paper's model: a new part keeps its machine's drift."
         ),
     ] = False,
+    plant: Annotated[
+        Path | None,
+        option("FILE", "Read the history by its `sources`, shutdowns and limits for sensors."),
+    ] = None,
     *,
     read: ReadOptions,
 ) -> None:
@@ -102,7 +109,7 @@ def command(
             raise InputError(f"{output}: is the history itself; write the model to another file")
     with progress() as show:
         show("Reading the history", None)
-        training = read_training(readings, events, read, signal, model)
+        training = read_training(readings, events, read, signal, model, _plant(plant))
         try:
             fitted = fit(
                 training.units,
@@ -123,3 +130,16 @@ def command(
         (err if note.startswith(FAILED_CHECK) else out).print(plain(with_flags(note)))
     save_model(fitted, output)
     say(f"Wrote {output}")
+
+
+def _plant(path: Path | None) -> "Plant | None":
+    """A plant file may hold only `sources`, or name the model that is yet to be fitted."""
+    from ...schemas.config.strict import read_toml
+    from ..files.notes import note
+    from ..plants import read_plant
+
+    try:
+        return read_plant(path) if path and "parts" in read_toml(path) else None
+    except InputError as error:
+        note(f"the plant's shutdowns and limits for sensors are not used: {error}")
+        return None

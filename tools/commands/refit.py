@@ -80,7 +80,7 @@ def command(
             raise InputError(f"--component: the running plant has no {component!r}; {cure}")
         show(f"Reading {archive}", None)
         inside = {name: assembly.components for name, assembly in plant.assemblies.items()}
-        training = read_training(archive, None, ReadOptions(assemblies=inside), None)
+        training = read_training(archive, None, ReadOptions(assemblies=inside), None, plant=plant)
         better: dict[str, Component] = {}
         for name, variants in sharing_a_model(plant, component).items():
             show(f"Fitting {name}", None)

@@ -1,27 +1,26 @@
 """Runs one point's whole history through the checks that the worker makes record by record."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.times import LATEST, SECOND
+from ....schemas.times import SECOND
 from ...arrays import Codes, Flags, Floats, Ints, Rows
 from ...interfaces import INSTALL, READ
 from ..clocks import ACCEPTED, new_clocks
-from ..ordering import Planned, check_order
+from ..ordering import check_order
 from ..rest import BEGINS, DEAD, RESTS, UNSTEADY
 from ..rows import EVENT_KINDS, INSTALLED, READING, RECORD, REMARKS, REMOVED, STANDING, STUCK
-from ..rules import Rules
+from .points import Point
 
 LEFT_OUT = ("used", "clock", "rest", "dead", "stuck", "repeat", "unsteady")
 USED, _CLOCK, _REST, _DEAD, _STUCK, _REPEAT, _UNSTEADY = range(len(LEFT_OUT))
 
 Span = tuple[slice, int | None, int | None]  # a life's readings, its installation and its end
 Mark = tuple[int, bool, str]  # another event: its time, whether it follows a reading then, its word
-Gaps = Sequence[tuple[Ints, int]]  # the times of records that brought no reading, and their kind
 
-_NO_SHUTDOWNS: Planned = np.full((1, 1, 2), LATEST), np.zeros(1, np.int64)
 _EVENT = -1  # in place of a reading's number
 
 
@@ -36,29 +35,25 @@ class CheckedLife(NamedTuple):
     ages_at: dict[str, tuple[float, ...]]  # of the other events, by word
 
 
-def replay(
-    times: Ints,
-    columns: tuple[Floats, Floats, Floats],
-    features: dict[str, Floats],
-    spans: Sequence[Span],
-    marks: Sequence[Mark],
-    gaps: Gaps,
-    rules: Rules,
-) -> list[CheckedLife]:
-    """`columns` are each reading's level, speed and others."""
-    rows, numbers, lives = _records(times, spans, marks, gaps)
+def replay(point: Point, spans: Sequence[Span], marks: Sequence[Mark]) -> list[CheckedLife]:
+    """A result for each span."""
+    rows, numbers, lives = _records(point, spans, marks)
     read = numbers != _EVENT
-    for name, column in zip(("level", "speed", "others"), columns, strict=True):
-        rows[name] = np.nan
-        rows[name][read] = column[numbers[read]]
+
+    def by_row(column: Floats, otherwise: float = np.nan) -> Floats:
+        return np.append(column, otherwise)[numbers]  # _EVENT takes the last
+
+    rows["signal"] = by_row(point.signal, 0.0)
+    rows["level"], rows["speed"] = by_row(point.level), by_row(point.speed)
+    rows["others"] = by_row(next(iter(point.others.values()))) if point.others else np.nan
     rows["points"], rows["heard"] = 1, ~np.isnan(rows["others"])
-    values = np.zeros((len(rows), len(features)))
-    for k, column in enumerate(features.values()):
-        values[read, k] = column[numbers[read]]
-    rows["signal"] = np.nansum(values, axis=1)  # it only has to repeat when they all do
-    verdicts, age_s, installed, begins, restarts = _run(rows, values, rules)
-    for k in range(len(features)) if len(features) > 1 else ():
-        values[_stuck_alone(rows, values[:, k], rules), k] = np.nan
+    features = {name: by_row(column) for name, column in point.features.items()}
+    values = np.zeros((len(rows), len(point.watched)))
+    for k, name in enumerate(point.watched):
+        values[:, k] = features[name]
+    verdicts, age_s, installed, begins, restarts = _run(point, rows, values)
+    for column in features.values() if len(features) > 1 else ():
+        column[_stuck_alone(point, rows, column)] = np.nan
 
     found = []
     for life in range(len(spans)):
@@ -69,17 +64,16 @@ def replay(
             word: tuple(dict.fromkeys(age_s[kept[rows["kind"][kept] == kind]].tolist()))
             for word, kind in EVENT_KINDS.items()
         }
-        named = {name: values[readings, k] for k, name in enumerate(features)}
+        named = {name: column[readings] for name, column in features.items()}
         end_s = float(age_s[kept[~np.isin(rows["kind"][kept], REMARKS)]].max(initial=0.0))
         start = int(installed[kept[-1]])
         found.append(CheckedLife(start, verdicts[readings], age_s[readings], named, end_s, ages_at))
     return found
 
 
-def _records(
-    times: Ints, spans: Sequence[Span], marks: Sequence[Mark], gaps: Gaps
-) -> tuple[Rows, Ints, Ints]:
+def _records(point: Point, spans: Sequence[Span], marks: Sequence[Mark]) -> tuple[Rows, Ints, Ints]:
     """RECORDs in order, with the number of each one's reading and of its life."""
+    times = point.times
     pieces = []  # of time, order within that time, kind, reading and life
     for life, (readings, installed, end) in enumerate(spans):
         numbers = np.arange(len(times))[readings]
@@ -93,7 +87,7 @@ def _records(
     for time, after, word in marks:
         if word in EVENT_KINDS:
             pieces.append(np.array([[time, 1 if after else -1, EVENT_KINDS[word], _EVENT, -1]]))
-    for missed, kind in gaps:
+    for missed, kind in point.gaps:
         pieces.append(np.column_stack(np.broadcast_arrays(missed, 0, kind, _EVENT, -1)))
     table = np.concatenate(pieces)
     table = table[np.lexsort((table[:, 1], table[:, 0]))]
@@ -107,18 +101,18 @@ def _records(
     return rows, numbers, np.where(inside, before, lives)
 
 
-def _check(rows: Rows, values: Floats, rules: Rules) -> tuple[Flags, Rows, Codes, Floats]:
+def _check(point: Point, rows: Rows, values: Floats) -> tuple[Flags, Rows, Codes, Floats]:
     latest, slots = np.full((1, values.shape[1]), np.nan), np.zeros(len(rows), np.int64)
     verdicts, seen, steps = check_order(
-        new_clocks(1), latest, slots, rows, values, rules, _NO_SHUTDOWNS
+        new_clocks(1), latest, slots, rows, values, point.rules, point.planned
     )
     accepted = verdicts == ACCEPTED
     return accepted, seen[accepted[seen["record"]]], steps[1], steps[2]
 
 
-def _run(rows: Rows, values: Floats, rules: Rules) -> tuple[Codes, Floats, Ints, Flags, Flags]:
+def _run(point: Point, rows: Rows, values: Floats) -> tuple[Codes, Floats, Ints, Flags, Flags]:
     """Each row's verdict, age and installation, and whether it BEGINS or restarts the estimate."""
-    accepted, seen, steps, elapsed_s = _check(rows, values, rules)
+    accepted, seen, steps, elapsed_s = _check(point, rows, values)
     total_s, step = np.cumsum(elapsed_s), seen["step"]
     install = np.maximum.accumulate(np.where(steps == INSTALL, np.arange(len(steps)), -1))[step]
     age_s = total_s[step] - np.where(install < 0, 0.0, total_s[install])
@@ -145,17 +139,18 @@ def _run(rows: Rows, values: Floats, rules: Rules) -> tuple[Codes, Floats, Ints,
     )
 
 
-def _stuck_alone(rows: Rows, values: Floats, rules: Rules) -> Ints:
+def _stuck_alone(point: Point, rows: Rows, values: Floats) -> Ints:
     """The rows in which one of several features is stuck. A coarse one may well repeat."""
     own = np.flatnonzero((rows["kind"] == READING) & ~np.isnan(values))
     runs = np.diff(np.flatnonzero(np.r_[True, np.diff(values[own]) != 0, True]))
-    longer = 2 * rules.stuck_after  # of many features, some repeat by chance
+    longer = 2 * point.rules.stuck_after  # of many features, some repeat by chance
     coarse = np.count_nonzero(runs > 1) > 1 + len(runs) / 10 or len(runs) < 2 * longer
     if runs.max(initial=0) < longer or coarse or np.array_equal(values[own], rows["speed"][own]):
         return own[:0]
     alone = rows[own]
     alone["signal"] = values[own]
-    accepted, seen, _, _ = _check(alone, values[own, None], rules._replace(stuck_after=longer))
+    patient = replace(point, rules=point.rules._replace(stuck_after=longer))
+    accepted, seen, _, _ = _check(patient, alone, values[own, None])
     return np.asarray(own[accepted][seen["flags"] & STUCK != 0])
 
 

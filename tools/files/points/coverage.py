@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from ..notes import quote, some
@@ -9,6 +10,12 @@ from .names import names_direction
 from .survey import Survey
 
 _INIT = "`sparecast init` writes a plant file with a component for each point"
+
+
+def followers(components: list[Component], point: str | None) -> list[Component]:
+    """Those of a machine's components whose readings and lives a point's may be."""
+    lone = len(components) == 1 and components[0].inline
+    return [component for component in components if lone or point in (None, component.name)]
 
 
 def plant_coverage(plant: Plant, survey: Survey, source: str) -> list[str]:

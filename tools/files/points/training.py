@@ -10,6 +10,7 @@ from msgspec import structs
 from ....models.arrays import Floats
 from ....models.history import Unit
 from ....schemas.config.model import Model
+from ....schemas.config.plant import Plant
 from ....schemas.errors import InputError
 from ..history.lifetimes import units_of
 from ..history.series import read_series
@@ -101,16 +102,21 @@ class Training:
 
 
 def read_training(
-    readings: Path | None, events: Paths, read: ReadOptions, signal: str | None, model: str = "auto"
+    readings: Path | None,
+    events: Paths,
+    read: ReadOptions,
+    signal: str | None,
+    model: str = "auto",
+    plant: Plant | None = None,
 ) -> Training:
-    """Read a history for the named model. A Weibull life needs no readings."""
+    """Read a history for the named model, by a plant's rules. A Weibull life needs no readings."""
     by_age = model == "weibull"
     if readings is None and not (by_age and events):
         raise InputError("give a file of readings; only --model weibull learns from --events alone")
-    read = read.expecting([signal] if signal else [])
+    read = (read.for_plant(plant) if plant else read).expecting([signal] if signal else [])
     read = replace(read, model_features=(), needs_readings=not by_age)
     history = read_series(readings, events, read)
-    units = units_of(history)
+    units = units_of(history, plant)
     if not units[0].features:
         units = [replace(unit, features={read.lone_feature(): np.zeros(0)}) for unit in units]
     return Training(history.name, units, history.survey)

@@ -63,7 +63,10 @@ def price_part(
                 model=fold.model,
                 features={},
                 machines=tuple(numbered(f"{place}-{number}-", len(positions))),
+                # The lives have passed these checks, and are played in running time.
                 max_gap_s=SELDOM_S,
+                valid_range=None,
+                shutdowns=(),
             )
             member = PooledComponent(refitted, len(positions), fold.training, shown=not number)
             folds[number].append((member, RecordedComponent(refitted, positions)))

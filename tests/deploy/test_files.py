@@ -37,14 +37,18 @@ def test_the_image_and_the_systemd_recipe_install_what_a_worker_may_need():
 
 
 def test_every_container_has_a_temporary_folder():
-    for file in DEPLOY.glob("kubernetes/*"):
-        for document in yaml.safe_load_all(file.read_text()):
-            if document["kind"] in ("Deployment", "CronJob"):
-                pod = document["spec"].get("jobTemplate", document)["spec"]["template"]["spec"]
-                scratch = {volume["name"] for volume in pod["volumes"] if "emptyDir" in volume}
-                for container in pod["containers"] + pod.get("initContainers", []):
-                    mounts = {m["mountPath"]: m["name"] for m in container["volumeMounts"]}
-                    assert mounts.get("/tmp") in scratch, container["name"]
+    pods = [
+        document["spec"].get("jobTemplate", document)["spec"]["template"]["spec"]
+        for file in DEPLOY.glob("kubernetes/*")
+        for document in yaml.safe_load_all(file.read_text())
+        if document["kind"] in ("Deployment", "CronJob")
+    ]
+    assert pods
+    for pod in pods:
+        scratch = {volume["name"] for volume in pod["volumes"] if "emptyDir" in volume}
+        for container in pod["containers"] + pod.get("initContainers", []):
+            mounts = {m["mountPath"]: m["name"] for m in container["volumeMounts"]}
+            assert mounts.get("/tmp") in scratch, container["name"]
 
 
 def test_the_image_is_named_after_this_version():

@@ -23,6 +23,7 @@ def test_the_stored_files_are_current():
 
 
 def test_each_schema_is_valid_and_each_reference_leads_somewhere():
+    followed = 0
     for name, text in generate.documents().items():
         references = []
         root = json.loads(text, object_hook=lambda o, r=references: r.append(o.get("$ref")) or o)
@@ -33,6 +34,8 @@ def test_each_schema_is_valid_and_each_reference_leads_somewhere():
             for step in reference.removeprefix("#/").split("/"):
                 assert step in target, (name, reference)
                 target = target[step]
+            followed += 1
+    assert followed
 
 
 # Input

@@ -43,12 +43,15 @@ def test_every_package_is_shipped():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
-        for target, anchor in re.findall(
-            r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()
-        ):
-            path = page.parent / target if target else page
-            assert path.exists(), f"{page.name}: {target}"
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
-            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
-            assert anchor in slugs, f"{page.name}: {target}#{anchor}"
+    links = [
+        (page, *link)
+        for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+        for link in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text())
+    ]
+    assert any(anchor for *_, anchor in links)
+    for page, target, anchor in links:
+        path = page.parent / target if target else page
+        assert path.exists(), f"{page.name}: {target}"
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
+        slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+        assert anchor in slugs, f"{page.name}: {target}#{anchor}"

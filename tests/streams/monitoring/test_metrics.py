@@ -57,7 +57,7 @@ def test_the_manual_lists_every_metric_and_alert():
     page = generate_latest(Metrics(PLANT).registry).decode()
     exported = set(re.findall(r"# TYPE (sparecast_\w+)", page))
     assert set(re.findall(r"`(sparecast_\w+)", manual)) == exported
-    assert all(rule["alert"] in manual for rule in alert_rules())
+    assert {rule["alert"] in manual for rule in alert_rules()} == {True}
 
 
 def test_every_component_goes_stale_when_reviews_stop_coming():

@@ -181,7 +181,7 @@ def test_short_lives_that_start_at_zero_are_scored():
     events = shared_data("milling/train_events.csv")
     units = read_units(events.with_name("train.csv"), events, ReadOptions())
     found, _ = accuracy.backtest(units, ["exponential", "exponential-iid", "no-updating"])
-    assert all(result.scores and result.scores.by_life_left for result in found.models)
+    assert [bool(one.scores and one.scores.by_life_left) for one in found.models] == [True] * 3
 
 
 def test_the_duty_that_is_given_reaches_the_default_model_alone():

@@ -61,6 +61,7 @@ def test_the_crew_is_called_in_time_the_spares_are_there_and_it_costs_less():
     for health in moved.out.health:
         if health.action == "replace" and day_of(health.replace_at) == START:
             calls.setdefault(health.machine, day_of(health.time))
+    assert len(calls) >= len(inside)
     assert all(NOTICE <= START - day <= NOTICE + 1.5 for day in calls.values())
 
     def cost(pumps):

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +21,9 @@ Prefix = Annotated[
     typer.Option(
         metavar="NAME", envvar="SPARECAST_PREFIX", help="What the topics' names start with."
     ),
+]
+PlantFile = Annotated[
+    Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
 ]
 StockNow = Annotated[
     bool,

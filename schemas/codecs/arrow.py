@@ -13,6 +13,7 @@ from ..limits import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES, MAX_NAME_LENGTH, MAX_RE
 from ..times import EARLIEST, LATEST
 from .fields import time_if_any
 
+TIME = pa.timestamp("us", "UTC")  # the type of a column of instants
 NO_TIME = np.iinfo(np.int64).min
 _STREAM, _FILE = b"\xff\xff\xff\xff", b"ARROW1\0\0"
 _MICROSECONDS = {"s": 10**6, "ms": 10**3, "us": 1}

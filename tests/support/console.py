@@ -111,7 +111,9 @@ def serving(
     """A client, with `.state` and `.topic`. It listens on loopback whatever `host` it is told."""
     state, topic = Projection(plant_clock=plant_clock), Topic()
     state.take(batch(*records, unread=unread))
+    sessions = people.pop("sessions", None)
     access = Access(token, host, hosts, **people)
+    access.sessions = sessions or access.sessions
     server = server_of(Console(state, access, topic))
     listener = listening("127.0.0.1", 0)
     threading.Thread(target=server.run, args=([listener],)).start()

@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from sparecast.schemas.codecs.arrow import TIME
 from sparecast.schemas.times import parse_time
-from sparecast.tools.simulation.fleet.history import TIME, Episode, Event, History, failure_events
+from sparecast.tools.simulation.fleet.history import Episode, Event, History, failure_events
 
 POINTS = ("motor_de", "motor_nde", "drv_de")
 KINDS = {"fault": "fault", "sudden fault": "fault", "step": "step"}

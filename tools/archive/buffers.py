@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.arrays import Floats, Ints
+from ...schemas.codecs.arrow import TIME
 from ...schemas.errors import InputError
 from ..files.formats.table import Table
 from ..files.options import ReadOptions
@@ -22,7 +23,6 @@ _ROW_BYTES = 80  # a name or a dictionary entry, as a Python object
 
 Write = Callable[[pa.Table], None]
 
-TIME = pa.timestamp("us", "UTC")
 WAVEFORMS = pa.schema(
     {
         "machine": pa.string(),

@@ -15,6 +15,7 @@ from .child import Child, free_port
 
 # -P: a folder named `sparecast` in the working directory must not stand in for the package.
 SPARECAST = (sys.executable, "-P", "-m", "sparecast")
+_START_S = 300
 
 
 class Service:
@@ -28,9 +29,9 @@ class Service:
         """Whether its process is alive."""
         return self.child.process.poll() is None
 
-    def await_ready(self, patience_s: float = 300) -> None:
+    def await_ready(self) -> None:
         """Return once /readyz answers 200."""
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + _START_S
         while self.get("/readyz")[0] != 200:
             if not self.running() or time.monotonic() > deadline:
                 raise InputError(f"{self.name} did not start:\n{self.child.last_words()}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ..terminal import err, out, plain, print_table, progress
+from ..terminal import err, out, print_table, progress, say
 
 
 class Section(StrEnum):
@@ -85,8 +85,7 @@ def command(
                 [*dict.fromkeys(parts)], machines, minutes, rounds, tell, model and model.value
             )
     except WrongResult as error:
-        for line in f"sparecast: {error}".splitlines():
-            err.print(plain(line), soft_wrap=True)
+        say(*f"sparecast: {error}".splitlines(), to=err)
         raise typer.Exit(1) from None
     if as_json:
         print(json.dumps(results.as_json(), indent=2))
@@ -94,4 +93,4 @@ def command(
         out.print(f"{machines:,} simulated machines on {results.conditions['hardware']}\n")
         print_table(results.as_table())
     for key, cure in results.missing.items():
-        err.print(f"{key}: {cure}", soft_wrap=True)
+        say(f"{key}: {cure}", to=err)

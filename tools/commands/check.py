@@ -10,7 +10,7 @@ from rich.text import Text
 from ...schemas.errors import InputError
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
 from ..files.options import ReadOptions, with_read_options
-from ..options import Prefix
+from ..options import PlantFile, Prefix
 from ..terminal import out, plain, progress, say
 
 _STYLES = {"ok": "green", "warning": "yellow"}
@@ -18,9 +18,7 @@ _STYLES = {"ok": "green", "warning": "yellow"}
 
 @with_read_options
 def command(
-    plant: Annotated[
-        Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
-    ],
+    plant: PlantFile,
     broker: Annotated[
         str | None,
         typer.Option(

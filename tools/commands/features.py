@@ -7,7 +7,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ..files.options import ReadOptions, with_read_options
-from ..terminal import err, plain, progress
+from ..terminal import err, progress, say
 
 
 @with_read_options
@@ -70,7 +70,4 @@ def command(
     write_readings(table, out)
     if out:
         counts = f"readings: {len(table):,}, machines: {len(table['machine'].unique()):,}"
-        err.print(
-            plain(f"Wrote {out} ({counts}, features: {len(features_of(table))})"),
-            soft_wrap=True,
-        )
+        say(f"Wrote {out} ({counts}, features: {len(features_of(table))})", to=err)

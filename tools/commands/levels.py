@@ -14,8 +14,8 @@ import typer
 from ...schemas.errors import InputError
 from ...schemas.records.outputs import Demand, Levels
 from ..files.options import ReadOptions, with_read_options
-from ..options import StockNow
-from ..terminal import err, progress
+from ..options import PlantFile, StockNow
+from ..terminal import err, progress, say
 
 _NOTES = {
     "no_history": "no use on record, and less than a year watched: its levels cannot be known yet",
@@ -29,9 +29,7 @@ def command(
     history: Annotated[
         Path, typer.Argument(metavar="HISTORY", help="Issues and other events, readings, or both.")
     ],
-    plant: Annotated[
-        Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
-    ],
+    plant: PlantFile,
     events: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="Machine and stock events. Repeat for several."),
@@ -75,8 +73,7 @@ def command(
     else:
         _write_csv(rows)
     sys.stdout.flush()
-    for line in [*_summary([r.levels or Levels() for r in latest.values()]), *rejections.lines()]:
-        err.print(line, soft_wrap=True)
+    say(*_summary([r.levels or Levels() for r in latest.values()]), *rejections.lines(), to=err)
 
 
 def _row(record: Demand) -> dict[str, Any]:

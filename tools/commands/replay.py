@@ -11,7 +11,7 @@ from ...schemas.limits import MAX_RECORDS
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection
 from ..files.options import ReadOptions, with_read_options
 from ..options import Broker, Prefix
-from ..terminal import err, out, progress, warn
+from ..terminal import err, progress, say, warn
 
 
 @with_read_options
@@ -80,8 +80,6 @@ def command(
                 sender.send(item)
                 count += 1 if isinstance(item, bytes) else item.num_rows
                 show(f"Sent {count:,} records", None)
-    out.print(
-        f"Sent {count:,} records in {sender.messages:,} messages to {sender.topic}", soft_wrap=True
-    )
-    for line in rejections.lines() if plant else ():
-        err.print(line, soft_wrap=True)
+    say(f"Sent {count:,} records in {sender.messages:,} messages to {sender.topic}")
+    if plant:
+        say(*rejections.lines(), to=err)

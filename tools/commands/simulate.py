@@ -9,7 +9,7 @@ import typer
 
 from ...schemas.errors import InputError
 from ...schemas.limits import MAX_MACHINES
-from ...schemas.times import parse_duration, say_duration
+from ...schemas.times import say_duration
 from ...streams.kafka.settings import DEFAULT_PREFIX, Connection
 from ..options import Prefix, option, seconds_of
 from ..terminal import progress
@@ -166,6 +166,6 @@ def _seconds(text: str | None, flag: str, least: float) -> float | None:
     if text is None:
         return None
     seconds = seconds_of(flag, text)
-    if not least <= seconds <= parse_duration("1000y"):
+    if seconds < least:
         raise InputError(f"{flag}: must be from {say_duration(least)} to 1,000 years")
     return seconds

@@ -14,6 +14,7 @@ from ...schemas.errors import InputError
 from ...streams.kafka.login.security import read_secret
 from ...streams.kafka.settings import DEFAULT_BROKER, Connection, split_address
 from ..broker.child import await_end, on_stop_signals
+from ..options import PlantFile
 from ..terminal import progress, say, warn
 from .serve import Clock
 
@@ -25,9 +26,7 @@ _FOR_OTHER_BROKERS = ("SPARECAST_SECURITY_PROTOCOL", "SPARECAST_SASL_", "SPARECA
 
 
 def command(
-    plant: Annotated[
-        Path, typer.Option(metavar="FILE", envvar="SPARECAST_PLANT", help="The plant file.")
-    ],
+    plant: PlantFile,
     folder: Annotated[
         Path, typer.Option("--dir", metavar="DIR", help="Where the data and the logs are kept.")
     ] = Path("sparecast-data"),

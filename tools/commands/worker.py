@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...schemas.errors import InputError
-from ...schemas.times import parse_duration
 from ...streams.kafka.settings import DEFAULT_BROKER, DEFAULT_PREFIX, Connection, WorkerSettings
-from ..options import Broker, Prefix
+from ..options import Broker, Prefix, seconds_of
 
 if TYPE_CHECKING:
     from ...schemas.config.plant import Plant
@@ -121,10 +120,7 @@ def _stored_plant(connection: Connection) -> "Plant":
 
 
 def _seconds(text: str, option: str, least: float, most: float) -> float:
-    try:
-        seconds = parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
+    seconds = seconds_of(option, text)
     if not least <= seconds <= most:
         raise InputError(f"{option}: must be from {least:g}s to {most:g}s")
     return seconds

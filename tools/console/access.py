@@ -33,12 +33,11 @@ class Access:
         url: str = "",
         tokens: TokenFile | None = None,
         provider: "Provider | None" = None,
-        sessions: Sessions | None = None,
     ) -> None:
         self._shared = [Grant(None, list(ROLES), digest(token))] if token else []
         self._tokens = tokens
         self.url, self.provider = url, provider
-        self.sessions = sessions or Sessions()
+        self.sessions = Sessions()
         self.hosts = Hosts(listen_host, hosts, url)
         self.takes_tokens = bool(token or tokens)
         self.writable = bool(token or tokens or provider)

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.arrays import Ints
+from ...schemas.codecs.arrow import TIME
 from ...schemas.limits import MAX_QUANTITY
 from .lives import OTHERS, Step
 from .plant_state import PlantState, Work
 from .stockroom import Delivery, Quote
 
-TIME = pa.timestamp("us", "UTC")
 EVENTS = pa.schema(
     {
         "machine": pa.string(),

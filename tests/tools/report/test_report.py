@@ -80,7 +80,7 @@ def test_names_stay_text_and_the_page_loads_nothing(tmp_path):
         demand(1, name),
         order(1, 1, name, name, [name]),
         rejected(0, name, name),
-        title=name,
+        note=name,
     )
     assert page.text.count(name) >= 10 and "\\u202e\\x00" in page.text
     assert not {"script", "img", "link", "iframe"} & set(page.tags)

@@ -22,13 +22,13 @@ _ARROW_STEPS = 6  # are packed together, so that the usual plant fills its messa
 Burst = list[list[Entry]]  # for each partition, messages that are sent together
 
 
-def one_a_message(tables: Iterable[pa.RecordBatch], rows: int = _JSON_ROWS) -> Iterator[Burst]:
-    """JSON keyed by machine, in bursts of `rows`."""
+def one_a_message(tables: Iterable[pa.RecordBatch]) -> Iterator[Burst]:
+    """JSON keyed by machine, in bursts of `_JSON_ROWS`."""
     for table in tables:
-        for start in range(0, len(table), rows):
+        for start in range(0, len(table), _JSON_ROWS):
             yield [
                 list(zip(part["machine"].cast(pa.binary()).to_pylist(), as_json(part), strict=True))
-                for part in by_partition(table.slice(start, rows))
+                for part in by_partition(table.slice(start, _JSON_ROWS))
             ]
 
 

@@ -14,14 +14,14 @@ from ....models.arrays import Ints
 from ....models.condition.fault_codes import is_fault_code
 from ....models.economics import DAY_S
 from ....models.fitting.fit import fit
-from ....schemas.codecs.arrow import instants
+from ....schemas.codecs.arrow import TIME, instants
 from ....schemas.config.model import Model
 from ....schemas.config.plant import Plant
 from ....schemas.times import SECOND, parse_time
 from ...simulation.plant.example import example_plant, open_loop
 from ...simulation.plant.lives import SimulatedLives, training_units
 from ...simulation.plant.wear import Wear
-from ...virtual_plant.batches import TIME, is_events
+from ...virtual_plant.batches import is_events
 
 STEP_S = 10
 PUBLISH_STEPS = 60

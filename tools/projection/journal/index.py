@@ -14,6 +14,7 @@ from ..stock.order_lines import OrderLine
 from .intake import REFUSAL, JournalIntake
 
 _DATED_BY_CONTENT = ("counted", "price")  # under one id, these are a new event at each time
+_MOST_PENDING = 1000
 _COLUMNS = "number, topic, part_no, at_offset, at_index, written, part, told_by, record"
 # Where a position has no model, as a seal, the pipeline books its replacement as an issue with the
 # same id, and its undoing likewise. People see the machine's entry alone, which undoes both.
@@ -128,9 +129,9 @@ class Journal:
         """The entries that quote a document."""
         return self._read("ref = ?", ref)
 
-    def pending(self, limit: int = 1000) -> list[Entry]:
+    def pending(self) -> list[Entry]:
         """The latest of those that the pipeline has yet to take."""
-        found = self._read("pending = 1", order="number DESC", page=f"LIMIT {limit}")
+        found = self._read("pending = 1", order="number DESC", page=f"LIMIT {_MOST_PENDING}")
         return [entry for entry in found if self.outcome(entry).status == "pending"]
 
     def receipts(self, line: OrderLine) -> list[Entry]:

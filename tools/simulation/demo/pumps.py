@@ -9,10 +9,10 @@ from ....models.arrays import Flags, Floats, Ints
 from ....models.economics import DAY_S
 from ....schemas.config.component import Component
 from ....schemas.config.plant import Plant
-from ....schemas.times import SECOND
+from ....schemas.times import DAY, SECOND
 from ...virtual_plant.lives import Step
 from ...virtual_plant.plant_state import START, PlantState, state_for
-from ..fleet.history import DAY, Episode, History
+from ..fleet.history import Episode, History
 from ..fleet.jobs import history_for
 
 MACHINES, DAYS = 60, 180

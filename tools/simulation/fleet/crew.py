@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from .history import DAY, REPAIR, Episode, History
+from ....schemas.times import DAY
+from .history import REPAIR, Episode, History
 
 PLANNED, FAILURE = 1500.0, 12000.0  # the costs of a swap and of a failure
 NOTICE = 3 * DAY  # that the crew needs

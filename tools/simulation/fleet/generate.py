@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ....models.arrays import Floats, Ints
-from ....schemas.times import SECOND, from_datetime
-from .history import DAY, REPAIR, TIME, Episode, Event, History, failure_events
+from ....schemas.codecs.arrow import TIME
+from ....schemas.times import DAY, SECOND, from_datetime
+from .history import REPAIR, Episode, Event, History, failure_events
 from .traits import Traits
 
 START = from_datetime(datetime(2024, 1, 1, tzinfo=UTC))

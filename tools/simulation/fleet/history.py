@@ -12,12 +12,10 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ....models.arrays import Flags, Floats, Ints
-from ....schemas.codecs.arrow import instants
-from ....schemas.times import SECOND, format_time
+from ....schemas.codecs.arrow import TIME, instants
+from ....schemas.times import DAY, format_time
 
-DAY = 86400 * SECOND
 YEAR = 365 * DAY
-TIME = pa.timestamp("us", "UTC")
 REPAIR = DAY // 6  # from a failure to its new part
 
 

@@ -8,13 +8,13 @@ from rich import box
 from rich.table import Table
 
 from ....schemas.errors import InputError
-from ....schemas.times import SECOND, say_duration
+from ....schemas.times import DAY, SECOND, say_duration
 from ...terminal import out, plain, print_table, progress
 from ..jobs import say_next
 from ..plant.plant_file import claim, write_plant
 from .crew import FAILURE, NOTICE, PLANNED
 from .generate import simulate_plant
-from .history import DAY, YEAR, History
+from .history import YEAR, History
 from .stock_trial import stock_trial
 from .stockroom import Stockroom
 from .traits import Traits

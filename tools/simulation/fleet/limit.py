@@ -8,8 +8,9 @@ import msgspec
 import numpy as np
 
 from ....models.arrays import Floats, Ints
+from ....schemas.times import DAY
 from .crew import Call, Outcome, answer
-from .history import DAY, History
+from .history import History
 
 LIMITS = np.geomspace(2.5, 15, 38).round(2)  # mm/s, 5 % apart
 IN_A_ROW = (1, 2, 3, 5)

@@ -12,11 +12,11 @@ import numpy as np
 from ....models.arrays import Floats
 from ....schemas.config.model import Model
 from ....schemas.records.outputs import Demand
-from ....schemas.times import SECOND, format_time, parse_time
+from ....schemas.times import DAY, SECOND, format_time, parse_time
 from ....streams.pipeline.in_memory import Pipeline
 from ...plants import open_plant
 from .crew import Crew
-from .history import DAY, YEAR, History
+from .history import YEAR, History
 from .min_max import Movement, least_value, scaled_shelf, shelf_of
 from .stockroom import KINDS, STORES, Issue, Stockroom
 from .trial import fitted, follow, halfway

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....schemas.config.model import Model, save_model
-from ....schemas.times import SECOND, format_time
+from ....schemas.times import DAY, SECOND, format_time
 from ..plant.plant_file import HEADING
 from .crew import FAILURE, NOTICE, PLANNED
-from .history import DAY, YEAR, History
+from .history import YEAR, History
 from .traits import Traits
 
 STORES = ("north", "south")

@@ -14,7 +14,7 @@ from ....models.fitting.fit import fit
 from ....schemas.config.component import inline_component
 from ....schemas.config.model import Model
 from ....schemas.config.plant import Plant
-from ....schemas.times import SECOND, parse_time
+from ....schemas.times import DAY, SECOND, parse_time
 from ....streams.pipeline.in_memory import Pipeline
 from ....streams.pipeline.outputs import Outputs
 from ...files.history.reader import open_history
@@ -22,7 +22,7 @@ from ...files.options import ReadOptions
 from ...files.points.one_model import plant_around
 from ...files.points.training import read_training
 from .crew import FAILURE, NOTICE, PLANNED, Crew, Outcome
-from .history import DAY, YEAR, Event, History, event_table, failure_events
+from .history import YEAR, Event, History, event_table, failure_events
 from .limit import Limit, best_limit
 
 _ROWS = 16384  # fed at a time

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ...virtual_plant.batches import EVENTS, TIME, is_events
+from ....schemas.codecs.arrow import TIME
+from ...virtual_plant.batches import EVENTS, is_events
 
 ROWS_AT_ONCE = 2**16
 

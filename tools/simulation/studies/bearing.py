@@ -14,6 +14,7 @@ from scipy.integrate import cumulative_trapezoid
 from ....models.arrays import Floats
 from ....models.fitting.weibull import weibull_of
 from ....models.history import Unit
+from ....schemas.codecs.arrow import TIME
 from ....schemas.config.model import Model, Prior
 from ....schemas.config.model.scale import Scale
 from ....schemas.times import SECOND, parse_time
@@ -21,7 +22,7 @@ from ....streams.pipeline.in_memory import Pipeline, plant_for
 from ...pricing.candidates import SELDOM_S
 from ...pricing.comparison import ratio_of_rates
 from ...pricing.table import number, with_interval
-from ...virtual_plant.batches import TIME, joined
+from ...virtual_plant.batches import joined
 from ...virtual_plant.plant_state import START
 from ..plant.lives import training_units
 from ..plant.truth import wear_of

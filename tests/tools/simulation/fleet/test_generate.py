@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sparecast.schemas.times import DAY
 from sparecast.tools.files.options import ReadOptions
 from sparecast.tools.files.points.training import read_training
 from sparecast.tools.simulation.fleet.generate import POINTS, simulate_plant
-from sparecast.tools.simulation.fleet.history import DAY
 from sparecast.tools.simulation.fleet.traits import Traits
 
 DAILY = replace(Traits.drawn(0), hourly=0, daily=1, standby=0, variable_speed=0, sudden=0)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from sparecast.schemas.times import DAY
 from sparecast.tools.simulation.fleet.generate import simulate_plant
-from sparecast.tools.simulation.fleet.history import DAY
 from sparecast.tools.simulation.fleet.min_max import (
     least_value,
     min_max_receipts,

@@ -7,10 +7,12 @@ import pyarrow as pa
 import pytest
 from msgspec.structs import replace
 
+from sparecast.schemas.codecs.arrow import TIME
 from sparecast.schemas.config.plant import load_plant
+from sparecast.schemas.times import DAY
 from sparecast.tools.simulation.fleet.crew import Crew, Outcome
 from sparecast.tools.simulation.fleet.generate import START
-from sparecast.tools.simulation.fleet.history import DAY, TIME, Episode, History, failure_events
+from sparecast.tools.simulation.fleet.history import Episode, History, failure_events
 from sparecast.tools.simulation.fleet.limit import best_limit
 from sparecast.tools.simulation.fleet.trial import trial
 from support import sparecast

@@ -1,7 +1,7 @@
 """`sparecast fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,9 +10,6 @@ from ..files.options import ReadOptions, with_read_options
 from ..flags import with_flags
 from ..options import option
 from ..terminal import err, out, plain, progress, say
-
-if TYPE_CHECKING:
-    from ...schemas.config.plant import Plant
 
 
 @with_read_options
@@ -98,6 +95,7 @@ def command(
     from ...models.fitting.fit import duty_columns, fit
     from ...models.fitting.zones import Zones
     from ...schemas.config.model import save_model
+    from ..changes.unfitted import plant_to_fit
     from ..files.points.training import read_training
 
     try:
@@ -109,7 +107,8 @@ def command(
             raise InputError(f"{output}: is the history itself; write the model to another file")
     with progress() as show:
         show("Reading the history", None)
-        training = read_training(readings, events, read, signal, model, _plant(plant))
+        rules = plant_to_fit(plant, signal) if plant else None
+        training = read_training(readings, events, read, signal, model, rules)
         try:
             fitted = fit(
                 training.units,
@@ -130,16 +129,3 @@ def command(
         (err if note.startswith(FAILED_CHECK) else out).print(plain(with_flags(note)))
     save_model(fitted, output)
     say(f"Wrote {output}")
-
-
-def _plant(path: Path | None) -> "Plant | None":
-    """A plant file may hold only `sources`, or name the model that is yet to be fitted."""
-    from ...schemas.config.strict import read_toml
-    from ..files.notes import note
-    from ..plants import read_plant
-
-    try:
-        return read_plant(path) if path and "parts" in read_toml(path) else None
-    except InputError as error:
-        note(f"the plant's shutdowns and limits for sensors are not used: {error}")
-        return None

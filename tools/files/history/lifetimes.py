@@ -88,6 +88,8 @@ def _watch(history: Readings, series: Series, components: list[Component]) -> Wa
         if all(features) and history.signal in (None, *features):
             table = np.column_stack([series.features[name] for name in features])
             return Watch(component, features, tracker_for(component.model).signal(table))
+    for component in (c for c in own if c.valid_range and len(series.times)):
+        note(f"valid_range of [{component.place}] is not used; give its signal as --signal")
     return Watch(own[0]) if own else None
 
 

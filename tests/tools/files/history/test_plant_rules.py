@@ -84,4 +84,8 @@ def test_fit_follows_a_plant_file_and_says_when_it_cannot(tmp_path):
     fit = ["fit", readings, "--plant", plant, "--threshold", 7.1, "-o", tmp_path / "pump.json"]
     assert "outside the plant's valid range" in sparecast(*fit).stderr
     (tmp_path / "pump.json").unlink()
+    assert "outside the plant's valid range" in sparecast(*fit, "--signal", "rms").stderr
+    (tmp_path / "pump.json").unlink()
+    assert "valid_range of [parts.bearing] is not used" in sparecast(*fit).stderr
+    plant.write_text(PART + "colour = 1")
     assert "limits for sensors are not used" in sparecast(*fit).stderr

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..jit import jit
-from .passage import normal_cdf
+from .normal_table import tabulated_cdf
 
 # A machine's law has one row of each, and a column for each component. No weight at all stands
 # for a part that has failed.
@@ -21,30 +21,24 @@ _FINE = special.ndtr(np.linspace(-4.5, 4.5, 241))
 
 
 @jit
-def _probability(laws: Floats, i: int, seconds: float) -> float:
-    if laws[i, WEIGHT, 0] == 0 and laws[i, WEIGHT, -1] == 0:
-        return 1.0
-    if seconds <= 0:
-        return 0.0
-    y, total = math.log(seconds), 0.0
-    for k in range(laws.shape[2]):
-        x = (y - laws[i, LOCATION, k]) / laws[i, SPREAD, k]
-        if laws[i, WEIGHT, k] > 0 and x > -9:
-            total += laws[i, WEIGHT, k] * normal_cdf(x)
-    return min(total, 1.0)
-
-
-@jit
 def _cdf(laws: Floats, seconds: Floats, delays: Floats, shares: Floats) -> Floats:
     """P(life + delay ≤ seconds), for a delay with the given rising values and their shares."""
     out = np.zeros((len(laws), seconds.shape[1]))
     for i in range(len(laws)):
+        has_failed = laws[i, WEIGHT, 0] == 0 and laws[i, WEIGHT, -1] == 0
         for j in range(seconds.shape[1]):
             t, total = seconds[i if len(seconds) > 1 else 0, j], 0.0
-            for k in range(len(delays)):
-                if delays[k] > max(t, 0.0):
+            for d in range(len(delays)):
+                if delays[d] > max(t, 0.0):
                     break
-                total += shares[k] * _probability(laws, i, t - delays[k])
+                chance = 1.0 if has_failed else 0.0
+                if t > delays[d] and not has_failed:
+                    y = math.log(t - delays[d])
+                    for k in range(laws.shape[2]):
+                        x = (y - laws[i, LOCATION, k]) / laws[i, SPREAD, k]
+                        if laws[i, WEIGHT, k] > 0:
+                            chance += laws[i, WEIGHT, k] * tabulated_cdf(x)
+                total += shares[d] * min(chance, 1.0)
             out[i, j] = min(total, 1.0)
     return out
 
@@ -66,7 +60,7 @@ def _quantiles(laws: Floats, probabilities: Floats, scores: Floats) -> Floats:
                 miss, density = -probabilities[j], 0.0
                 for k in range(laws.shape[2]):
                     x = (y - laws[i, LOCATION, k]) / laws[i, SPREAD, k]
-                    miss += laws[i, WEIGHT, k] * normal_cdf(x)
+                    miss += laws[i, WEIGHT, k] * tabulated_cdf(x)
                     density += laws[i, WEIGHT, k] * math.exp(-0.5 * x * x) / laws[i, SPREAD, k]
                 low, high = (y, high) if miss < 0 else (low, y)
                 step = miss * math.sqrt(2 * math.pi) / density
@@ -102,7 +96,7 @@ class MixtureLife:
 
     def cdf(self, seconds: Floats) -> Floats:
         """P(life ≤ seconds)."""
-        return self._within(np.atleast_2d(seconds), 0)
+        return self._within(seconds, 0)
 
     def quantiles(self, probabilities: Sequence[float]) -> Floats:
         """Seconds; always finite below probability 1."""
@@ -113,9 +107,9 @@ class MixtureLife:
         return self._within(np.asarray(seconds).reshape(-1, 1), nth - 1)[:, 0]
 
     def _within(self, seconds: Floats, successors: int) -> Floats:
-        if len(seconds) not in (1, len(self.laws)):
-            raise ValueError(f"{len(seconds)} rows of times for {len(self.laws)} machines")
-        times = np.array(seconds, np.float64, order="C")
+        times = np.array(seconds, np.float64, order="C", ndmin=2)
+        if len(times) not in (1, len(self.laws)):
+            raise ValueError(f"{len(times)} rows of times for {len(self.laws)} machines")
         return _cdf(self.laws, times, *self._successors(successors))
 
 

@@ -16,7 +16,7 @@ FOREVER = 1e18
 # the level moves by LEVER for each unit of drift.
 DISTANCE, DRIFT, DRIFT_VAR, LEVER, SPREAD = range(5)
 
-_NODES, _WEIGHTS = special.roots_hermitenorm(15)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _NODE_TAILS = special.ndtr(-_NODES)
 

@@ -14,7 +14,6 @@ from ...schemas.limits import MAX_RECORDS
 from ...schemas.records.outputs import Health
 from .extract.stage import Extract, LocalMessage
 from .outputs import Outputs
-from .plan.stage import Plan
 from .update.stage import Update
 
 SOURCE = "input"  # stands for the topic in rejected records
@@ -34,7 +33,11 @@ class Pipeline:
     def __init__(self, plant: Plant, plans: bool = True, quiet: bool = False) -> None:
         self._extract = Extract(plant, partitions=1)
         self._update = Update(plant, 0, partitions=1, quiet=quiet)
-        self._plan = Plan(plant, 0) if plans else None
+        self._plan = None
+        if plans:
+            from .plan.stage import Plan  # `predict` starts sooner without the stockroom
+
+            self._plan = Plan(plant, 0)
         self.components = len(plant.components)
         self._offset = 0
         self._time = 0

@@ -52,12 +52,13 @@ def command(
     from ...models.jit import interpreted
     from ...streams.pipeline.in_memory import Pipeline
     from ..offline import Rejections, model_items, outputs_of, plant_items
-    from ..plants import open_plant
 
     rejections, used = Rejections(), 0
     with progress() as show, ExitStack() as stack:
         show(f"Reading {readings.name}", None)
         if plant and not model:
+            from ..plants import open_plant  # and with it every stock policy
+
             settings = open_plant(plant)
             items = plant_items(readings, events, read, settings)
         elif model and not plant:

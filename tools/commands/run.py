@@ -1,5 +1,6 @@
 """`sparecast run`."""
 
+import gc
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -55,6 +56,7 @@ def command(
     from ..plants import open_plant
     from ..register.closing import advice_of, summary, with_closing_counts
 
+    gc.set_threshold(500_000)  # Numba's objects come on top of the imports, and all of them last
     settings = open_plant(plant)
     items: Iterable[AnyItem] = plant_items(
         readings, events, replace(read, needs_readings=False), settings

@@ -103,7 +103,7 @@ def _advised(part: Part, use: SteadyUse, lead: LeadTime) -> Pair:
 
 @lru_cache(4096)
 def _level(use: SteadyUse, lead: LeadTime, gap_s: float, service: float) -> int:
-    return lead.demand(use.forecast, gap_s).level(service)
+    return lead.demand(use, gap_s).level(service)
 
 
 @lru_cache(4096)
@@ -114,9 +114,9 @@ def _outcome(use: SteadyUse, lead: LeadTime, gap_s: float, levels: Pair) -> _Out
     """
     high = levels[1]
     low = min(levels[0] + 1, high)
-    covered = lead.demand(use.forecast, gap_s).pmf.cumsum()
+    covered = lead.demand(use, gap_s).pmf.cumsum()
     service = 1 - float((1 - covered[low : high + 1]).sum()) / (high - low + 1)
-    drawn = lead.demand(use.forecast, gap_s / 2).pmf
+    drawn = lead.demand(use, gap_s / 2).pmf
     taken = np.flatnonzero(drawn)
 
     def above(spares: Floats) -> Floats:

@@ -108,7 +108,7 @@ class Planner:
         if (pace := card.pace) != pool.pace:
             pool = replace(pool, pace=pace)
         needs = self._forecaster.demand(pool)
-        net = forecast = lead.demand(needs.forecast, gap_s)
+        net = forecast = lead.demand(needs, gap_s)
         by: Needs = _remembered(needs.by)
         horizon_s = forecast.horizon_s
         if part.repair and part.repair.time_s < lead.mean_s and repair_pays(part, account):

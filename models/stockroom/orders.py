@@ -1,6 +1,7 @@
 """Orders, and what has become of their spares."""
 
 from itertools import chain
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -8,6 +9,8 @@ from ...schemas.records.outputs import OrderState, Purchase
 from ...schemas.times import format_time
 
 REMEMBERED_ORDERS = 1024  # open ones, and as many closed ones
+
+P = TypeVar("P", bound=Purchase)
 
 
 class OrderLine(msgspec.Struct, omit_defaults=True):
@@ -44,9 +47,9 @@ class OrderLine(msgspec.Struct, omit_defaults=True):
             return "declined" if self.declined else "received" if came else "cancelled"
         return "part_received" if came else "placed" if self.is_placed else "approved"
 
-    def record(self) -> Purchase:
-        """As it is published."""
-        return Purchase(
+    def record(self, form: type[P], **more: Any) -> P:
+        """As it is published. `more` are the fields that the form adds to a `Purchase`."""
+        return form(
             id=self.id,
             quantity=self.open,
             placed=format_time(self.placed),
@@ -62,6 +65,7 @@ class OrderLine(msgspec.Struct, omit_defaults=True):
             price=self.price,
             promised=self.promised,
             store=self.store or None,
+            **more,
         )
 
 

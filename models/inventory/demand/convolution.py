@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from ...arrays import Floats
 from ...jit import jit
@@ -63,14 +62,16 @@ def quantile(pmf: Floats, probability: float) -> int:
     return count
 
 
+@jit
 def thinned(pmf: Floats, share: float, length: int) -> Floats:
     """The first `length` chances of the count that remains if each one stays with this chance."""
-    counts = np.arange(len(pmf))
-    stay = counts[:length, None]
-    go = np.maximum(counts - stay, 0)
-    ways = special.gammaln(counts + 1) - special.gammaln(stay + 1) - special.gammaln(go + 1)
-    chances = np.exp(ways + special.xlogy(stay, share) + special.xlog1py(go, -share))
-    return np.asarray(np.where(stay <= counts, chances, 0.0) @ pmf)
+    # Horner's rule for its generating function, Σ pmf[n]·(1 − share + share·z)ⁿ.
+    kept = np.zeros(min(length, len(pmf)))
+    for count in range(len(pmf) - 1, -1, -1):
+        carried = pmf[count]
+        for k in range(len(kept)):
+            kept[k], carried = (1 - share) * kept[k] + carried, share * kept[k]
+    return kept
 
 
 @jit

@@ -100,7 +100,7 @@ class FirstNeeds:
         if self._all:
             padded = np.zeros((len(self.down), *times.shape[1:]))
             padded[rows] = times
-            return ask(self._all, padded)[rows]
+            return ask(self._all, padded).take(rows, 0)
         answers = np.empty(times.shape)
         for start in range(0, len(rows), _AT_ONCE):
             some = slice(start, start + _AT_ONCE)

@@ -95,10 +95,13 @@ class SteadyUse(NamedTuple):
         per_s, sizes = np.array(rows, np.float64).T
         return sizes, per_s
 
+    def by(self, seconds: float) -> Floats:
+        """The pmf of the spares that are needed from now until then."""
+        return _total([*(AtRandom(*jobs) for jobs in self.jobs), self.other], seconds)
+
     def forecast(self, horizon_s: float) -> Forecast:
         """Demand within a horizon."""
-        pmf = _total([*(AtRandom(*jobs) for jobs in self.jobs), self.other], horizon_s)
-        return Forecast(horizon_s, pmf, _NO_ROWS, _NO_ROWS, 0)
+        return Forecast(horizon_s, self.by(horizon_s), _NO_ROWS, _NO_ROWS, 0)
 
 
 class PoolDemand:

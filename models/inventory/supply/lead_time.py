@@ -1,11 +1,10 @@
 """How long a supplier takes: as the plant file states it, and as its deliveries have shown."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -25,6 +24,18 @@ _FORECAST_AT = (0.0005, 0.9, 0.99, 0.9995)  # quantiles, close where service lev
 _STEPS = 24  # lead times between two that have a forecast of their own
 
 
+class Demand(Protocol):
+    """Of spares, from now on."""
+
+    def by(self, seconds: float) -> Floats:
+        """The pmf of those that are needed until then."""
+        ...
+
+    def forecast(self, horizon_s: float) -> Forecast:
+        """That pmf, and what lies behind it."""
+        ...
+
+
 class LeadTime(NamedTuple):
     """A gamma distribution; with no deviation, a constant."""
 
@@ -41,11 +52,11 @@ class LeadTime(NamedTuple):
         taken = ledger.lead_times(round(part.lead_time_s * SECOND), MOST_DELIVERIES)
         return _learnt(stated, taken) if len(taken) >= FEWEST_DELIVERIES else stated
 
-    def survival(self, seconds: float) -> float:
+    def survival(self, seconds: Floats) -> Floats:
         """P(lead time > seconds)."""
         if not self.sd_s:
-            return float(seconds < self.mean_s)
-        return float(special.gammaincc(self._shape, max(seconds, 0) / self._scale_s))
+            return (seconds < self.mean_s).astype(np.float64)
+        return np.asarray(special.gammaincc(self._shape, np.maximum(seconds, 0) / self._scale_s))
 
     def quantile(self, probability: float) -> float:
         """The time within which this share of orders comes."""
@@ -53,21 +64,20 @@ class LeadTime(NamedTuple):
             return self.mean_s
         return float(special.gammaincinv(self._shape, probability)) * self._scale_s
 
-    def demand(self, forecast: Callable[[float], Forecast], gap_s: float) -> Forecast:
-        """Demand within the lead time plus `gap_s`, from `forecast` for any one horizon.
+    def demand(self, needs: Demand, gap_s: float) -> Forecast:
+        """Demand within the lead time plus `gap_s`.
 
         The pmf is the mixture over all lead times. The rest is the forecast for the mean one.
         """
-        central = forecast(self.mean_s + gap_s)
+        central = needs.forecast(self.mean_s + gap_s)
         if self.sd_s <= _NEGLIGIBLE_SPREAD * central.horizon_s:
             return central
-        pmfs = {s: forecast(s + gap_s).pmf for s in map(self.quantile, _FORECAST_AT)}
-        pmfs[self.mean_s] = central.pmf
-        nodes = tuple(sorted(pmfs))
-        total = np.zeros(2 * max(map(len, pmfs.values())))
-        for (low, high), weights in zip(pairwise(nodes), _weights(self, nodes), strict=True):
-            _add_between(total, np.array(pmfs[low]), np.array(pmfs[high]), weights)
-        if certain := int(pmfs[nodes[0]].nonzero()[0][0]):  # no lead time has less demand
+        nodes, weights = _nodes(self)
+        pmfs = [np.array(central.pmf if s == self.mean_s else needs.by(s + gap_s)) for s in nodes]
+        total = np.zeros(2 * max(map(len, pmfs)))
+        for (first, last), between in zip(pairwise(pmfs), weights, strict=True):
+            _add_between(total, first, last, between)
+        if certain := int(pmfs[0].nonzero()[0][0]):  # no lead time has less demand
             total[certain] += total[:certain].sum()
             total[:certain] = 0.0
         return replace(central, pmf=total[: total.nonzero()[0][-1] + 1] / total.sum())
@@ -95,11 +105,11 @@ def _learnt(stated: LeadTime, taken: tuple[int, ...]) -> LeadTime:
 
 
 @lru_cache(1024)
-def _weights(lead: LeadTime, nodes: tuple[float, ...]) -> Floats:
-    """For each two nodes, the chances of a lead time in each step between them."""
+def _nodes(lead: LeadTime) -> tuple[list[float], Floats]:
+    """The lead times that get a forecast, and for each two the chances of each step between."""
+    nodes = sorted({lead.mean_s, *map(lead.quantile, _FORECAST_AT)})
     edges_s = np.linspace(nodes[:-1], nodes[1:], _STEPS + 1, axis=1)
-    beyond = special.gammaincc(lead._shape, edges_s / lead._scale_s)
-    return np.ascontiguousarray(-np.diff(beyond))
+    return nodes, np.ascontiguousarray(-np.diff(lead.survival(edges_s)))
 
 
 @jit

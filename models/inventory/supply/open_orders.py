@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Literal, NamedTuple
 
-import msgspec
 import numpy as np
 
 from ....schemas.records.outputs import OpenOrder
 from ....schemas.times import EARLIEST, LATEST, SECOND
-from ...arrays import Floats
+from ...arrays import Floats, Rows
 from ...jit import jit
 from ...stockroom.account import Account
 from ...stockroom.repairs import Lot
@@ -41,6 +40,9 @@ class _Arrival(NamedTuple):
     chance: float  # that it comes within the horizon
 
 
+_ARRIVAL = np.dtype([("time", "i8"), ("quantity", "i8"), ("chance", "f8")])
+
+
 class OpenOrders:
     """A store's open orders and repairs at `time`. In time means within `horizon_s` from then.
 
@@ -60,21 +62,14 @@ class OpenOrders:
         self.position = self._on_hand + account.on_order - self.written_off
         if away := account.holding.repairs.away:
             self.position += self._take_repairs(away)
+        self._table = np.fromiter(self._arrivals, _ARRIVAL)
         by_date = sorted(self._arrivals)
         self._dates = [arrival.time for arrival in by_date]
         self._stocks = list(accumulate((a.quantity for a in by_date), initial=self._on_hand))
 
     def stockout_probability(self, pmf: Floats, before: int = LATEST) -> float:
         """The chance that demand exceeds the spares on hand and those that come in time."""
-        coming = [arrival for arrival in self._arrivals if arrival.time < before]
-        sure = self._on_hand + sum(arrival.quantity for arrival in coming if arrival.chance == 1)
-        unsure = [arrival for arrival in coming if 0 < arrival.chance < 1]
-        if not unsure or sure + 1 >= len(pmf):
-            return min(beyond(pmf, sure), 1.0)
-        short = pmf[sure + 1 :].copy()
-        for _, quantity, chance in unsure:
-            short = _relieved(short, quantity, chance)
-        return min(float(short.sum()), 1.0)
+        return min(_chance_short(pmf, self._on_hand, self._table, before), 1.0)
 
     def tight_dates(self, pmf: Floats) -> list[int]:
         """The arrivals before which the shelf is likeliest to be empty. `pmf` is the horizon's."""
@@ -101,13 +96,14 @@ class OpenOrders:
         """Oldest first."""
         if not self._orders:
             return []
-        short = [at for at, pmf in curve if self._beyond(pmf, at) >= EXPEDITE_FROM]
+        short = (at for at, pmf in curve if self._beyond(pmf, at) >= EXPEDITE_FROM)
+        first_short = min(short, default=math.inf)
         return [
-            OpenOrder(
-                **msgspec.structs.asdict(order.record()),
+            order.record(
+                OpenOrder,
                 in_time_probability=round(arrival.chance, 4),
                 advice=advice,
-                expedite=any(at <= arrival.time for at in short),
+                expedite=first_short <= arrival.time,
             )
             for order, arrival, advice in zip(
                 self._orders, self._arrivals, self._advice, strict=False
@@ -118,12 +114,16 @@ class OpenOrders:
         """Returns how many of their spares are not to be counted on."""
         time, lost, chase_after_s = self._time, 0.0, lead.quantile(CHASE_AFTER)
         stalled: tuple[int, float] | None = None  # an order's date, and its chance
-        for order in self._orders:
-            # A promised date moves the whole distribution of the lead time.
-            placed = order.due - order.lead if order.promised else order.placed
-            overdue, age_s = order.due < time, (time - placed) / SECOND
+        # A promised date moves the whole distribution of the lead time.
+        dates = [o.due - o.lead if o.promised else o.placed for o in self._orders]
+        ages_s = [(time - placed) / SECOND for placed in dates]
+        chances = _chances_in_time(lead, ages_s, self._horizon_s)
+        for order, placed, age_s, if_overdue in zip(
+            self._orders, dates, ages_s, chances, strict=True
+        ):
+            overdue = order.due < time
             usual = min(placed + round(lead.mean_s * SECOND), self._end - 1)
-            own = _chance_in_time(lead, age_s, self._horizon_s) if overdue else 1.0
+            own = if_overdue if overdue else 1.0
             chase = overdue and (order.promised or age_s > chase_after_s)
             self._advice.append("replace" if own < REPLACE_BELOW else "chase" if chase else "wait")
             # A supplier that has sent nothing since an order fell due is no likelier to send later
@@ -142,7 +142,7 @@ class OpenOrders:
         for lot in away:
             promised, overdue = LeadTime(max(lot.due - lot.time, 0) / SECOND), lot.due < self._time
             age_s = (self._time - lot.time) / SECOND
-            chance = _chance_in_time(promised, age_s, self._horizon_s) if overdue else 1.0
+            chance = _chances_in_time(promised, [age_s], self._horizon_s)[0] if overdue else 1.0
             self._expect(lot.due, overdue, lot.quantity, chance)
         return round(sum(quantity * chance for _, quantity, chance in self._arrivals[-len(away) :]))
 
@@ -159,19 +159,23 @@ class OpenOrders:
 
 
 @jit
-def _relieved(short: Floats, quantity: int, chance: float) -> Floats:
-    """The chances of being short by 1, 2, …, once so many spares may have come."""
-    for k in range(len(short)):
-        later = short[k + quantity] if k + quantity < len(short) else 0.0
-        short[k] = (1 - chance) * short[k] + chance * later
-    return short
+def _chance_short(pmf: Floats, stock: int, arrivals: Rows, before: int) -> float:
+    """Each spare that comes takes one off the demand that the stock must meet."""
+    left = pmf.copy()
+    for arrival in arrivals:
+        quantity, chance = arrival["quantity"], arrival["chance"] * (arrival["time"] < before)
+        if chance == 1:
+            stock += quantity
+        elif chance > 0:
+            for k in range(len(left)):
+                later = left[k + quantity] if k + quantity < len(left) else 0.0
+                left[k] = (1 - chance) * left[k] + chance * later
+    return beyond(left, stock)
 
 
-def _chance_in_time(lead: LeadTime, age_s: float, horizon_s: float) -> float:
-    """P(an order comes within the horizon | it has not come at this age)."""
-
-    def outstanding(seconds: float) -> float:
-        delayed = math.exp(-max(seconds - lead.mean_s, 0) / (DELAY * horizon_s))
-        return (1 - HELD_UP) * lead.survival(seconds) + HELD_UP * (LOST + (1 - LOST) * delayed)
-
-    return 1 - outstanding(age_s + horizon_s) / outstanding(age_s)
+def _chances_in_time(lead: LeadTime, ages_s: list[float], horizon_s: float) -> list[float]:
+    """P(an order comes within the horizon | it has not come at its age)."""
+    seconds = np.add.outer((0.0, horizon_s), ages_s)
+    delayed = np.exp(-np.maximum(seconds - lead.mean_s, 0) / (DELAY * horizon_s))
+    now, then = (1 - HELD_UP) * lead.survival(seconds) + HELD_UP * (LOST + (1 - LOST) * delayed)
+    return list((1 - then / now).tolist())

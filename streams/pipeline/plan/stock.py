@@ -14,7 +14,7 @@ from ....models.stockroom.journal import Entry
 from ....models.stockroom.ledger import Ledger
 from ....schemas.errors import Refusal
 from ....schemas.limits import MAX_RECORDS
-from ....schemas.records.outputs import OpenOrder, Order, Stock, StoreStock
+from ....schemas.records.outputs import OpenOrder, Order, Purchase, Stock, StoreStock
 from ....schemas.times import LATEST, NEVER, SECOND, format_time, parse_time
 from ..messages import Origin
 from .state import PartState, PendingEvent
@@ -117,7 +117,7 @@ def publish_stock(state: PartState, users: Collection[str], through: int = LATES
         advice=worst.advice,
         declined_until=worst.declined_until,
         shortage_probability=_highest(store.shortage_probability for store in stores),
-        closed_orders=[order.record() for order in now.orders.closed[-_MOST_CLOSED:]],
+        closed_orders=[order.record(Purchase) for order in now.orders.closed[-_MOST_CLOSED:]],
         journal=[e.record(id(e) in waiting) for e in entries if e.event.id],
         opened=None if ledger.opened in (None, NEVER) else format_time(ledger.opened),
         in_repair=sum(store.in_repair for store in stores),

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparecast.models.inventory.demand.forecast import Forecast
+from sparecast.models.inventory.demand.forecast import SteadyUse
 from sparecast.models.inventory.supply.lead_time import LeadTime
 from sparecast.models.stockroom.ledger import Ledger
+from sparecast.models.use.other_use import OtherUse
 from sparecast.schemas.config.part import Part
 from sparecast.schemas.records.inputs import StockEvent
 from support.pumps import DAY, Pumps, instant
@@ -47,11 +48,7 @@ def test_a_new_lead_time_forgets_the_deliveries_and_learning_can_be_off(fields):
 @pytest.mark.parametrize("rate", [0.02, 1.0, 200.0])
 @pytest.mark.parametrize("sd", [2.0, 7.0])
 def test_poisson_demand_over_a_gamma_lead_time_is_negative_binomial(rate, sd):
-    def forecast(horizon):
-        counts = np.arange(stats.poisson.isf(1e-12, rate * horizon) + 1)
-        return Forecast(horizon, stats.poisson.pmf(counts, rate * horizon), [], [], 0)
-
-    mixed = LeadTime(14.0, sd).demand(forecast, 0.0)
+    mixed = LeadTime(14.0, sd).demand(SteadyUse(((rate, 1),), OtherUse()), 0.0)
     exact = stats.nbinom((14 / sd) ** 2, 1 / (1 + rate * sd**2 / 14))
     assert mixed.mean == pytest.approx(exact.mean(), rel=0.01)
     for probability in (0.5, 0.95, 0.99):

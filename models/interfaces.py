@@ -100,6 +100,7 @@ class Tracker(Protocol):
     estimate_dtype: np.dtype[Any]
     learns: bool  # readings move its forecast, so waiting for one is worth something
     false_alarm_rate: float  # calls on a sound part in a second of running; 0 where unknown
+    takes_undated_for_new: bool  # it was learnt from lives aged from their first readings
     brownian: BrownianWear | None  # None where the model is no such motion
 
     def fresh(self, count: int) -> Rows:

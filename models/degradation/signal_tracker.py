@@ -20,6 +20,7 @@ class SignalTracker(ABC):
     def __init__(self, model: Model) -> None:
         self.model = model
         self.features = model.features
+        self.takes_undated_for_new = model.undated
 
     def signal(self, features: Floats) -> Floats:
         """See `Tracker`."""

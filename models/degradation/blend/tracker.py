@@ -98,6 +98,7 @@ class BlendTracker:
         _check(model, blend)
         self.filter = ImmTracker(replace(model, kind="wear", inputs=(), settings={}))
         self.false_alarm_rate = self.filter.false_alarm_rate
+        self.takes_undated_for_new = self.filter.takes_undated_for_new
         self._duty = DutyModel(blend.duty, self.features) if blend.duty else None
         self._pace = blend.duty.pace if blend.duty else None
         self._life_s = blend.typical_life * model.unit_s

@@ -104,7 +104,7 @@ class SnapshotCodec:
         rows = tables.rows
         silent_s, order_in_s, replace_in_s, stale = _at_review(rows, heard, time, self._every)
         taken_for_new = None
-        if self.component.model.undated:
+        if self.tracker.takes_undated_for_new:
             taken_for_new = (rows["flags"] & UNANNOUNCED != 0) & (rows["life_number"] == 0)
         return Group(
             component=self.component,

@@ -20,6 +20,24 @@ class Critical:
     review before that time the machine has a claim to a spare, until its part is replaced or
     found sound. The level is the sum of the claims, plus a base stock for unmonitored use. Spares
     on hand and on order meet claims first, so one life gives one order.
+
+    Two parts wear by about 1 a day towards 20, and a spare takes 5 days. Under either policy the
+    one that has reached 14 gets a spare, and the other does not:
+
+    >>> import sparecast
+    >>> from sparecast.schemas.config.model import Model, Prior
+    >>> prior = Prior(start_mean=0, start_var=0, drift_mean=1, drift_var=0.01)
+    >>> keys = dict(format=3, signal="rms", threshold=20, time_unit="d", diffusion=0.1)
+    >>> costs = dict(planned=25, failure=100, holding_per_day=1, shortage_per_day=50)
+    >>> days = ["2026-01-01", "2026-01-13", "2026-01-15", "2026-01-15"]
+    >>> readings = dict(machine=["worn", "new"] * 2, time=days, rms=[0, 0, 14, 2])
+    >>> for policy in ("sequential", "joint"):
+    ...     settings = dict(policy=policy, lead_time="5d", costs=costs)
+    ...     monitor = sparecast.Monitor(Model(prior=prior, **keys), **settings)
+    ...     health = monitor.update(readings)
+    ...     print([(order.quantity, order.at_risk) for order in monitor.review()[1]])
+    [(1, ['worn'])]
+    [(1, ['worn'])]
     """
 
     def __init__(self, part: Part, users: Users) -> None:

@@ -69,7 +69,7 @@ class OpenOrders:
 
     def stockout_probability(self, pmf: Floats, before: int = LATEST) -> float:
         """The chance that demand exceeds the spares on hand and those that come in time."""
-        return min(_chance_short(pmf, self._on_hand, self._table, before), 1.0)
+        return min(beyond(_relieved(pmf, self._table, before), self._on_hand), 1.0)
 
     def tight_dates(self, pmf: Floats) -> list[int]:
         """The arrivals before which the shelf is likeliest to be empty. `pmf` is the horizon's."""
@@ -159,18 +159,16 @@ class OpenOrders:
 
 
 @jit
-def _chance_short(pmf: Floats, stock: int, arrivals: Rows, before: int) -> float:
-    """Each spare that comes takes one off the demand that the stock must meet."""
+def _relieved(pmf: Floats, arrivals: Rows, before: int) -> Floats:
+    """The chances of each demand that is left, less the spares that may have come by then."""
     left = pmf.copy()
     for arrival in arrivals:
-        quantity, chance = arrival["quantity"], arrival["chance"] * (arrival["time"] < before)
-        if chance == 1:
-            stock += quantity
-        elif chance > 0:
+        quantity, chance = arrival["quantity"], arrival["chance"]
+        if arrival["time"] < before and chance > 0:
             for k in range(len(left)):
                 later = left[k + quantity] if k + quantity < len(left) else 0.0
                 left[k] = (1 - chance) * left[k] + chance * later
-    return beyond(left, stock)
+    return left
 
 
 def _chances_in_time(lead: LeadTime, ages_s: list[float], horizon_s: float) -> list[float]:

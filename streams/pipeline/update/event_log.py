@@ -207,11 +207,11 @@ class EventLog:
             names = (name for name in head.names() if name.startswith(kind))
             return b"".join(stored.record(prefix + name, bytes) for name in names)
 
-        trails = np.zeros(head.trails, _TRAIL)
-        head.layouts[0].read_into(trails, joined("trails"))
-        for slot in trails["slot"].tolist():
-            self._trail(slot)
-        self._trails[: head.trails], self._tidy_at = trails, head.tidy_at
+        self._trails, self._tidy_at = np.zeros(head.trails, _TRAIL), head.tidy_at
+        head.layouts[0].read_into(self._trails, joined("trails"))
+        self._trail_of = np.full(self._trails["slot"].max(initial=-1) + 1, -1)
+        self._trail_of[self._trails["slot"]] = np.arange(head.trails)
+        self._by_trail = [[] for _ in range(head.trails)]
         head.layouts[1].read_into(self._extend(head.records), joined("records"))
         for name in head.names():
             if name.startswith("entries"):

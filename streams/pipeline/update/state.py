@@ -86,9 +86,10 @@ class ComponentState:
         slots = self.index.slots(machines)
         if (lacking := len(self.index) - len(self.clocks)) > 0:
             more = self._fresh(max(lacking, len(self.clocks) // 4))
+            # As bytes, since NumPy would copy one field at a time.
             self.clocks, self.advice, self.states, self.latest = (
-                np.concatenate(pair, dtype=pair[1].dtype)
-                for pair in zip(self._tables(), more, strict=True)
+                np.concatenate([old.view(np.uint8), new.view(np.uint8)]).view(new.dtype)
+                for old, new in zip(self._tables(), more, strict=True)
             )
         self._dirty.update(
             np.flatnonzero(np.bincount(slots[slots >= 0] // self._per_page)).tolist()

@@ -15,10 +15,14 @@ from ...schemas.config.component import Component
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant, fingerprint
 from ...schemas.errors import InputError
+from ..files.notes import note
 from ..files.points.coverage import followers
 from ..flags import with_flags
+from ..pricing.candidates import Tunings
 from ..pricing.comparison import Comparison, PartCosts
 from ..pricing.recorded.pricing import Fold, price_part
+
+_MANY_PARTS = 10  # each takes some seconds a fold
 
 
 def price_policies(
@@ -54,12 +58,20 @@ def price_policies(
             fitted |= _fitted_folds({n: lives[n] for n in names}, refit, fold_count, progress)
         except InputError as error:
             refused |= dict.fromkeys(names, with_flags(str(error)))
-    parts = []
-    for name in filter(plant.users, plant.parts):
+    parts: list[PartCosts] = []
+    watched = list(filter(plant.users, plant.parts))
+
+    def overall(what: str, share: float | None) -> None:
+        count = f" (part {len(parts) + 1} of {len(watched)})" if watched[1:] else ""
+        progress(what + count, (len(parts) + (share or 0.0)) / len(watched))
+
+    if len(watched) >= _MANY_PARTS:  # a log or a pipe shows no progress
+        note(f"pricing {len(watched)} parts takes long; fewer --folds are quicker")
+    for name in watched:
         users = plant.users(name)
         notes = [f"{c.name}: " * (not c.inline) + refused[c.key] for c in users if c.key in refused]
         if pool := [(c, fitted[c.key]) for c in users if c.key in fitted]:
-            priced = price_part(pool, policies, progress)
+            priced = price_part(pool, policies, overall)
             parts.append(replace(priced, notes=priced.notes + [f"Left out: {n}." for n in notes]))
         else:
             parts.append(PartCosts(part=name, machines=0, policies=[], notes=notes))
@@ -90,10 +102,10 @@ def _fitted_folds(
     found, splits = defaultdict(list), folds(units, count)
     for done, (training, held_out) in enumerate(splits):
         progress(f"Fitting fold {done + 1} of {len(splits)}", done / len(splits))
-        model = refit(training)
+        model, tuned = refit(training), Tunings()
         for name in lives:
             if own := [unit for unit in held_out if id(unit) in owned[name]]:
-                found[name].append(Fold(model, training, own))
+                found[name].append(Fold(model, training, own, tuned))
     return found
 
 

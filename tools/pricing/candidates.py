@@ -12,7 +12,7 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.history import Unit
 from ...models.signals.combine import fuse
-from ...schemas.config.component import Component, with_fields
+from ...schemas.config.component import Component, SwapCosts, with_fields
 from ...schemas.config.model import Model
 from ...schemas.config.plant import Plant
 from ...schemas.errors import InputError
@@ -48,6 +48,7 @@ class PooledComponent(NamedTuple):
     machines: int
     training: Sequence[Unit]
     shown: bool = True  # whether the comparison tells its settings
+    tuned: "Tunings | None" = None  # shared by those with the same model and lives
 
 
 def policies_to_price(components: Sequence[Component], asked: Sequence[str] = ()) -> list[str]:
@@ -94,6 +95,10 @@ class _Tuned(NamedTuple):
     alarm: Callable[..., OperatingRule] | None = None
 
 
+# The rules that `_tune` has found, by the costs of a swap and the notice.
+Tunings = dict[tuple[SwapCosts, float], tuple[_Tuned, _Tuned, _Tuned]]
+
+
 def baseline_candidates(
     members: Sequence[PooledComponent], unserved: Sequence[Component] = ()
 ) -> list[Candidate]:
@@ -117,7 +122,7 @@ def baseline_candidates(
         said = [f"{n}: " * (len(shown) > 1) + rule.settings for n, rule in shown if rule.settings]
         return Candidate(name, True, "; ".join([*said, f"base stock {level}"]), start)
 
-    to_failure, on_alarm, at_age = zip(*map(_tune, members), strict=True)
+    to_failure, on_alarm, at_age = zip(*map(_tune_once, members), strict=True)
     priced = any(rule.alarm for rule in on_alarm)
     return [
         poisson_candidate(components, level_for(on_alarm), unserved),
@@ -126,6 +131,13 @@ def baseline_candidates(
         stocked("run-to-failure", to_failure),
         Candidate(FORESIGHT, True, "a bound that no policy can reach", lambda _: OperatingRule()),
     ]
+
+
+def _tune_once(member: PooledComponent) -> tuple[_Tuned, _Tuned, _Tuned]:
+    """A register gives hundreds of variants that differ in nothing that the tuning reads."""
+    tuned = {} if member.tuned is None else member.tuned
+    key = (member.component.costs, member.component.notice_s)
+    return tuned[key] if key in tuned else tuned.setdefault(key, _tune(member))
 
 
 def _tune(member: PooledComponent) -> tuple[_Tuned, _Tuned, _Tuned]:

@@ -24,6 +24,7 @@ from ..candidates import (
     SELDOM_S,
     Candidate,
     PooledComponent,
+    Tunings,
     baseline_candidates,
     pipeline_candidate,
     policies_to_price,
@@ -38,6 +39,7 @@ class Fold(NamedTuple):
     model: Model
     training: Sequence[Unit]
     held_out: Sequence[Unit]
+    tuned: Tunings | None = None
 
 
 def price_part(
@@ -68,7 +70,9 @@ def price_part(
                 valid_range=None,
                 shutdowns=(),
             )
-            member = PooledComponent(refitted, len(positions), fold.training, shown=not number)
+            member = PooledComponent(
+                refitted, len(positions), fold.training, not number, fold.tuned
+            )
             folds[number].append((member, RecordedComponent(refitted, positions)))
     # All folds share one stockroom, unless that would put some machine into it twice.
     every = [pair for fold in folds.values() for pair in fold]

@@ -95,15 +95,15 @@ def _stated(part: Part, store: str | None) -> Pair | None:
 
 def _advised(part: Part, use: SteadyUse, lead: LeadTime) -> Pair:
     gap_s = part.review_every_s
-    level = _level(use, lead, gap_s, economics.service_level(part))
+    level = _demand(use, lead, gap_s).level(economics.service_level(part))
     if not level:
         return 0, 0
     return level - 1, level - 1 + economics.round_up(part, 1 + lot_extra(part, use.per_s, gap_s))
 
 
 @lru_cache(4096)
-def _level(use: SteadyUse, lead: LeadTime, gap_s: float, service: float) -> int:
-    return lead.demand(use, gap_s).level(service)
+def _demand(use: SteadyUse, lead: LeadTime, gap_s: float) -> Forecast:
+    return lead.demand(use, gap_s)
 
 
 @lru_cache(4096)
@@ -114,7 +114,7 @@ def _outcome(use: SteadyUse, lead: LeadTime, gap_s: float, levels: Pair) -> _Out
     """
     high = levels[1]
     low = min(levels[0] + 1, high)
-    covered = lead.demand(use, gap_s).pmf.cumsum()
+    covered = _demand(use, lead, gap_s).pmf.cumsum()
     service = 1 - float((1 - covered[low : high + 1]).sum()) / (high - low + 1)
     drawn = lead.demand(use, gap_s / 2).pmf
     taken = np.flatnonzero(drawn)

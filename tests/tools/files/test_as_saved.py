@@ -60,6 +60,10 @@ def test_text_files_give_the_clean_rows(tmp_path, content):
     assert fed(save(tmp_path, content)) == ROWS
 
 
+def test_a_file_cut_inside_a_character_is_still_utf8(tmp_path):
+    assert fed(save(tmp_path, (CLEAN + "pö").encode()[:-1])) == ROWS
+
+
 def test_other_formats_give_the_clean_rows(tmp_path):
     parquet.write_table(pa.Table.from_pylist(ROWS), tmp_path / "h.parquet")
     flat = [row | {"time": row["time"].isoformat()} for row in ROWS]

@@ -15,6 +15,7 @@ from ..notes import note, quote
 _SELF_EVIDENT = ["utf_8", "utf_16", "utf_32"]  # by their byte patterns, or a byte order mark
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _SAMPLE_BYTES = 4096
+_ASCII = bytes(range(128))
 
 
 @contextmanager
@@ -40,6 +41,9 @@ def encoding_of(path: Path, stated: str | None = None) -> str | None:
         sample = next((p for p in pieces if not p.isascii()), head) if head.isascii() else head
         while not sample[-1:].isascii() and (rest := stream.read(4)):  # end between characters
             sample += rest
+    letters = sample.decode(errors="ignore").encode().translate(None, _ASCII)
+    if not stated and 2 * len(letters) > len(sample.translate(None, _ASCII)):
+        return "utf_8"  # the library rules it out for one damaged character, as in a file cut short
     # Tables of numbers and symbols look less like language than the library's default allows.
     known = _SELF_EVIDENT if stated else _ENCODINGS
     found = from_bytes(sample, threshold=1.5, cp_isolation=known, preemptive_behaviour=False)

@@ -74,7 +74,10 @@ def source_items(
         with open_history(None, events, read) as log:
             logged = log.events
     (source,) = plant.sources.values()
-    yield from _among(logged, _messages(path, source.topics), plant)
+    messages = _messages(path, source.topics)
+    if encoding_of(path) == "cp1252":
+        note(f"{path}: not UTF-8, so read as Windows-1252; a worker refuses such messages")
+    yield from _among(logged, messages, plant)
 
 
 def source_warnings(path: Path, plant: Plant) -> list[str]:

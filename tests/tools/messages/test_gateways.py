@@ -165,3 +165,11 @@ def test_avro_whose_id_is_in_a_header():
         headers = [("__value_schema_id", b"\0\0\0\0\1")]
         assert said(decoder, sent(body, headers=headers)) == [("p", None, 1.79e9, {"rms": 1.5})]
     assert said(decoder, sent(body)) == ["unknown_schema"]  # with no registry to ask
+
+
+def test_messages_in_a_code_page_are_read_with_a_note(plant, caplog):
+    text = (CASES / "neuron-errors.jsonl").read_text().replace("fan-3", "Lüfter")
+    (file := plant.with_name("saved.jsonl")).write_text(text, "cp1252")
+    last, _, printed = run(plant, file, 'machine = "node"\nfeatures = "values"')
+    assert is_the_worn_fan(last["Lüfter"])
+    assert (printed + caplog.text).count("Windows-1252") == 1

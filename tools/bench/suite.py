@@ -76,7 +76,7 @@ def run_parts(
     """Raises `WrongResult` if any contestant's answers are wrong."""
     if sys.platform != "linux":
         raise InputError("bench reads CPU time and memory from /proc; run it on Linux")
-    sizes = {"machines": machines, "minutes": minutes, "rounds": rounds, "model": model}
+    sizes = {"machines": machines, "minutes": minutes, "rounds": rounds, "model": model or "usual"}
     conditions = sizes | {"hardware": hardware(), "load_before": round(os.getloadavg()[0], 2)}
     with TemporaryDirectory(prefix="sparecast-bench-") as folder, ExitStack() as stack:
         setting = Setting(machines, minutes, rounds, Path(folder), stack, show, model)

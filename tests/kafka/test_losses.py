@@ -8,9 +8,10 @@ import pytest
 from sparecast.schemas.config.component import with_fields
 from sparecast.schemas.config.plant import Plant
 from sparecast.streams.kafka import clients
+from sparecast.streams.kafka.offsets import commits, end_offsets
 from sparecast.streams.kafka.progress.logs import inspect, leaders
 from sparecast.streams.kafka.reader import TopicReader
-from sparecast.streams.kafka.topics import ensure_topics
+from sparecast.streams.kafka.topics import describe, ensure_topics
 from sparecast.tools.simulation.plant.plant_file import write_plant
 from support.cluster import (
     TOPICS,
@@ -35,15 +36,15 @@ def order_and_die(rig, days):
     placed = len(rig.records("orders"))
     rig.feed(days)
     assert len(rig.settle()["orders"]) > placed
-    stored = sample(worker, "sparecast_checkpoint_duration_seconds_count", stage="update")
     rig.feed(1)
     rig.settle()
-    wait_until(
-        lambda: (
-            sample(worker, "sparecast_checkpoint_duration_seconds_count", stage="update") > stored
-        ),
-        "a checkpoint",
-    )
+
+    def stored(admin):
+        done = commits(admin, rig.connection.prefix)
+        ends = end_offsets(admin, describe(admin, [rig.connection.topic("signals")]))
+        return all(p in done and done[p].safe == end for p, end in ends.items())
+
+    wait_until(lambda: clients.ask(rig.connection, stored), "a checkpoint of every partition")
     kill(worker)
 
 

@@ -15,7 +15,7 @@ from ...schemas.codecs import arrow
 from ...schemas.codecs.messages import decode
 from ...schemas.errors import Refusal
 from ...schemas.limits import MAX_MESSAGE_BYTES
-from ...schemas.records.inputs import STOCK_EVENTS, StockEvent
+from ...schemas.records.inputs import MACHINE_EVENTS, STOCK_EVENTS, StockEvent
 from . import clients
 from .partitioning import key_hash
 from .settings import LEAST_MESSAGE_LIMIT, Connection
@@ -94,7 +94,7 @@ class Sender:
     def _send_arrow(self, table: pa.RecordBatch, most: int) -> None:
         """Stock events go first, or another partition's rows could close their review."""
         if "event" in table.schema.names:
-            stock = pc.is_in(table["event"], pa.array(STOCK_EVENTS))
+            stock = _is_stock_event(table)
             if stock.true_count:
                 self._send_by_partition(table.filter(stock), most)
                 self.flush()
@@ -113,6 +113,15 @@ class Sender:
         for _, partition, rows in sorted(pieces, key=lambda piece: piece[0]):
             for value in _as_arrow(table.take(rows), self._most_bytes):
                 self._send("", value, partition)
+
+
+def _is_stock_event(table: pa.RecordBatch) -> pa.Array:
+    """A reversal that names a machine is none, and must stay behind the event that it reverses."""
+    stock = pc.is_in(table["event"], pa.array(STOCK_EVENTS))
+    if "machine" not in table.schema.names:
+        return stock
+    named = pa.array(map(bool, table["machine"].to_pylist()), pa.bool_())
+    return pc.and_not(stock, pc.and_(named, pc.is_in(table["event"], pa.array(MACHINE_EVENTS))))
 
 
 def _keys(table: pa.RecordBatch) -> list[str]:
